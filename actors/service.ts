@@ -1,0 +1,87 @@
+// What the client API, the dashboard and telemetry may ask of a running replica.
+
+import type { Hash } from "../core/bytes.ts";
+import type { Committee } from "../core/committee.ts";
+import type { ElectionReport } from "../core/election/election.ts";
+import type { PeerState, ReplicaEvent } from "../core/events.ts";
+import type { Equivocation } from "../core/evidence.ts";
+import type { Request } from "../core/request.ts";
+import type { Answer } from "../core/request_format.ts";
+import type { CommittedBlock } from "./storage/store.ts";
+
+/** Another replica, as this one sees it. */
+export interface PeerStatus {
+  /** Its id. */
+  readonly id: number;
+  /** Whether it is heard from, and able to lead. */
+  readonly state: PeerState;
+  /** Why its link is down. */
+  readonly reason?: string;
+  /** The view in its last heartbeat. */
+  readonly view: number;
+  /** The height in its last heartbeat. */
+  readonly height: number;
+}
+
+/** Where a replica stands. */
+export interface ReplicaStatus {
+  /** Its id. */
+  readonly id: number;
+  /** The view that it is in. */
+  readonly view: number;
+  /** The height of its last committed block. */
+  readonly height: number;
+  /** That block's hash, in hex. */
+  readonly head: Hash;
+  /** The leader of `view`. */
+  readonly leader: number;
+  /** The election policy. */
+  readonly election: string;
+  /** Views that ended in a timeout certificate since it started. */
+  readonly timeouts: number;
+  /** The other replicas. */
+  readonly peers: readonly PeerStatus[];
+  /** Whether it is caught up and in touch with a quorum. */
+  readonly ready: boolean;
+  /** Why it is not ready. */
+  readonly problem?: string;
+  /** Requests that wait for a block. */
+  readonly pendingRequests: number;
+  /** Replicas against which it holds proof of equivocation. */
+  readonly equivocators: readonly number[];
+}
+
+export interface WaitOptions {
+  readonly signal?: AbortSignal;
+  readonly traceparent?: string;
+}
+
+/** Promises reject with a `SwleError`; with `stopped` once the replica has stopped. */
+export interface ReplicaService {
+  readonly id: number;
+  readonly committee: Committee;
+  /** The last committed height, as an anchor for new requests. */
+  readonly height: number;
+  /**
+   * Orders and runs a request, unless it has run already. Rejects with `unauthorized`, `too_large`,
+   * `overloaded`, `invalid` (an idempotency key reused for other operations) or `unavailable`.
+   */
+  submit(request: Request, options?: WaitOptions): Promise<Answer>;
+  /** Makes a request of `operations`, and submits it. */
+  execute(
+    operations: readonly Uint8Array[],
+    options?: WaitOptions & { readonly idempotencyKey?: string },
+  ): Promise<Answer>;
+  /** Waits for the answer to a request that was submitted elsewhere. */
+  watch(id: Hash, options?: WaitOptions): Promise<Answer>;
+  /** Runs a read-only operation on this replica's state, which may be stale. */
+  readLocal(operation: Uint8Array): Promise<Uint8Array>;
+  status(): Promise<ReplicaStatus>;
+  election(): Promise<ElectionReport>;
+  block(height: number): Promise<CommittedBlock | undefined>;
+  evidence(): Promise<Equivocation[]>;
+  /** Waiting messages, by actor. */
+  mailboxDepths(): Record<string, number>;
+  /** Listeners run inside the actors, so they must be quick. Returns a way to unsubscribe. */
+  subscribe(listener: (event: ReplicaEvent) => void): () => void;
+}

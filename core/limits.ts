@@ -1,0 +1,22 @@
+// The limits of the protocol. The operations doc lists them beside those of the network layer.
+
+export const KIB = 1024;
+export const MIB = 1024 * KIB;
+
+export const MIN_REPLICAS = 4;
+export const MAX_REPLICAS = 256;
+/** The largest `batch` setting: operations in a block, and so in a request. */
+export const MAX_BATCH = 16_384;
+
+/** Room for a value of 1 MiB with its key. */
+export const MAX_OPERATION_BYTES = MIB + 8 * KIB;
+export const MAX_REQUEST_BYTES = 2 * MIB;
+/** The requests of one block. */
+export const MAX_BLOCK_BYTES = 4 * MIB;
+/** The results of one request. Operations past it still run, and are answered with an error. */
+export const MAX_RESULTS_BYTES = 4 * MIB;
+/** One message between replicas. */
+export const MAX_MESSAGE_BYTES = 8 * MIB;
+
+/** How long a request may wait for its commit before the caller hears `unavailable`. */
+export const REQUEST_WAIT_MS = 12_000;
