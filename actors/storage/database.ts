@@ -1,0 +1,195 @@
+// The database file: its schema, its settings, and how it is made.
+
+import { join } from "node:path";
+import { DatabaseSync, type StatementSync } from "node:sqlite";
+import type { Hash } from "../../core/bytes.ts";
+import { SwleError } from "../../core/errors.ts";
+import { KIB, MIB } from "../../core/limits.ts";
+import { DamageError, explain, ifPresent } from "./faults.ts";
+import { Table } from "./table.ts";
+
+const SCHEMA_VERSION = 1;
+/** "swle" in ASCII. */
+const APPLICATION_ID = 0x73776c65;
+const PAGE_BYTES = 8 * KIB;
+const CACHE_BYTES = 2 * MIB;
+/** At this size the WAL is copied into the database, and then written again from its start. */
+const CHECKPOINT_BYTES = 4 * MIB;
+/** A WAL that a snapshot or a backup has stretched is cut back to this size. */
+const WAL_LIMIT_BYTES = 16 * MIB;
+/** Only a backup that opens or closes the database ever holds a lock that a replica needs. */
+const BUSY_TIMEOUT_MS = 2000;
+
+const SETTINGS = `
+  PRAGMA busy_timeout = ${BUSY_TIMEOUT_MS};
+  PRAGMA synchronous = FULL;
+  PRAGMA fullfsync = ON;
+  PRAGMA secure_delete = OFF;
+  PRAGMA temp_store = MEMORY;
+  PRAGMA cache_size = -${CACHE_BYTES / KIB};
+  PRAGMA wal_autocheckpoint = ${CHECKPOINT_BYTES / PAGE_BYTES};
+  PRAGMA journal_size_limit = ${WAL_LIMIT_BYTES};`;
+
+/** The keys of the `records` table. */
+export const RecordKey = { owner: 1, reputation: 2 } as const;
+/** The one key of the `safety` table. */
+export const SAFETY_KEY = 1;
+
+export function databasePath(dir: string): string {
+  return join(dir, "replica.db");
+}
+
+export function hasDatabase(dir: string): boolean {
+  return ifPresent(() => Deno.lstatSync(databasePath(dir))) !== undefined;
+}
+
+/** Makes a file, or a folder's list of files, durable. */
+export function syncPath(path: string): void {
+  // Windows can sync neither a folder nor a file that is open for reading.
+  if (Deno.build.os === "windows") return;
+  using file = Deno.openSync(path);
+  file.syncSync();
+}
+
+export class Database {
+  readonly records: Table<number>;
+  /** A table to itself, so that a vote costs one page. */
+  readonly safety: Table<number>;
+  /** By view: every kept block, committed or not. A commit does not touch these large rows. */
+  readonly blocks: Table<number>;
+  /** By height: the header and the commit certificate. */
+  readonly chain: Table<number>;
+  /** By height. */
+  readonly snapshots: Table<number>;
+  readonly chunks: Table<Hash>;
+  /** By the replica that it accuses. */
+  readonly evidence: Table<number>;
+  readonly #db: DatabaseSync;
+  #begin?: StatementSync;
+  #commit?: StatementSync;
+
+  private constructor(readonly path: string, readOnly: boolean) {
+    const db = this.#db = new DatabaseSync(path, { readOnly });
+    this.records = new Table(db, path, "records");
+    this.safety = new Table(db, path, "safety");
+    this.blocks = new Table(db, path, "blocks");
+    this.chain = new Table(db, path, "chain");
+    this.snapshots = new Table(db, path, "snapshots");
+    this.chunks = new Table(db, path, "chunks");
+    this.evidence = new Table(db, path, "evidence");
+  }
+
+  /** A read-only database shows one moment until it is closed, whatever a replica writes meanwhile. */
+  static open(dir: string, { readOnly = false } = {}): Database {
+    const path = databasePath(dir);
+    if (!hasDatabase(dir)) {
+      const remedy = "give the folder of a replica that has one, or of a backup";
+      throw new SwleError("configuration", `${dir} has no database; ${remedy}`);
+    }
+    let database: Database | undefined;
+    try {
+      // SQLite would take an empty file for a new database, and delete its WAL.
+      if (Deno.statSync(path).size === 0) throw new DamageError(path, "the file is empty");
+      database = new Database(path, readOnly);
+      database.#db.exec(SETTINGS + (readOnly ? "BEGIN" : ""));
+      database.#checkVersion();
+      return database;
+    } catch (error) {
+      database?.close();
+      throw explain(path, error);
+    }
+  }
+
+  /**
+   * Makes the database of a folder that has none. It gets its name only when it is filled and synced,
+   * so a crash leaves a whole database or none.
+   */
+  static create(dir: string, fill: (database: Database) => void): void {
+    const path = databasePath(dir);
+    const draft = `${path}.new`;
+    const removeDraft = () => ifPresent(() => Deno.removeSync(draft));
+    try {
+      removeDraft();
+      // SQLite gives the WAL the mode of the database.
+      Deno.writeFileSync(draft, new Uint8Array(), { mode: 0o600, createNew: true });
+      {
+        using database = new Database(draft, false);
+        database.#build(fill);
+      }
+      syncPath(draft);
+      // The WAL of a database that was moved away would be played into this one.
+      ifPresent(() => Deno.renameSync(`${path}-wal`, `${path}-wal.old`));
+      ifPresent(() => Deno.removeSync(`${path}-shm`));
+      syncPath(dir);
+      Deno.renameSync(draft, path);
+      syncPath(dir);
+    } catch (error) {
+      removeDraft();
+      throw explain(path, error);
+    }
+  }
+
+  get tables(): Table<number | string>[] {
+    const { records, safety, blocks, chain, snapshots, chunks, evidence } = this;
+    return [records, safety, blocks, chain, snapshots, chunks, evidence];
+  }
+
+  transaction(action: () => void): void {
+    (this.#begin ??= this.#db.prepare("BEGIN IMMEDIATE")).run();
+    try {
+      action();
+      (this.#commit ??= this.#db.prepare("COMMIT")).run();
+    } catch (error) {
+      // After some errors SQLite has rolled back already.
+      if (this.#db.isTransaction) this.#db.exec("ROLLBACK");
+      throw error;
+    }
+  }
+
+  /** Runs a pragma and returns the first value of its answer. */
+  pragma(text: string): unknown {
+    return Object.values(this.#db.prepare(`PRAGMA ${text}`).all()[0] ?? {})[0];
+  }
+
+  close(): void {
+    if (this.#db.isOpen) this.#db.close();
+  }
+
+  [Symbol.dispose](): void {
+    this.close();
+  }
+
+  #build(fill: (database: Database) => void): void {
+    this.#db.exec(`
+      PRAGMA page_size = ${PAGE_BYTES};
+      PRAGMA journal_mode = MEMORY;
+      PRAGMA synchronous = OFF;
+      PRAGMA application_id = ${APPLICATION_ID};
+      PRAGMA user_version = ${SCHEMA_VERSION};`);
+    this.transaction(() => {
+      for (const { name } of this.tables) {
+        const key = `key ${name === this.chunks.name ? "TEXT" : "INTEGER"} PRIMARY KEY`;
+        this.#db.exec(`CREATE TABLE ${name} (${key}, crc INTEGER, bytes BLOB, tail BLOB)`);
+      }
+      fill(this);
+    });
+    this.pragma("journal_mode = WAL");
+  }
+
+  #checkVersion(): void {
+    const version = this.pragma("user_version") as number;
+    if (this.pragma("application_id") !== APPLICATION_ID || version < 1) {
+      throw new DamageError(this.path, "it is not a replica's database");
+    }
+    if (version > SCHEMA_VERSION) {
+      throw new SwleError(
+        "configuration",
+        `${this.path} has schema version ${version}, and this swle reads only up to ` +
+          `${SCHEMA_VERSION}; upgrade swle`,
+      );
+    }
+    if (this.pragma("journal_mode") !== "wal") {
+      throw new DamageError(this.path, "it is not in WAL mode");
+    }
+  }
+}

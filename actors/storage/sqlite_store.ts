@@ -1,0 +1,217 @@
+import type { Block, Header } from "../../core/block.ts";
+import { EMPTY, type Hash } from "../../core/bytes.ts";
+import type { Committee } from "../../core/committee.ts";
+import { SwleError } from "../../core/errors.ts";
+import { decodeEquivocation, encodeEquivocation, type Equivocation } from "../../core/evidence.ts";
+import { encodeManifest, headOf, type Manifest } from "../../core/ledger/manifest.ts";
+import type { Write } from "../../core/writes.ts";
+import { Database, databasePath, hasDatabase, RecordKey, SAFETY_KEY } from "./database.ts";
+import { explain } from "./faults.ts";
+import { FolderLock } from "./folder_lock.ts";
+import { checkOwner, putOwner } from "./owner.ts";
+import { blockIn, type Link, linkIn, putBlock, putLink, putSafety, readSafety } from "./rows.ts";
+import { type Contents, scan } from "./scan.ts";
+import type { CommittedBlock, Store } from "./store.ts";
+import { checkChunks, checkCommit, pruneLimit, snapshotsAfter } from "./tip.ts";
+import { checkWal } from "./wal_check.ts";
+
+/** Whose store it is. */
+export interface SqliteStoreOptions {
+  /** The cluster. A database of any other is refused. */
+  readonly committee: Committee;
+  /** The replica's id. */
+  readonly self: number;
+  /** A promise that the replica's key has never signed. It matters only if there is no database. */
+  readonly fresh?: boolean;
+}
+
+/** Writes of one statement, which is a transaction by itself. */
+const ONE_STATEMENT: ReadonlySet<Write["type"]> = new Set(["safety", "reputation", "block"]);
+
+/** Locks the folder `dir`, creates its database if there is none, and checks all of it. */
+export function openSqliteStore(
+  dir: string,
+  { committee, self, fresh }: SqliteStoreOptions,
+): Store {
+  const lock = new FolderLock(dir);
+  let database: Database | undefined;
+  try {
+    if (!hasDatabase(dir)) {
+      lock.clearMark();
+      Database.create(dir, (draft) => {
+        putOwner(draft, committee, self);
+        if (fresh) putSafety(draft, { serial: 0, bytes: EMPTY });
+      });
+    }
+    checkWal(databasePath(dir));
+    database = Database.open(dir);
+    checkOwner(database, committee, self);
+    return new SqliteStore(database, lock);
+  } catch (error) {
+    database?.close();
+    lock[Symbol.dispose]();
+    throw explain(databasePath(dir), error);
+  }
+}
+
+class SqliteStore implements Store {
+  readonly #database: Database;
+  readonly #lock: FolderLock;
+  #contents: Contents;
+  #serial: number;
+  #closed = false;
+
+  constructor(database: Database, lock: FolderLock) {
+    this.#database = database;
+    this.#lock = lock;
+    this.#contents = scan(database);
+    let safety = readSafety(database);
+    if (safety && safety.serial < lock.readMark()) {
+      // Votes were sent that this record does not show. Without one, the replica recovers.
+      database.safety.delete(SAFETY_KEY);
+      safety = undefined;
+    }
+    if (!safety) lock.clearMark();
+    this.#serial = safety?.serial ?? 0;
+  }
+
+  write(writes: readonly Write[], done: (error?: Error) => void): void {
+    if (this.#closed) return done(new SwleError("stopped", "the store is closed"));
+    const serial = this.#serial;
+    try {
+      if (writes.length === 1 && ONE_STATEMENT.has(writes[0]!.type)) this.#apply(writes[0]!);
+      else if (writes.length > 0) this.#applyAll(writes);
+    } catch (error) {
+      this.#serial = serial;
+      return done(explain(this.#database.path, error));
+    }
+    if (this.#serial !== serial) this.#lock.writeMark(this.#serial);
+    done();
+  }
+
+  safety(): Uint8Array | undefined {
+    return readSafety(this.#database)?.bytes;
+  }
+
+  reputation(): Uint8Array | undefined {
+    return this.#database.records.get(RecordKey.reputation)?.bytes;
+  }
+
+  height(): number {
+    return this.#contents.tip?.height ?? 0;
+  }
+
+  block(height: number): CommittedBlock | undefined {
+    const link = this.header(height);
+    return link && { ...this.#blockOf(link.header.view), proof: link.proof };
+  }
+
+  header(height: number): Link | undefined {
+    const row = this.#database.chain.get(height);
+    return row && linkIn(row);
+  }
+
+  pendingBlocks(): Block[] {
+    const views = [...this.#contents.pending.keys()].sort((a, b) => a - b);
+    return views.map((view) => this.#blockOf(view));
+  }
+
+  snapshots(): Manifest[] {
+    return [...this.#contents.snapshots];
+  }
+
+  chunk(hash: Hash): Uint8Array | undefined {
+    return this.#database.chunks.get(hash)?.bytes;
+  }
+
+  evidence(): Equivocation[] {
+    const { evidence } = this.#database;
+    return evidence.keys().map((replica) => decodeEquivocation(evidence.require(replica).bytes));
+  }
+
+  close(): void {
+    this.#closed = true;
+    using _lock = this.#lock;
+    this.#database.close();
+  }
+
+  #blockOf(view: number): Block {
+    return blockIn(this.#database.blocks.require(view));
+  }
+
+  #applyAll(writes: readonly Write[]): void {
+    const before = { ...this.#contents, pending: new Map(this.#contents.pending) };
+    try {
+      this.#database.transaction(() => writes.forEach((write) => this.#apply(write)));
+    } catch (error) {
+      this.#contents = before;
+      throw error;
+    }
+  }
+
+  #apply(write: Write): void {
+    const database = this.#database;
+    const { tip, pending, snapshots } = this.#contents;
+    switch (write.type) {
+      case "safety":
+        return putSafety(database, { serial: ++this.#serial, bytes: write.bytes });
+      case "reputation":
+        return database.records.put(RecordKey.reputation, write.bytes);
+      case "block": {
+        const { view, hash } = write.block.header;
+        if (view <= (tip?.view ?? 0) || pending.get(view) === hash) return;
+        putBlock(database, write.block);
+        return void pending.set(view, hash);
+      }
+      case "commit":
+        checkCommit(write.header, tip, pending.get(write.header.view));
+        putLink(database, write);
+        pending.delete(write.header.view);
+        return this.#advance(write.header);
+      case "chunk":
+        if (!database.chunks.has(write.hash)) database.chunks.put(write.hash, write.bytes);
+        return;
+      case "snapshot":
+        return this.#addSnapshot(write.manifest);
+      case "prune":
+        return this.#prune(pruneLimit(snapshots, write.throughHeight));
+      case "evidence": {
+        const { signer } = write.equivocation.first;
+        if (database.evidence.has(signer)) return;
+        return database.evidence.put(signer, encodeEquivocation(write.equivocation));
+      }
+    }
+  }
+
+  #addSnapshot(manifest: Manifest): void {
+    const { snapshots, chunks } = this.#database;
+    const head = headOf(manifest);
+    checkChunks(manifest, (hash) => chunks.has(hash));
+    const kept = snapshotsAfter(this.#contents.snapshots, manifest, this.#contents.tip);
+    this.#contents.snapshots = kept;
+    snapshots.put(head.height, encodeManifest(manifest));
+    snapshots.deleteThrough(headOf(kept.at(-1)!).height - 1);
+    const needed = new Set(kept.flatMap(({ chunks }) => chunks));
+    for (const hash of chunks.keys()) if (!needed.has(hash)) chunks.delete(hash);
+    if (head.height <= this.height()) return;
+    this.#prune(this.height());
+    this.#advance(head);
+  }
+
+  #prune(throughHeight: number): void {
+    const last = this.header(throughHeight);
+    if (!last) return;
+    this.#database.blocks.deleteThrough(last.header.view);
+    this.#database.chain.deleteThrough(throughHeight);
+  }
+
+  #advance(tip: Header): void {
+    const { pending } = this.#contents;
+    this.#contents.tip = tip;
+    for (const view of pending.keys()) {
+      if (view > tip.view) continue;
+      this.#database.blocks.delete(view);
+      pending.delete(view);
+    }
+  }
+}
