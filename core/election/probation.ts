@@ -1,0 +1,86 @@
+// Probation keeps a leader whose view a quorum gave up off this replica's ballots, whatever R4 and
+// R5 do for its score.
+
+import type { Reader, Writer } from "../bytes.ts";
+import { maxFaulty } from "./quorum.ts";
+
+/** The length of a probation, in multiples of Θ, for the first, second and any later strike. */
+const TERMS = [1, 4, 16] as const;
+/** The longest term. One strike is also forgiven for each such stretch spent off probation. */
+export const LONGEST_TERM = 16;
+
+interface Offences {
+  /** As of `untilView`. */
+  strikes: number;
+  /** The first view that is free of the latest probation. */
+  untilView: number;
+  lastView: number;
+}
+
+export class Probation {
+  readonly #normalizeViews: number;
+  readonly #offences: readonly Offences[];
+
+  constructor(size: number, normalizeViews: number) {
+    this.#normalizeViews = normalizeViews;
+    this.#offences = Array.from(
+      { length: size },
+      () => ({ strikes: 0, untilView: 0, lastView: 0 }),
+    );
+  }
+
+  untilView(replica: number): number {
+    return this.#offences[replica]!.untilView;
+  }
+
+  bars(replica: number, view: number): boolean {
+    return view < this.untilView(replica);
+  }
+
+  strikes(replica: number, view: number): number {
+    const { strikes, untilView } = this.#offences[replica]!;
+    const cleanViews = Math.max(0, view - untilView);
+    return Math.max(0, strikes - Math.floor(cleanViews / (LONGEST_TERM * this.#normalizeViews)));
+  }
+
+  /** Records that `replica` failed to lead `view`. Returns whether a probation begins. */
+  strike(replica: number, view: number): boolean {
+    const offences = this.#offences[replica]!;
+    offences.lastView = view;
+    // It was given several views before its first failure showed. They are one offence.
+    if (this.bars(replica, view)) return false;
+    this.#makeRoom(view);
+    offences.strikes = Math.min(this.strikes(replica, view) + 1, TERMS.length);
+    offences.untilView = view + TERMS[offences.strikes - 1]! * this.#normalizeViews;
+    return true;
+  }
+
+  /** Ends a probation and takes back the strike that began it. */
+  lift(replica: number, view: number): void {
+    if (!this.bars(replica, view)) return;
+    const offences = this.#offences[replica]!;
+    offences.untilView = view;
+    offences.strikes--;
+  }
+
+  write(writer: Writer): void {
+    for (const { strikes, untilView, lastView } of this.#offences) {
+      writer.uint(strikes).uint(untilView).uint(lastView);
+    }
+  }
+
+  read(reader: Reader): void {
+    for (const offences of this.#offences) {
+      offences.strikes = reader.uint(TERMS.length);
+      offences.untilView = reader.uint();
+      offences.lastView = reader.uint();
+    }
+  }
+
+  /** More than f suspects must include a correct one, and the oldest offence proves least. */
+  #makeRoom(view: number): void {
+    const barred = this.#offences.filter(({ untilView }) => view < untilView);
+    if (barred.length < maxFaulty(this.#offences.length)) return;
+    barred.reduce((a, b) => b.lastView < a.lastView ? b : a).untilView = view;
+  }
+}

@@ -1,0 +1,244 @@
+// Sliding Window Leader Election. The paper's parts are in reputation.ts (R1 to R5), schedule.ts
+// (the target view), candidates.ts (Algorithms 1 and 2) and leader_list.ts (Algorithm 3). The policy
+// `swle` adds a score ceiling, probation.ts and presence.ts.
+
+import { decodeWhole, malformed, type Reader, Writer } from "../bytes.ts";
+import { messageOf, SwleError } from "../errors.ts";
+import { generateCandidates, selectCandidate } from "./candidates.ts";
+import type {
+  Ballot,
+  Election,
+  ElectionOptions,
+  ElectionReport,
+  ElectionRules,
+  Exclusion,
+  FinalizedView,
+  ScoreChange,
+} from "./election.ts";
+import { LeaderList, upcomingViews } from "./leader_list.ts";
+import { Presence } from "./presence.ts";
+import { Probation } from "./probation.ts";
+import { Reputation } from "./reputation.ts";
+import { everyone, horizonViews, targetView } from "./schedule.ts";
+
+const SAVE_VERSION = 1;
+
+export class Swle implements Election {
+  readonly rules: ElectionRules;
+  readonly #options: ElectionOptions;
+  /** Whether this is the policy `swle`. Under `swle-paper` nobody is ever absent or struck. */
+  readonly #hardened: boolean;
+  readonly #replicas: readonly number[];
+  readonly #leaders: LeaderList;
+  readonly #reputation: Reputation;
+  readonly #probation: Probation;
+  readonly #presence: Presence;
+  #view = 0;
+  #finalizedView = 0;
+  /** The latest view that a quorum gave up, and the latest of those that this replica led. */
+  #abandonedView = 0;
+  #failedView = 0;
+  /** The latest view whose ballots elected this replica. */
+  #electedView = 0;
+
+  constructor(options: ElectionOptions, hardened: boolean) {
+    const { size, settings, saved, onScore } = options;
+    this.#options = options;
+    this.#hardened = hardened;
+    this.rules = {
+      size,
+      heedsPresence: hardened,
+      tally: (view, ballots) =>
+        selectCandidate(size, targetView(view, size, settings.windowViews), ballots),
+    };
+    this.#replicas = everyone(size);
+    this.#leaders = new LeaderList(size, settings.windowViews);
+    // No more can be banked than one timeout takes.
+    const ceiling = hardened ? -settings.scoreChanges.timeout : Number.MAX_SAFE_INTEGER;
+    this.#reputation = new Reputation(size, settings, ceiling, onScore && this.#announce);
+    this.#probation = new Probation(size, settings.normalizeViews);
+    this.#presence = new Presence(size);
+    if (saved) this.#restore(saved);
+  }
+
+  leaderOf(view: number): number {
+    return this.#leaders.leaderOf(view);
+  }
+
+  isFinalized(view: number): boolean {
+    return this.#leaders.isFinalized(view);
+  }
+
+  enter(view: number): void {
+    const previous = this.#view;
+    if (view <= previous) return;
+    this.#view = view;
+    const leader = this.leaderOf(view);
+    this.#leaders.pin(view, leader);
+    // A replica never sees itself return. It learns of its pardon when the others elect it again.
+    if (this.#failedView > 0 && this.#electedView >= this.#failedView) {
+      this.#failedView = 0;
+      if (this.#isPenalized(this.#options.self)) this.#pardon(this.#options.self);
+    }
+    // R3 could never make up for R1 in a view that is finalized already.
+    this.#reputation.enter(previous, view, view > this.#finalizedView ? leader : undefined);
+  }
+
+  certify(view: number, leader: number): void {
+    if (view !== this.#view) return;
+    this.#leaders.pin(view, leader);
+    this.#reputation.certify(view, leader);
+  }
+
+  timeOut(view: number): void {
+    if (!this.#isUndecided(view)) return;
+    const leader = this.leaderOf(view);
+    if (this.#hardened && leader === this.#options.self) this.#failedView = view;
+    this.#reputation.timeOut(view, this.#presence.excuses(leader, view));
+  }
+
+  abandon(view: number): void {
+    if (!this.#isUndecided(view)) return;
+    this.timeOut(view);
+    this.#abandonedView = view;
+    const leader = this.leaderOf(view);
+    if (!this.#hardened || this.#presence.excuses(leader, view)) return;
+    if (this.#probation.strike(leader, view)) {
+      this.#announce(leader, "probation", this.#reputation.scores[leader]!);
+    }
+  }
+
+  promote(view: number, voters: readonly number[]): void {
+    this.#reputation.promote(view, voters);
+  }
+
+  finalize(proposal: FinalizedView): void {
+    this.#leaders.update(proposal);
+    this.#reputation.finalize(proposal);
+    this.#finalizedView = Math.max(this.#finalizedView, proposal.view);
+    if (proposal.elected === this.#options.self) this.#electedView = proposal.view - 1;
+  }
+
+  ballot(view: number, assuming?: FinalizedView): Ballot {
+    const leader = this.#leaders.leaderOf(view + 1, assuming);
+    const candidates = this.#candidates(
+      assuming
+        ? this.#reputation.scoresAfter(assuming.view, assuming.leader)
+        : this.#reputation.scores,
+    );
+    if (candidates.length > 0) return { leader, candidates };
+    if (!assuming) this.#reputation.normalize();
+    return { leader, candidates: this.#lastResort() };
+  }
+
+  presence(replica: number, present: boolean, nowMs: number): void {
+    const { self, size, settings } = this.#options;
+    if (!this.#hardened || replica === self) return;
+    const graceThroughView = this.#view + horizonViews(size, settings.windowViews);
+    if (!this.#presence.set(replica, present, nowMs, graceThroughView)) return;
+    if (this.#isPenalized(replica) && this.#presence.drawPardon(replica)) this.#pardon(replica);
+  }
+
+  report(): ElectionReport {
+    const { size, settings } = this.#options;
+    const scores = this.#hopefulScores();
+    const candidates = this.#candidates(scores);
+    const eligible = new Set(candidates.length > 0 ? candidates : this.#lastResort());
+    return {
+      scores: Array.from(this.#reputation.scores, (score) => score / size),
+      eligible: [...eligible],
+      excluded: this.#replicas.filter((id) => !eligible.has(id))
+        .map((id) => this.#exclusion(id, scores[id]!)),
+      upcoming: upcomingViews(this, Math.max(1, this.#view), size, settings.windowViews),
+    };
+  }
+
+  save(): Uint8Array {
+    const writer = new Writer().byte(SAVE_VERSION).uint(this.#options.size);
+    writer.uint(this.#view).uint(this.leaderOf(Math.max(1, this.#view)));
+    writer.uint(this.#finalizedView).uint(this.#abandonedView).uint(this.#failedView);
+    this.#reputation.write(writer);
+    this.#probation.write(writer);
+    return writer.finish();
+  }
+
+  #restore(saved: Uint8Array): void {
+    try {
+      decodeWhole(saved, (reader) => this.#read(reader));
+    } catch (cause) {
+      const message = `the saved reputation cannot be read (${messageOf(cause)}); ` +
+        "restore this replica's data from a backup";
+      throw new SwleError("damaged", message, { cause });
+    }
+  }
+
+  #read(reader: Reader): void {
+    const { size } = this.#options;
+    if (reader.byte() !== SAVE_VERSION) malformed("its version is unknown");
+    if (reader.uint() !== size) malformed("it is for another number of replicas");
+    this.#view = reader.uint();
+    this.#leaders.pin(this.#view, reader.uint(size - 1));
+    this.#finalizedView = reader.uint();
+    this.#abandonedView = reader.uint();
+    this.#failedView = reader.uint();
+    this.#reputation.read(reader);
+    this.#probation.read(reader);
+  }
+
+  #isUndecided(view: number): boolean {
+    return view === this.#view && view > this.#finalizedView && view > this.#abandonedView;
+  }
+
+  #isAdmitted(replica: number): boolean {
+    return this.#presence.has(replica) && !this.#probation.bars(replica, this.#view);
+  }
+
+  #candidates(scores: ArrayLike<number>): readonly number[] {
+    const { bar } = this.#reputation;
+    return generateCandidates(this.#replicas, (id) => scores[id]! >= bar && this.#isAdmitted(id));
+  }
+
+  /** The candidates after R5 has lifted every score to the bar. This replica is always present. */
+  #lastResort(): readonly number[] {
+    const admitted = generateCandidates(this.#replicas, (id) => this.#isAdmitted(id));
+    return admitted.length > 0 ? admitted : this.#replicas.filter((id) => this.#presence.has(id));
+  }
+
+  /** Between R1 and R3 a healthy leader may be under the bar, which no ballot ever shows. */
+  #hopefulScores(): ArrayLike<number> {
+    return this.#reputation.scoresAfter(this.#view, this.leaderOf(this.#view));
+  }
+
+  #isPenalized(replica: number): boolean {
+    return this.#probation.bars(replica, this.#view) ||
+      this.#hopefulScores()[replica]! < this.#reputation.bar;
+  }
+
+  #pardon(replica: number): void {
+    this.#probation.lift(replica, this.#view);
+    this.#reputation.pardon(replica);
+  }
+
+  #exclusion(replica: number, score: number): Exclusion {
+    const view = this.#view;
+    const strikes = this.#probation.strikes(replica, view);
+    if (!this.#presence.has(replica)) {
+      return { replica, reason: "absent", untilView: null, strikes };
+    }
+    const { normalizeViews } = this.#options.settings;
+    const nextR5 = (Math.floor(view / normalizeViews) + 1) * normalizeViews;
+    return {
+      replica,
+      reason: this.#probation.bars(replica, view) ? "probation" : "score",
+      untilView: Math.max(
+        this.#probation.untilView(replica),
+        score < this.#reputation.bar ? nextR5 : 0,
+      ),
+      strikes,
+    };
+  }
+
+  readonly #announce = (replica: number, rule: ScoreChange["rule"], score: number): void => {
+    this.#options.onScore?.({ view: this.#view, replica, rule, score: score / this.#options.size });
+  };
+}
