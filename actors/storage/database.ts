@@ -93,6 +93,7 @@ export class Database {
       database = new Database(path, readOnly);
       database.#db.exec(SETTINGS + (readOnly ? "BEGIN" : ""));
       database.#checkVersion();
+      if (!readOnly) database.#useWal();
       return database;
     } catch (error) {
       database?.close();
@@ -102,9 +103,10 @@ export class Database {
 
   /**
    * Makes the database of a folder that has none. It gets its name only when it is filled and synced,
-   * so a crash leaves a whole database or none.
+   * so a crash leaves a whole database or none. A backup has no `wal`, so that reading it makes no
+   * files beside it.
    */
-  static create(dir: string, fill: (database: Database) => void): void {
+  static create<T>(dir: string, fill: (database: Database) => T, { wal = true } = {}): T {
     const path = databasePath(dir);
     const draft = `${path}.new`;
     const removeDraft = () => ifPresent(() => Deno.removeSync(draft));
@@ -112,10 +114,10 @@ export class Database {
       removeDraft();
       // SQLite gives the WAL the mode of the database.
       Deno.writeFileSync(draft, new Uint8Array(), { mode: 0o600, createNew: true });
-      {
-        using database = new Database(draft, false);
-        database.#build(fill);
-      }
+      using database = new Database(draft, false);
+      const result = database.#build(fill);
+      if (wal) database.#useWal();
+      database.close();
       syncPath(draft);
       // The WAL of a database that was moved away would be played into this one.
       ifPresent(() => Deno.renameSync(`${path}-wal`, `${path}-wal.old`));
@@ -123,6 +125,7 @@ export class Database {
       syncPath(dir);
       Deno.renameSync(draft, path);
       syncPath(dir);
+      return result;
     } catch (error) {
       removeDraft();
       throw explain(path, error);
@@ -134,11 +137,12 @@ export class Database {
     return [records, safety, blocks, chain, snapshots, chunks, evidence];
   }
 
-  transaction(action: () => void): void {
+  transaction<T>(action: () => T): T {
     (this.#begin ??= this.#db.prepare("BEGIN IMMEDIATE")).run();
     try {
-      action();
+      const result = action();
       (this.#commit ??= this.#db.prepare("COMMIT")).run();
+      return result;
     } catch (error) {
       // After some errors SQLite has rolled back already.
       if (this.#db.isTransaction) this.#db.exec("ROLLBACK");
@@ -159,21 +163,20 @@ export class Database {
     this.close();
   }
 
-  #build(fill: (database: Database) => void): void {
+  #build<T>(fill: (database: Database) => T): T {
     this.#db.exec(`
       PRAGMA page_size = ${PAGE_BYTES};
       PRAGMA journal_mode = MEMORY;
       PRAGMA synchronous = OFF;
       PRAGMA application_id = ${APPLICATION_ID};
       PRAGMA user_version = ${SCHEMA_VERSION};`);
-    this.transaction(() => {
+    return this.transaction(() => {
       for (const { name } of this.tables) {
         const key = `key ${name === this.chunks.name ? "TEXT" : "INTEGER"} PRIMARY KEY`;
         this.#db.exec(`CREATE TABLE ${name} (${key}, crc INTEGER, bytes BLOB, tail BLOB)`);
       }
-      fill(this);
+      return fill(this);
     });
-    this.pragma("journal_mode = WAL");
   }
 
   #checkVersion(): void {
@@ -188,8 +191,11 @@ export class Database {
           `${SCHEMA_VERSION}; upgrade swle`,
       );
     }
-    if (this.pragma("journal_mode") !== "wal") {
-      throw new DamageError(this.path, "it is not in WAL mode");
-    }
+  }
+
+  #useWal(): void {
+    if (this.pragma("journal_mode = WAL") === "wal") return;
+    const reason = "its file system cannot hold a WAL; move the folder to a local disk";
+    throw new SwleError("configuration", `cannot use ${this.path}: ${reason}`);
   }
 }

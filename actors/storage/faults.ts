@@ -6,12 +6,12 @@ const FULL = /disk is full|no space left|quota exceeded/i;
 const CORRUPT = /malformed|not a database|no such (table|column)|unsupported file format/i;
 
 export class DamageError extends SwleError {
-  constructor(path: string, readonly finding: string) {
-    super(
-      "damaged",
-      `${path} is damaged (${finding}); move ${path}* away and start again: ` +
-        "the replica then syncs from its peers",
-    );
+  constructor(
+    path: string,
+    readonly finding: string,
+    remedy = `move ${path}* away and start again: the replica then syncs from its peers`,
+  ) {
+    super("damaged", `${path} is damaged (${finding}); ${remedy}`);
   }
 }
 
@@ -23,6 +23,13 @@ export function explain(path: string, error: unknown): SwleError {
     ? `cannot write to ${path}: the disk is full; free some space`
     : `cannot use ${path} (${cause}); check the disk, its free space and the folder's permissions`;
   return new SwleError("unavailable", message, { cause: error });
+}
+
+/** The remedy for a replica is of no use for a backup. */
+export function explainForBackup(dir: string, error: unknown): SwleError {
+  const explained = explain(dir, error);
+  if (!(explained instanceof DamageError)) return explained;
+  return new DamageError(dir, explained.finding, "use another backup");
 }
 
 export function explaining<T>(path: string, action: () => T): T {

@@ -30,8 +30,8 @@ export function scan(database: Database): Contents {
   const snapshots = readSnapshots(database);
   const heads = snapshots.map(headOf);
   const heights = chain.keys();
-  // A restart begins at a snapshot, or with none at block 1, and needs every block from there on.
-  const base = heads.at(-1)?.height ?? 0;
+  // A restart begins at the last snapshot, or at block 1, and needs every block from there on.
+  const base = heads[0]?.height ?? 0;
   demand((heights[0] ?? 0) <= base + 1, `the blocks after height ${base} are missing`);
   let tip: Tip;
   for (const height of heights) {

@@ -6,7 +6,8 @@ import { decodeEquivocation, encodeEquivocation, type Equivocation } from "../..
 import { encodeManifest, headOf, type Manifest } from "../../core/ledger/manifest.ts";
 import type { Write } from "../../core/writes.ts";
 import { Database, databasePath, hasDatabase, RecordKey, SAFETY_KEY } from "./database.ts";
-import { explain } from "./faults.ts";
+import { syncPath } from "./database.ts";
+import { explain, ifPresent } from "./faults.ts";
 import { FolderLock } from "./folder_lock.ts";
 import { checkOwner, putOwner } from "./owner.ts";
 import { blockIn, type Link, linkIn, putBlock, putLink, putSafety, readSafety } from "./rows.ts";
@@ -44,6 +45,8 @@ export function openSqliteStore(
       });
     }
     checkWal(databasePath(dir));
+    // A process that was killed between a write and its sync leaves data that only seems durable.
+    ifPresent(() => syncPath(`${databasePath(dir)}-wal`));
     database = Database.open(dir);
     checkOwner(database, committee, self);
     return new SqliteStore(database, lock);
@@ -191,8 +194,7 @@ class SqliteStore implements Store {
     this.#contents.snapshots = kept;
     snapshots.put(head.height, encodeManifest(manifest));
     snapshots.deleteThrough(headOf(kept.at(-1)!).height - 1);
-    const needed = new Set(kept.flatMap(({ chunks }) => chunks));
-    for (const hash of chunks.keys()) if (!needed.has(hash)) chunks.delete(hash);
+    chunks.deleteExcept(kept.flatMap((manifest) => manifest.chunks));
     if (head.height <= this.height()) return;
     this.#prune(this.height());
     this.#advance(head);

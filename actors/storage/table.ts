@@ -60,6 +60,19 @@ export class Table<Key extends number | string> {
     this.#prepare("DELETE FROM $ WHERE key = ?").run(key);
   }
 
+  deleteExcept(keys: readonly Key[]): void {
+    const kept = new Set(keys);
+    for (const key of this.keys()) if (!kept.has(key)) this.delete(key);
+  }
+
+  /** Copies every row of the same table of another database, checking each. */
+  copyFrom(source: Table<Key>): void {
+    for (const key of source.keys()) {
+      const { bytes, tail } = source.require(key);
+      this.put(key, bytes, tail);
+    }
+  }
+
   deleteThrough(key: Key): void {
     this.#prepare("DELETE FROM $ WHERE key <= ?").run(key);
   }
