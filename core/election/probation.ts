@@ -1,8 +1,11 @@
 // Probation keeps a leader whose view a quorum gave up off this replica's ballots, whatever R4 and
-// R5 do for its score.
+// R5 do for its score. Its last turn within the term is a trial. Readmitted outright, a replica that
+// is still faulty would be elected for a whole window before its first failure showed.
 
 import type { Reader, Writer } from "../bytes.ts";
+import type { ElectionSettings } from "./election.ts";
 import { maxFaulty } from "./quorum.ts";
+import { horizonViews, initialLeader } from "./schedule.ts";
 
 /** The length of a probation, in multiples of Θ, for the first, second and any later strike. */
 const TERMS = [1, 4, 16] as const;
@@ -19,9 +22,11 @@ interface Offences {
 
 export class Probation {
   readonly #normalizeViews: number;
+  readonly #horizonViews: number;
   readonly #offences: readonly Offences[];
 
-  constructor(size: number, normalizeViews: number) {
+  constructor(size: number, { normalizeViews, windowViews }: ElectionSettings) {
+    this.#horizonViews = horizonViews(size, windowViews);
     this.#normalizeViews = normalizeViews;
     this.#offences = Array.from(
       { length: size },
@@ -37,6 +42,16 @@ export class Probation {
     return view < this.untilView(replica);
   }
 
+  /** The replica whose trial is `view`, if any. Replicas that saw the same offence agree on it. */
+  onTrialIn(view: number): number | undefined {
+    const size = this.#offences.length;
+    const replica = initialLeader(view, size);
+    const { strikes, untilView } = this.#offences[replica]!;
+    if (view >= untilView || view < untilView - size) return undefined;
+    // In a shorter term it could be one of the views that were settled before the offence.
+    return this.#termViews(strikes) >= 2 * this.#horizonViews ? replica : undefined;
+  }
+
   strikes(replica: number, view: number): number {
     const { strikes, untilView } = this.#offences[replica]!;
     const cleanViews = Math.max(0, view - untilView);
@@ -47,11 +62,11 @@ export class Probation {
   strike(replica: number, view: number): boolean {
     const offences = this.#offences[replica]!;
     offences.lastView = view;
-    // It was given several views before its first failure showed. They are one offence.
-    if (this.bars(replica, view)) return false;
-    this.#makeRoom(view);
+    // The views that it was given before its first failure showed are all one offence.
+    if (!this.bars(replica, view)) this.#makeRoom(view);
+    else if (this.onTrialIn(view) !== replica) return false;
     offences.strikes = Math.min(this.strikes(replica, view) + 1, TERMS.length);
-    offences.untilView = view + TERMS[offences.strikes - 1]! * this.#normalizeViews;
+    offences.untilView = view + this.#termViews(offences.strikes);
     return true;
   }
 
@@ -75,6 +90,10 @@ export class Probation {
       offences.untilView = reader.uint();
       offences.lastView = reader.uint();
     }
+  }
+
+  #termViews(strikes: number): number {
+    return (TERMS[strikes - 1] ?? 0) * this.#normalizeViews;
   }
 
   /** More than f suspects must include a correct one, and the oldest offence proves least. */

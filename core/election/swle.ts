@@ -56,7 +56,7 @@ export class Swle implements Election {
     // No more can be banked than one timeout takes.
     const ceiling = hardened ? -settings.scoreChanges.timeout : Number.MAX_SAFE_INTEGER;
     this.#reputation = new Reputation(size, settings, ceiling, onScore && this.#announce);
-    this.#probation = new Probation(size, settings.normalizeViews);
+    this.#probation = new Probation(size, settings);
     this.#presence = new Presence(size);
     if (saved) this.#restore(saved);
   }
@@ -120,11 +120,13 @@ export class Swle implements Election {
   }
 
   ballot(view: number, assuming?: FinalizedView): Ballot {
+    const { size, settings } = this.#options;
     const leader = this.#leaders.leaderOf(view + 1, assuming);
     const candidates = this.#candidates(
       assuming
         ? this.#reputation.scoresAfter(assuming.view, assuming.leader)
         : this.#reputation.scores,
+      this.#probation.onTrialIn(targetView(view, size, settings.windowViews)),
     );
     if (candidates.length > 0) return { leader, candidates };
     if (!assuming) this.#reputation.normalize();
@@ -193,9 +195,12 @@ export class Swle implements Election {
     return this.#presence.has(replica) && !this.#probation.bars(replica, this.#view);
   }
 
-  #candidates(scores: ArrayLike<number>): readonly number[] {
+  #candidates(scores: ArrayLike<number>, onTrial?: number): readonly number[] {
     const { bar } = this.#reputation;
-    return generateCandidates(this.#replicas, (id) => scores[id]! >= bar && this.#isAdmitted(id));
+    return generateCandidates(
+      this.#replicas,
+      (id) => id === onTrial ? this.#presence.has(id) : scores[id]! >= bar && this.#isAdmitted(id),
+    );
   }
 
   /** The candidates after R5 has lifted every score to the bar. This replica is always present. */
