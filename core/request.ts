@@ -57,8 +57,12 @@ function variantDigest(id: Hash, anchor: number, signature?: Uint8Array): Hash {
   return sha256((signature ? writer.raw(signature) : writer).finish());
 }
 
-export function forEachOperation(request: Request, visit: (operation: Uint8Array) => void): void {
+/** Visits the operations in order, until `visit` returns false. */
+export function forEachOperation(
+  request: Request,
+  visit: (operation: Uint8Array) => boolean | void,
+): void {
   const reader = new Reader(request.bytes);
   reader.skip(request.operationsOffset);
-  for (let i = 0; i < request.operationCount; i++) visit(reader.bytes());
+  for (let i = 0; i < request.operationCount; i++) if (visit(reader.bytes()) === false) return;
 }

@@ -1,0 +1,203 @@
+import type { Block, Header } from "../core/block.ts";
+import type { Hash } from "../core/bytes.ts";
+import type { Committee } from "../core/committee.ts";
+import { messageOf, SwleError } from "../core/errors.ts";
+import type { ReplicaEvent } from "../core/events.ts";
+import type { LedgerCall } from "../core/hotstuff/effects.ts";
+import { piecesOf } from "../core/ledger/chunks.ts";
+import { Executor } from "../core/ledger/executor.ts";
+import { headOf, type Manifest } from "../core/ledger/manifest.ts";
+import { Snapshotter } from "../core/ledger/snapshotter.ts";
+import type { Request } from "../core/request.ts";
+import type { Answer } from "../core/request_format.ts";
+import type { StateMachine } from "../core/state_machine.ts";
+import type { Write } from "../core/writes.ts";
+import type { ActorContext, ActorTimer, Behaviour, Reply } from "./runtime/actor_system.ts";
+import type { Store } from "./storage/store.ts";
+import { Waiters } from "./waiters.ts";
+
+const PRUNE_EVERY_BLOCKS = 16;
+const EXPIRY_CHECK_MS = 500;
+/** The pause between two chunks of a snapshot, in which views carry on. */
+const CHUNK_PAUSE_MS = 2;
+
+export type LedgerMessage =
+  | LedgerCall
+  | {
+    readonly type: "submit";
+    readonly request: Request;
+    readonly idempotencyKey?: string;
+    readonly reply: Reply<Answer>;
+  }
+  | { readonly type: "watch"; readonly id: Hash; readonly reply: Reply<Answer> }
+  /** Ends one caller's wait with an error. */
+  | {
+    readonly type: "dismiss";
+    readonly id: Hash;
+    readonly reply: Reply<Answer>;
+    readonly error: Error;
+  }
+  | { readonly type: "read"; readonly operation: Uint8Array; readonly reply: Reply<Uint8Array> }
+  | { readonly type: "expire" | "write-chunk" | "chunk-written" };
+
+export interface LedgerLinks {
+  readonly committee: Committee;
+  readonly machine: StateMachine;
+  readonly retainBlocks: number;
+  readonly recordRequests?: number;
+  write(write: Write): void;
+  /** Calls `done` once all writes so far are on disk. */
+  sync(done: () => void): void;
+  /** Passes a request on for ordering. */
+  order(request: Request, refuse: (error: Error) => void): void;
+  emit(event: ReplicaEvent): void;
+}
+
+/** The one owner of the application: runs committed blocks, answers callers, takes snapshots. */
+export class LedgerActor implements Behaviour<LedgerMessage> {
+  readonly #executor: Executor;
+  readonly #snapshotter: Snapshotter;
+  readonly #waiters = new Waiters();
+  readonly #expiryTimer: ActorTimer;
+  readonly #chunkTimer: ActorTimer;
+  #awaitsDisk = false;
+
+  /** Rebuilds the state from the last snapshot in `store` and the blocks after it. */
+  constructor(
+    private readonly context: ActorContext<LedgerMessage>,
+    private readonly links: LedgerLinks,
+    store: Store,
+  ) {
+    this.#expiryTimer = context.timer({ type: "expire" });
+    this.#chunkTimer = context.timer({ type: "write-chunk" });
+    this.#executor = new Executor(links.machine, links.recordRequests);
+    this.#snapshotter = new Snapshotter(links.committee, (write) => {
+      links.write(write);
+      if (write.type !== "snapshot") return;
+      links.emit({ type: "snapshot", height: headOf(write.manifest).height, action: "taken" });
+    });
+    const [manifest] = store.snapshots();
+    if (manifest) {
+      const chunks = manifest.chunks.values().map((hash) => store.chunk(hash) ?? lacks("a chunk"));
+      this.#restore(manifest, chunks);
+    }
+    const end = store.height();
+    for (let height = manifest ? headOf(manifest).height + 1 : 1; height <= end; height++) {
+      this.#run(store.block(height) ?? lacks(`block ${height}`));
+    }
+  }
+
+  /** The latest committed headers, oldest first. */
+  get headers(): readonly Header[] {
+    return this.#snapshotter.headers;
+  }
+
+  receive(message: LedgerMessage): void {
+    switch (message.type) {
+      case "apply":
+        return message.blocks.forEach((block) => this.#apply(block));
+      case "install":
+        return this.#install(message.manifest, message.chunks);
+      case "submit":
+        return this.#submit(message.request, message.idempotencyKey, message.reply);
+      case "watch":
+        return void this.#wait(message.id, message.reply);
+      case "dismiss":
+        return this.#waiters.dismiss(message.id, message.reply, message.error);
+      case "read":
+        return message.reply(this.#read(message.operation));
+      case "expire":
+        this.#waiters.expire(this.context.clock.now());
+        return this.#waiters.size > 0 ? this.#expiryTimer.set(EXPIRY_CHECK_MS) : undefined;
+      case "write-chunk":
+        return this.#writeChunk();
+      case "chunk-written":
+        this.#awaitsDisk = false;
+        return this.#scheduleChunk();
+    }
+  }
+
+  #submit(request: Request, key: string | undefined, reply: Reply<Answer>): void {
+    const { id } = request;
+    if (
+      key !== undefined && !this.#executor.answer(id) && this.#executor.isKeyTaken(key, request)
+    ) {
+      const reason = "this idempotency key was used for a different request; use a new key";
+      return reply(new SwleError("invalid", reason));
+    }
+    if (!this.#wait(id, reply)) return;
+    this.links.order(
+      request,
+      (error) => this.context.self.tell({ type: "dismiss", id, reply, error }),
+    );
+  }
+
+  /** Returns whether the caller is left waiting. */
+  #wait(id: Hash, reply: Reply<Answer>): boolean {
+    const answer = this.#executor.answer(id);
+    if (answer) reply(answer);
+    else if (!this.#expiryTimer.isSet) this.#expiryTimer.set(EXPIRY_CHECK_MS);
+    return !answer && this.#waiters.add(id, reply, this.context.clock.now());
+  }
+
+  #read(operation: Uint8Array): Uint8Array | Error {
+    try {
+      return this.#executor.readLocal(operation);
+    } catch (error) {
+      return error instanceof SwleError ? error : new SwleError("rejected", messageOf(error));
+    }
+  }
+
+  #apply(block: Block): void {
+    const { height, view, leader, hash } = block.header;
+    const operations = this.#run(block);
+    this.links.emit({ type: "commit", height, view, leader, hash, operations });
+    const throughHeight = height - this.links.retainBlocks;
+    if (throughHeight > 0 && height % PRUNE_EVERY_BLOCKS === 0) {
+      this.links.write({ type: "prune", throughHeight });
+    }
+  }
+
+  #run(block: Block): number {
+    const operations = this.#executor.apply(
+      block,
+      (id, answer) => this.#waiters.resolve(id, answer),
+    );
+    this.#snapshotter.onBlock(block, () => this.#executor.snapshot());
+    this.#scheduleChunk();
+    return operations;
+  }
+
+  #scheduleChunk(): void {
+    if (!this.#snapshotter.isWriting || this.#awaitsDisk || this.#chunkTimer.isSet) return;
+    this.#chunkTimer.set(CHUNK_PAUSE_MS);
+  }
+
+  /** The next chunk waits for this one's sync, so that a slow disk never queues a whole snapshot. */
+  #writeChunk(): void {
+    this.#snapshotter.writeChunk();
+    this.#awaitsDisk = true;
+    this.links.sync(() => this.context.self.tell({ type: "chunk-written" }));
+  }
+
+  #install(manifest: Manifest, chunks: Iterable<Uint8Array>): void {
+    this.#restore(manifest, chunks);
+    this.links.emit({ type: "snapshot", height: headOf(manifest).height, action: "installed" });
+    for (const id of this.#waiters.ids) {
+      const answer = this.#executor.answer(id);
+      if (answer) this.#waiters.resolve(id, answer);
+    }
+  }
+
+  #restore(manifest: Manifest, chunks: Iterable<Uint8Array>): void {
+    this.#executor.restore(piecesOf(chunks));
+    this.#snapshotter.resume(manifest);
+  }
+}
+
+function lacks(what: string): never {
+  throw new SwleError(
+    "damaged",
+    `the store lacks ${what} that its state depends on; move the database away and start again`,
+  );
+}

@@ -1,0 +1,165 @@
+import type { Block } from "../../core/block.ts";
+import type { ReplicaEvent } from "../../core/events.ts";
+import { headOf } from "../../core/ledger/manifest.ts";
+import { MIB } from "../../core/limits.ts";
+import { encodeMessage, type Query } from "../../core/messages.ts";
+import type { Write } from "../../core/writes.ts";
+import { answerQuery } from "../archive.ts";
+import type { ActorContext, ActorTimer, Behaviour } from "../runtime/actor_system.ts";
+import type { Store } from "./store.ts";
+
+/** How long a write that nothing waits for may wait for the next sync. */
+const LINGER_MS = 20;
+const RETRY_MS = 1000;
+/** What each peer may fetch in one period. Its latest questions past that wait for the next. */
+const SERVE_BYTES = 8 * MIB;
+const SERVE_PERIOD_MS = 100;
+const DEFERRED_QUESTIONS = 8;
+/** What a question counts as, even if it has no answer. */
+const QUERY_BYTES = 32 * 1024;
+
+interface Question {
+  readonly type: "serve";
+  readonly peer: number;
+  readonly query: Query;
+  readonly block?: Block;
+}
+
+export type StorageMessage =
+  | { readonly type: "write"; readonly write: Write }
+  /** Calls `done` once all writes so far are on disk. */
+  | { readonly type: "sync"; readonly done?: () => void }
+  /** Runs `read` once all writes so far are on disk, or at once if the disk has failed. */
+  | { readonly type: "read"; readonly read: (store: Store) => void }
+  | Question
+  | { readonly type: "written"; readonly error: Error | undefined }
+  | { readonly type: "flush" | "new-period" };
+
+export interface StorageLinks {
+  readonly store: Store;
+  send(to: number, bytes: Uint8Array): void;
+  emit(event: ReplicaEvent): void;
+  /** Hears why writing fails, and `null` when it works again. */
+  onFault(message: string | null): void;
+}
+
+/** The one owner of the store. Whatever is asked while it is busy shares the next sync. */
+export class StorageActor implements Behaviour<StorageMessage> {
+  #queue: Write[] = [];
+  #waiting: (() => void)[] = [];
+  #isUrgent = false;
+  #flight: { writes: Write[]; waiting: (() => void)[]; startedAt: number } | undefined;
+  #hasFailed = false;
+  #snapshotHeight = 0;
+  readonly #flushTimer: ActorTimer;
+  readonly #periodTimer: ActorTimer;
+  readonly #servedBytes = new Map<number, number>();
+  readonly #deferred = new Map<number, Question[]>();
+
+  constructor(
+    private readonly context: ActorContext<StorageMessage>,
+    private readonly links: StorageLinks,
+  ) {
+    this.#flushTimer = context.timer({ type: "flush" });
+    this.#periodTimer = context.timer({ type: "new-period" });
+  }
+
+  receive(message: StorageMessage): void {
+    switch (message.type) {
+      case "write":
+        return this.#enqueue(message.write);
+      case "sync":
+        return this.#afterSync(message.done);
+      case "read":
+        if (this.#hasFailed) return message.read(this.links.store);
+        return this.#afterSync(() => message.read(this.links.store));
+      case "serve":
+        return this.#serve(message);
+      case "written":
+        return this.#onWritten(message.error);
+      case "flush":
+        return this.#flush();
+      case "new-period": {
+        const questions = [...this.#deferred.values()].flat();
+        this.#servedBytes.clear();
+        this.#deferred.clear();
+        return questions.forEach((question) => this.#serve(question));
+      }
+    }
+  }
+
+  idle(): void {
+    if (this.#isUrgent && !this.#hasFailed) this.#flush();
+  }
+
+  stop(): void {
+    this.#flush();
+  }
+
+  #enqueue(write: Write): void {
+    if (write.type === "snapshot") {
+      // Installing a fetched snapshot drops the chunks of an older one that was being written.
+      const { height } = headOf(write.manifest);
+      if (height <= this.#snapshotHeight) return;
+      this.#snapshotHeight = height;
+    } else if (write.type === "safety" || write.type === "reputation") {
+      this.#queue = this.#queue.filter(({ type }) => type !== write.type);
+    }
+    this.#queue.push(write);
+    if (!this.#flushTimer.isSet) this.#flushTimer.set(LINGER_MS);
+  }
+
+  #afterSync(done: (() => void) | undefined): void {
+    if (this.#queue.length > 0) {
+      this.#isUrgent = true;
+      if (done) this.#waiting.push(done);
+    } else if (this.#flight && done) this.#flight.waiting.push(done);
+    else done?.();
+  }
+
+  #flush(): void {
+    if (this.#queue.length === 0) return;
+    this.#isUrgent = true;
+    if (this.#flight) return;
+    const writes = this.#queue;
+    this.#flight = { writes, waiting: this.#waiting, startedAt: this.context.clock.now() };
+    this.#queue = [];
+    this.#waiting = [];
+    this.#isUrgent = false;
+    this.#flushTimer.clear();
+    this.links.store.write(writes, (error) => this.context.self.tell({ type: "written", error }));
+  }
+
+  #onWritten(error: Error | undefined): void {
+    const { writes, waiting, startedAt } = this.#flight!;
+    this.#flight = undefined;
+    if (this.#hasFailed !== (error !== undefined)) {
+      this.#hasFailed = error !== undefined;
+      this.links.onFault(error?.message ?? null);
+      this.links.emit({ type: "disk-fault", message: error?.message ?? null });
+    }
+    if (error) {
+      this.#queue = [...writes, ...this.#queue];
+      this.#waiting = [...waiting, ...this.#waiting];
+      return this.#flushTimer.set(RETRY_MS);
+    }
+    for (const done of waiting) done();
+    this.links.emit({ type: "disk-sync", durationMs: this.context.clock.now() - startedAt });
+  }
+
+  #serve(question: Question): void {
+    const { peer, query, block } = question;
+    const servedBytes = this.#servedBytes.get(peer) ?? 0;
+    if (servedBytes >= SERVE_BYTES) {
+      return void this.#deferred.set(
+        peer,
+        [...this.#deferred.get(peer) ?? [], question].slice(-DEFERRED_QUESTIONS),
+      );
+    }
+    const answer = answerQuery(this.links.store, query, block);
+    const bytes = answer && encodeMessage(answer);
+    if (bytes) this.links.send(peer, bytes);
+    this.#servedBytes.set(peer, servedBytes + Math.max(QUERY_BYTES, bytes?.length ?? 0));
+    if (!this.#periodTimer.isSet) this.#periodTimer.set(SERVE_PERIOD_MS);
+  }
+}

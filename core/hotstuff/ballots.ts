@@ -1,0 +1,35 @@
+// Reads the ballots in votes as a leader certificate.
+
+import { equalBytes } from "../bytes.ts";
+import type { Certificate } from "../certificate.ts";
+import type { Ballot } from "../election/election.ts";
+import type { CastBallot } from "../election/leader_certificate.ts";
+import { Kind } from "../statement.ts";
+import { decodeBallot, makeVote, type Vote } from "../vote.ts";
+
+export interface VotedBallot extends CastBallot {
+  readonly vote: Vote;
+}
+
+export function votesOf(certificate: Certificate): Vote[] {
+  return certificate.votes.map((endorsement) => makeVote(certificate, endorsement));
+}
+
+/** The ballots among `votes` that were cast in `view` and name `leader`. */
+export function ballotsNaming(
+  leader: number,
+  view: number,
+  votes: readonly Vote[],
+  size: number,
+): VotedBallot[] {
+  const ballots: VotedBallot[] = [];
+  let bytes: Uint8Array | undefined;
+  let ballot: Ballot | undefined;
+  for (const vote of votes) {
+    if (vote.view !== view || vote.kind < Kind.commit) continue;
+    // Most ballots are alike, and decoding each would make a view cost n² steps.
+    if (!bytes || !equalBytes(bytes, vote.ballot)) ballot = decodeBallot(bytes = vote.ballot, size);
+    if (ballot?.leader === leader) ballots.push({ signer: vote.signer, ballot, vote });
+  }
+  return ballots;
+}

@@ -1,0 +1,189 @@
+import { type Block, type Header, payloadHash } from "../block.ts";
+import type { Hash } from "../bytes.ts";
+import type { Certificate } from "../certificate.ts";
+import { SwleError } from "../errors.ts";
+import { headOf, type Manifest } from "../ledger/manifest.ts";
+import type { Proposal } from "../messages.ts";
+import type { Pool } from "../pool.ts";
+import type { Request } from "../request.ts";
+import type { Effects } from "./effects.ts";
+
+/** Committed blocks kept at hand for peers that just missed them. */
+const RECENT_BLOCKS = 4;
+/** Proposals remembered from each peer, in case one that came late is certified. */
+const ANNOUNCEMENTS_PER_PEER = 2;
+
+export interface BlockRef {
+  readonly height: number;
+  readonly block: Hash;
+}
+
+export type Path =
+  /** The uncommitted blocks from the head's child to the block asked for. */
+  | { readonly type: "whole"; readonly blocks: readonly Block[] }
+  | { readonly type: "gap"; readonly missing: BlockRef }
+  /** The block does not descend from the head. */
+  | { readonly type: "stale" };
+
+/** The committed head, and the tree of blocks that may follow it. */
+export class Chain {
+  #head: Header;
+  /** The highest commit certificate seen. Its block may still be missing. */
+  #decided: Certificate | undefined;
+  readonly #tree = new Map<Hash, Block>();
+  /** Which block the store holds for each uncommitted view. */
+  readonly #kept = new Map<number, Hash>();
+  readonly #announced = new Map<number, Proposal[]>();
+  #recent: Block[] = [];
+
+  constructor(
+    private readonly pool: Pool,
+    private readonly effects: Effects,
+    /** The hash of the header at height 0. */
+    readonly genesis: Hash,
+    head: Header,
+    pending: readonly Block[],
+  ) {
+    this.#head = head;
+    for (const block of pending) {
+      this.add(block);
+      this.#kept.set(block.header.view, block.header.hash);
+    }
+  }
+
+  get head(): Header {
+    return this.#head;
+  }
+
+  get decided(): Certificate | undefined {
+    return this.#decided;
+  }
+
+  /** The highest height known to be committed anywhere. */
+  get decidedHeight(): number {
+    return Math.max(this.#head.height, this.#decided?.height ?? 0);
+  }
+
+  decide(certificate: Certificate): void {
+    if (certificate.view > (this.#decided?.view ?? 0)) this.#decided = certificate;
+  }
+
+  /** Notes an unchecked proposal. It is used only if something valid names its hash. */
+  announce(peer: number, proposal: Proposal): void {
+    const earlier = this.#announced.get(peer) ?? [];
+    this.#announced.set(peer, [proposal, ...earlier.slice(0, ANNOUNCEMENTS_PER_PEER - 1)]);
+  }
+
+  add(block: Block): void {
+    this.#tree.set(block.header.hash, block);
+  }
+
+  /** A block to give to a peer. */
+  held(hash: Hash): Block | undefined {
+    return this.#tree.get(hash) ?? this.#recent.find(({ header }) => header.hash === hash);
+  }
+
+  /** An uncommitted block: one that is held, or that a proposal and the pool add up to. */
+  find(hash: Hash): Block | undefined {
+    const held = this.#tree.get(hash);
+    if (held) return held;
+    for (const proposals of this.#announced.values()) {
+      const proposal = proposals.find(({ header }) => header.hash === hash);
+      const block = proposal && this.assemble(proposal);
+      if (block) return block;
+    }
+    return undefined;
+  }
+
+  assemble({ header, digests }: Proposal): Block | undefined {
+    const requests: Request[] = [];
+    for (const digest of digests) {
+      const request = this.pool.get(digest);
+      if (!request) return undefined;
+      requests.push(request);
+    }
+    if (payloadHash(digests) !== header.payload) return undefined;
+    const block = { header, requests };
+    this.add(block);
+    return block;
+  }
+
+  /** `tip` is certified, or `undefined` for the genesis block. */
+  pathTo(tip: BlockRef | undefined): Path {
+    if (!tip) return this.#head.height === 0 ? { type: "whole", blocks: [] } : { type: "stale" };
+    const blocks: Block[] = [];
+    let { height, block: hash } = tip;
+    for (; height > this.#head.height; height--) {
+      const block = this.find(hash);
+      if (!block) return { type: "gap", missing: { height, block: hash } };
+      blocks.push(block);
+      hash = block.header.parent;
+    }
+    if (hash !== this.#head.hash) return { type: "stale" };
+    return { type: "whole", blocks: blocks.reverse() };
+  }
+
+  /** Stores a block that is certified, or about to get our vote. */
+  keep(block: Block): void {
+    const { view, hash } = block.header;
+    if (this.#kept.get(view) === hash) return;
+    this.#kept.set(view, hash);
+    this.effects.write({ type: "block", block });
+  }
+
+  /** Commits up to the highest commit certificate, or says which block that waits for. */
+  settle(): BlockRef | undefined {
+    const decided = this.#decided;
+    if (!decided || decided.height <= this.#head.height) return undefined;
+    const path = this.pathTo(decided);
+    if (path.type === "gap") return path.missing;
+    if (path.type === "stale") {
+      throw new SwleError(
+        "damaged",
+        `a quorum committed block ${decided.height} on another chain than this replica's: more ` +
+          "than f replicas are faulty, or the others were restored from an older backup",
+      );
+    }
+    const last = path.blocks.at(-1);
+    this.commit(
+      path.blocks.map((block) => ({ block, proof: block === last ? decided : undefined })),
+    );
+    return undefined;
+  }
+
+  /** Appends blocks that are proven to follow the head. */
+  commit(entries: readonly { block: Block; proof?: Certificate }[]): void {
+    for (const { block, proof } of entries) {
+      this.keep(block);
+      this.effects.write({ type: "commit", header: block.header, proof });
+      this.pool.commit(block.requests);
+    }
+    const blocks = entries.map(({ block }) => block);
+    this.#recent = [...this.#recent, ...blocks].slice(-RECENT_BLOCKS);
+    this.#moveHead(blocks.map(({ header }) => header));
+    this.effects.add({ type: "ledger", call: { type: "apply", blocks } });
+  }
+
+  /** Jumps to a snapshot that f+1 replicas vouch for. */
+  install(manifest: Manifest, chunks: Uint8Array[]): void {
+    if (headOf(manifest).height <= this.#head.height) return;
+    manifest.chunks.forEach((hash, i) =>
+      this.effects.write({ type: "chunk", hash, bytes: chunks[i]! })
+    );
+    this.effects.write({ type: "snapshot", manifest });
+    this.effects.add({ type: "sync" });
+    this.pool.dropPeers();
+    this.#moveHead(manifest.headers);
+    this.effects.add({ type: "ledger", call: { type: "install", manifest, chunks } });
+  }
+
+  #moveHead(headers: readonly Header[]): void {
+    const proposals = headers.filter(({ height }) => height > this.#head.height);
+    const head = this.#head = headers.at(-1)!;
+    for (const [hash, { header }] of this.#tree) {
+      if (header.view <= head.view) this.#tree.delete(hash);
+    }
+    for (const view of this.#kept.keys()) if (view <= head.view) this.#kept.delete(view);
+    this.effects.tell({ type: "finalize", proposals });
+  }
+}

@@ -1,0 +1,122 @@
+import { makeHeader, payloadHash } from "../block.ts";
+import { type Certificate, makeCertificate } from "../certificate.ts";
+import { initialLeader } from "../election/schedule.ts";
+import type { Proposal } from "../messages.ts";
+import { Kind } from "../statement.ts";
+import { isPhase, type Vote } from "../vote.ts";
+import { ballotsNaming, type VotedBallot, votesOf } from "./ballots.ts";
+import { type Context, hasUndecidedBlock, hasWork } from "./context.ts";
+
+/** The leader's part in one view: gathers its mandate, proposes, and turns votes into certificates. */
+export class Leader {
+  /** Ballots from the view before that name this replica, by signer. */
+  readonly #ballots = new Map<number, VotedBallot>();
+  /** Who has told us its highest certificate since it stopped voting in the view before. */
+  readonly #reported = new Set<number>();
+  /** Whether the ballots of the certificate that opened the view all name this replica. */
+  readonly #certifiedByEntry: boolean;
+  #proposal: Proposal | undefined;
+  /** The votes of each phase, in order of arrival. */
+  readonly #votes: Vote[][] = [[], [], []];
+
+  /** `reports` are the timeout votes that we received in the view before. */
+  constructor(private readonly context: Context, private readonly view: number, reports: Vote[]) {
+    const { entry } = context.safety;
+    if (entry) this.#addBallots(votesOf(entry));
+    this.#certifiedByEntry = this.#ballots.size === context.committee.quorum;
+    for (const vote of reports) if (vote.view === view - 1) this.#reported.add(vote.signer);
+    this.#addBallots(reports);
+  }
+
+  /** A new-view message, or a timeout that came after the view before had ended. */
+  onReport(vote: Vote): void {
+    const { committee, self, signatures, effects } = this.context;
+    if (this.#proposal || vote.view !== this.view - 1) return;
+    const isNeeded = this.#ballots.size < committee.quorum && !this.#ballots.has(vote.signer) &&
+      ballotsNaming(self, vote.view, [vote], committee.size).length > 0;
+    if (isNeeded) {
+      if (!signatures.isValid(vote, vote)) return effects.reject(vote.signer, "signature");
+      this.#addBallots([vote]);
+    }
+    this.#reported.add(vote.signer);
+  }
+
+  /** Returns the certificate that this vote completes. */
+  onVote(vote: Vote): Certificate | undefined {
+    const { committee, signatures, effects } = this.context;
+    const header = this.#proposal?.header;
+    if (!header || vote.view !== this.view || !isPhase(vote.kind)) return undefined;
+    const votes = this.#votes[vote.kind - Kind.prepare]!;
+    const isForOurs = vote.block === header.hash && vote.height === header.height;
+    if (isForOurs && votes.length === committee.quorum) return undefined;
+    if (!signatures.isValid(vote, vote)) return void effects.reject(vote.signer, "signature");
+    if (!isForOurs || votes.some(({ signer }) => signer === vote.signer)) return undefined;
+    if (votes.push(vote) < committee.quorum) return undefined;
+    if (vote.kind === Kind.prepare) {
+      effects.tell({ type: "promote", view: this.view, voters: votes.map(({ signer }) => signer) });
+    }
+    const certificate = makeCertificate(vote, votes);
+    effects.send("peers", { type: "certificate", certificate });
+    return certificate;
+  }
+
+  /** Proposes, if this replica leads the view and all is ready. */
+  step(): void {
+    const { safety, chain, pool, effects, self, rules, committee } = this.context;
+    if (this.#proposal || !this.#hasMandate() || !safety.mayVote(Kind.prepare)) return;
+    const { entry, high } = safety;
+    const path = chain.pathTo(high);
+    if (!hasWork(this.context) || path.type !== "whole" || (high?.view ?? 0) >= this.view) return;
+    const proposed = path.blocks.flatMap(({ requests }) => requests.map(({ digest }) => digest));
+    const requests = pool.select(new Set(proposed));
+    if (requests.length === 0 && !hasUndecidedBlock(this.context)) return;
+
+    const ballots = [...this.#ballots.values()].slice(0, committee.quorum)
+      .sort((a, b) => a.signer - b.signer);
+    const candidates = ballots.map(({ ballot }) => ballot.candidates);
+    const digests = requests.map(({ digest }) => digest);
+    const parent = path.blocks.at(-1)?.header ?? chain.head;
+    const header = makeHeader({
+      height: parent.height + 1,
+      view: this.view,
+      leader: self,
+      parent: parent.hash,
+      payload: payloadHash(digests),
+      elected: this.view === 1 ? null : rules.tally(this.view - 1, candidates).elected,
+      endorsers: ballots.map(({ signer }) => signer),
+    });
+    const block = { header, requests };
+    chain.add(block);
+    for (const each of [...path.blocks, block]) chain.keep(each);
+    const vote = safety.votePrepare(header, high);
+    if (!vote) return;
+    this.#proposal = {
+      type: "proposal",
+      header,
+      digests,
+      signature: vote.signature,
+      entry,
+      high,
+      ballots: this.#certifiedByEntry ? undefined : ballots.map(({ vote }) => vote),
+    };
+    effects.sendVote("peers", this.#proposal);
+    effects.sendVote(self, this.#proposal);
+    effects.sendVote(self, { type: "vote", vote });
+  }
+
+  #hasMandate(): boolean {
+    const { committee, self, safety } = this.context;
+    if (this.view === 1) return self === initialLeader(1, committee.size);
+    // No lock can be above a certificate of the view before. Short of one, any lock shows in the
+    // reports of a quorum.
+    return this.#ballots.size >= committee.quorum &&
+      (safety.high?.view === this.view - 1 || this.#reported.size >= committee.quorum);
+  }
+
+  #addBallots(votes: readonly Vote[]): void {
+    const { self, committee } = this.context;
+    for (const cast of ballotsNaming(self, this.view - 1, votes, committee.size)) {
+      if (!this.#ballots.has(cast.signer)) this.#ballots.set(cast.signer, cast);
+    }
+  }
+}

@@ -1,0 +1,124 @@
+import { type Certificate, makeCertificate } from "../certificate.ts";
+import type { Ballot } from "../election/election.ts";
+import { Kind } from "../statement.ts";
+import { decodeBallot, type Vote } from "../vote.ts";
+import { type Context, hasWork } from "./context.ts";
+
+/** The longest timeout, as a multiple of the configured one. */
+export const MAX_BACKOFF = 8;
+/** The share of the timeout after which a silent leader is reminded of our work and our ballot. */
+const NUDGE_SHARE = 1 / 4;
+
+/** Ends one view when its leader does not: runs the timer, and gathers the timeout certificate. */
+export class Pacemaker {
+  /** Whom the election takes for the leader, until a leader certificate says otherwise. */
+  leader: number | undefined;
+  /** The timeout votes of this view, by signer. */
+  readonly timeouts = new Map<number, Vote>();
+  #isRunning = false;
+  #hasGivenUp: boolean;
+
+  constructor(private readonly context: Context, private readonly view: number) {
+    this.#hasGivenUp = context.safety.timeoutVote !== undefined;
+  }
+
+  get isRunning(): boolean {
+    return this.#isRunning;
+  }
+
+  /** Starts or stops the timer as work comes and goes, and gives up where waiting is pointless. */
+  step(): void {
+    const { safety, chain, rules, presence, effects, committee } = this.context;
+    if (this.leader === undefined || safety.isProbing) return;
+    if (this.timeouts.size > committee.maxFaulty) this.#giveUp("joined");
+    // While blocks are missing, the pool may hold only what they have committed.
+    const shouldRun = hasWork(this.context) &&
+      (this.#isRunning || chain.decidedHeight === chain.head.height);
+    if (shouldRun !== this.#isRunning) {
+      this.#isRunning = shouldRun;
+      const delayMs = this.#timeoutMs();
+      effects.timer("view", shouldRun ? delayMs : undefined);
+      effects.timer("nudge", shouldRun ? NUDGE_SHARE * committee.settings.timeoutMs : undefined);
+    }
+    const isAbsent = rules.heedsPresence && presence.isAbsent(this.leader);
+    if (shouldRun && (isAbsent || safety.isFenced)) this.#giveUp("absent");
+  }
+
+  stop(): void {
+    if (!this.#isRunning) return;
+    this.context.effects.timer("view", undefined);
+    this.context.effects.timer("nudge", undefined);
+  }
+
+  onTimer(): void {
+    const { effects, pool, committee } = this.context;
+    effects.timer("view", committee.settings.timeoutMs);
+    if (!this.#hasGivenUp) return this.#giveUp("timer");
+    this.repeat("peers");
+    // The others may be idle because they never saw our work.
+    const oldest = pool.oldest();
+    if (oldest) effects.send("peers", { type: "request", bytes: oldest.bytes, urgent: true });
+  }
+
+  /** A correct leader must not time out just because it lacks what we hold. */
+  nudge(): void {
+    const { effects, pool, self, safety } = this.context;
+    if (this.leader === undefined || this.leader === self) return;
+    const oldest = pool.oldest();
+    if (oldest) effects.send(this.leader, { type: "request", bytes: oldest.bytes, urgent: true });
+    if (safety.high) effects.send(this.leader, { type: "certificate", certificate: safety.high });
+    this.sendNewView();
+  }
+
+  sendNewView(): void {
+    const { safety, effects, committee } = this.context;
+    const vote = safety.previousBallot;
+    const named = vote && decodeBallot(vote.ballot, committee.size)?.leader;
+    if (named === undefined) return;
+    effects.sendVote(named, { type: "new-view", vote: vote!, ...safety.progress });
+  }
+
+  onBallot(ballot: Ballot): void {
+    if (this.context.safety.voteTimeout(ballot)) this.repeat("peers");
+  }
+
+  /** Sends our timeout, if there is one, since the first copy may have been lost. */
+  repeat(to: number | "peers"): void {
+    const { safety, effects, self } = this.context;
+    const vote = safety.timeoutVote;
+    if (!vote) return;
+    const message = { type: "timeout", vote, ...safety.progress } as const;
+    effects.sendVote(to, message);
+    if (!this.timeouts.has(self)) effects.sendVote(self, message);
+  }
+
+  /** Takes a timeout of this view, and returns the certificate that it completes. */
+  onTimeout(vote: Vote): Certificate | undefined {
+    const { signatures, effects, committee } = this.context;
+    if (this.timeouts.has(vote.signer)) return undefined;
+    if (!signatures.isValid(vote, vote)) return void effects.reject(vote.signer, "signature");
+    this.timeouts.set(vote.signer, vote);
+    if (this.timeouts.size < committee.quorum) return undefined;
+    return makeCertificate(vote, [...this.timeouts.values()]);
+  }
+
+  #giveUp(cause: "timer" | "absent" | "joined"): void {
+    const { effects, safety } = this.context;
+    if (this.#hasGivenUp) return;
+    this.#hasGivenUp = true;
+    // A replica that may not vote has no complaint against the leader.
+    if (!safety.isFenced) {
+      effects.tell({ type: "time-out", view: this.view });
+      effects.emit({ type: "timeout", view: this.view, leader: this.leader!, cause });
+    }
+    effects.tell({ type: "ballot", view: this.view, carrier: Kind.timeout });
+  }
+
+  /** Any f views in a row may fail by their leaders' fault, so only more say that time is short. */
+  #timeoutMs(): number {
+    const { committee, chain } = this.context;
+    const failedViews = Math.max(0, this.view - 1 - (chain.decided?.view ?? chain.head.view));
+    const doublings = Math.floor(failedViews / (committee.maxFaulty + 1));
+    return committee.settings.timeoutMs * Math.min(2 ** doublings, MAX_BACKOFF);
+  }
+}

@@ -1,0 +1,84 @@
+import { equalBytes } from "../bytes.ts";
+import { type Certificate, hasQuorum } from "../certificate.ts";
+import type { Committee } from "../committee.ts";
+import type { Signer } from "../signer.ts";
+import { type Endorsement, makeVote, sameSubject, type Subject, type Vote } from "../vote.ts";
+import { voteStatement } from "../vote.ts";
+import type { Effects } from "./effects.ts";
+
+/** Valid votes are remembered for this many views on either side of the current one. */
+const REMEMBERED_VIEWS = 2;
+
+/**
+ * Makes and checks the signatures of votes. Each is checked once, however many certificates repeat
+ * it, and remembering them is also how equivocation comes to light.
+ */
+export class Signatures {
+  /** By view, then by kind and signer. */
+  readonly #valid = new Map<number, Map<number, Vote>>();
+  readonly equivocators: Set<number>;
+  #view = 1;
+
+  constructor(
+    private readonly committee: Committee,
+    private readonly self: number,
+    private readonly signer: Signer,
+    private readonly effects: Effects,
+    equivocators: Iterable<number>,
+  ) {
+    this.equivocators = new Set(equivocators);
+  }
+
+  enter(view: number): void {
+    this.#view = view;
+    for (const old of this.#valid.keys()) {
+      if (old < view - REMEMBERED_VIEWS) this.#valid.delete(old);
+    }
+  }
+
+  sign(subject: Subject, ballot: Uint8Array): Vote {
+    const signature = this.signer.sign(voteStatement(this.committee, subject, ballot));
+    const vote = makeVote(subject, { signer: this.self, ballot, signature });
+    this.#remember(vote);
+    return vote;
+  }
+
+  isValid(subject: Subject, endorsement: Endorsement): boolean {
+    const { signer, ballot, signature } = endorsement;
+    if (signer >= this.committee.size) return false;
+    const known = this.#valid.get(subject.view)?.get(this.#slot(subject, signer));
+    if (
+      known && sameSubject(known, subject) && equalBytes(known.signature, signature) &&
+      equalBytes(known.ballot, ballot)
+    ) return true;
+    const statement = voteStatement(this.committee, subject, ballot);
+    if (!this.signer.verify(signer, statement, signature)) return false;
+    const vote = makeVote(subject, endorsement);
+    if (!known) this.#remember(vote);
+    else if (!sameSubject(known, subject)) this.#accuse(known, vote);
+    return true;
+  }
+
+  certifies(certificate: Certificate): boolean {
+    return hasQuorum(this.committee, certificate) &&
+      certificate.votes.every((vote) => this.isValid(certificate, vote));
+  }
+
+  #slot({ kind }: Subject, signer: number): number {
+    return kind * this.committee.size + signer;
+  }
+
+  #remember(vote: Vote): void {
+    if (Math.abs(vote.view - this.#view) > REMEMBERED_VIEWS) return;
+    let votes = this.#valid.get(vote.view);
+    if (!votes) this.#valid.set(vote.view, votes = new Map());
+    votes.set(this.#slot(vote, vote.signer), vote);
+  }
+
+  #accuse(first: Vote, second: Vote): void {
+    if (this.equivocators.has(first.signer)) return;
+    this.equivocators.add(first.signer);
+    this.effects.write({ type: "evidence", equivocation: { first, second } });
+    this.effects.emit({ type: "equivocation", replica: first.signer, view: first.view });
+  }
+}

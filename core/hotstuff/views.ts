@@ -1,0 +1,122 @@
+import type { Certificate } from "../certificate.ts";
+import type { PhaseName } from "../events.ts";
+import type { Progress } from "../messages.ts";
+import { Kind } from "../statement.ts";
+import { isPhase, type Vote } from "../vote.ts";
+import type { Context } from "./context.ts";
+import { Leader } from "./leader.ts";
+import { Pacemaker } from "./pacemaker.ts";
+import { outranks } from "./safety.ts";
+import { Voter } from "./voter.ts";
+
+const PHASES: readonly PhaseName[] = ["new-view", "prepare", "pre-commit", "commit", "decide"];
+
+/** The roles of one view. All that they know goes when it ends. */
+export interface View {
+  readonly number: number;
+  readonly leader: Leader;
+  readonly voter: Voter;
+  readonly pacemaker: Pacemaker;
+}
+
+/** Takes in certificates, and moves from view to view on them and on nothing else. */
+export class Views {
+  #current: View;
+  /** The index of the last phase reported for the current view. */
+  #phase = -1;
+  /** Views that ended in a timeout certificate. */
+  timeouts = 0;
+
+  constructor(private readonly context: Context) {
+    this.#current = this.#open([]);
+  }
+
+  get current(): View {
+    return this.#current;
+  }
+
+  /** Returns false, having changed nothing, if a certificate that would be news is invalid. */
+  absorb(from: number, { entry, high }: Progress): boolean {
+    const { signatures, effects } = this.context;
+    const news = (high === entry ? [entry] : [high, entry])
+      .filter((certificate): certificate is Certificate => this.#isNews(certificate));
+    if (!news.every((certificate) => signatures.certifies(certificate))) {
+      effects.reject(from, "certificate");
+      return false;
+    }
+    for (const certificate of news) this.accept(certificate);
+    return true;
+  }
+
+  /** Takes a certificate that is known to be valid. */
+  accept(certificate: Certificate): void {
+    const { safety, chain } = this.context;
+    if (isPhase(certificate.kind)) safety.raise(certificate);
+    if (certificate.kind === Kind.commit) chain.decide(certificate);
+    if (certificate.kind >= Kind.commit && certificate.view >= safety.view) {
+      this.#leave(certificate);
+    }
+  }
+
+  /** Reports the phase that the view has reached, if it is new. */
+  step(): void {
+    const { number, voter, pacemaker } = this.#current;
+    const { high } = this.context.safety;
+    if (pacemaker.leader === undefined) return;
+    if (high?.view === number) this.#reach(1 + high.kind);
+    else if (voter.certifiedLeader !== undefined) this.#reach(1);
+    else if (pacemaker.isRunning) this.#reach(0);
+  }
+
+  #reach(phase: number): void {
+    if (phase <= this.#phase) return;
+    this.#phase = phase;
+    this.context.effects.emit({ type: "phase", view: this.#current.number, phase: PHASES[phase]! });
+  }
+
+  #isNews(certificate: Certificate | undefined): boolean {
+    if (!certificate) return false;
+    const { safety, chain } = this.context;
+    const { kind, view } = certificate;
+    return (kind >= Kind.commit && view >= safety.view) ||
+      (isPhase(kind) && outranks(certificate, safety.high)) ||
+      (kind === Kind.commit && view > (chain.decided?.view ?? 0));
+  }
+
+  #leave(entry: Certificate): void {
+    const { safety, chain, effects } = this.context;
+    const { number: view, pacemaker } = this.#current;
+    const ownOutcome = entry.kind === Kind.commit ? "committed" : "timeout";
+    const outcome = entry.view === view ? ownOutcome : "skipped";
+    this.step();
+    if (outcome === "timeout") {
+      this.timeouts++;
+      effects.tell({ type: "abandon", view });
+    }
+    const { leader } = pacemaker;
+    if (leader !== undefined) effects.emit({ type: "view-end", view, leader, outcome });
+    pacemaker.stop();
+    // The election hears of the commit (R3) before it is asked for a ballot or enters the next view.
+    chain.settle();
+    safety.advance(entry);
+    if (!safety.previousBallot) {
+      effects.tell({ type: "ballot", view: entry.view, carrier: Kind.newView });
+    }
+    this.#current = this.#open([...pacemaker.timeouts.values()]);
+    this.#phase = -1;
+    this.#current.pacemaker.sendNewView();
+  }
+
+  #open(reports: Vote[]): View {
+    const { context } = this;
+    const number = context.safety.view;
+    context.signatures.enter(number);
+    context.effects.tell({ type: "enter", view: number });
+    return {
+      number,
+      leader: new Leader(context, number, reports),
+      voter: new Voter(context, number),
+      pacemaker: new Pacemaker(context, number),
+    };
+  }
+}

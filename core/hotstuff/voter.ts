@@ -1,0 +1,128 @@
+import { type Block, fitsBlock } from "../block.ts";
+import { EMPTY } from "../bytes.ts";
+import { hasQuorum } from "../certificate.ts";
+import type { Ballot } from "../election/election.ts";
+import { checkLeaderCertificate } from "../election/leader_certificate.ts";
+import { initialLeader } from "../election/schedule.ts";
+import type { ElectionEvent } from "../events.ts";
+import type { Proposal } from "../messages.ts";
+import { Kind } from "../statement.ts";
+import { isPhase, sameSubject, type Vote } from "../vote.ts";
+import { ballotsNaming, votesOf } from "./ballots.ts";
+import type { BlockRef } from "./chain.ts";
+import type { Context } from "./context.ts";
+
+/**
+ * Every replica's part in one view: checks the proposal, and votes in each phase. It votes only
+ * while it holds the whole chain, so a certificate also shows that its blocks can be fetched, and a
+ * commit vote's ballot comes from an up-to-date LeaderList.
+ */
+export class Voter {
+  #proposal: Proposal | undefined;
+  /** Whether the proposed block is valid; `undefined` while any part of the chain is missing. */
+  #approved: boolean | undefined;
+  #awaitsBallot = false;
+
+  constructor(private readonly context: Context, private readonly view: number) {}
+
+  /** The leader that a valid leader certificate named. */
+  get certifiedLeader(): number | undefined {
+    return this.#proposal?.header.leader;
+  }
+
+  /** Takes a proposal of this view, and returns whether it is the first valid one. */
+  onProposal(from: number, proposal: Proposal): boolean {
+    const { signatures, effects } = this.context;
+    const { view, height, hash: block, leader } = proposal.header;
+    const vote = { signer: leader, ballot: EMPTY, signature: proposal.signature };
+    // A second proposal is checked this far too, since it is proof of equivocation.
+    if (from !== leader || !signatures.isValid({ kind: Kind.prepare, view, height, block }, vote)) {
+      effects.reject(from, "signature");
+      return false;
+    }
+    if (this.#proposal) return false;
+    const election = this.#checkLeader(proposal);
+    if (election === undefined || !this.#isJustified(proposal)) {
+      effects.reject(from, election === undefined ? "leader-certificate" : "certificate");
+      return false;
+    }
+    this.#proposal = proposal;
+    effects.tell({ type: "certify", view, leader });
+    if (election) effects.emit(election);
+    return true;
+  }
+
+  onBallot(ballot: Ballot): void {
+    this.#send(this.context.safety.voteCommit(ballot));
+  }
+
+  /** Casts the vote that is due, or says which block it waits for. */
+  step(): BlockRef | undefined {
+    const { safety, chain, effects } = this.context;
+    if (!this.#proposal || this.#approved === false || !safety.mayVote(Kind.commit)) return;
+    const { header, high: justify } = this.#proposal;
+    const certified = safety.high?.view === this.view ? safety.high : undefined;
+    if (certified && certified.block !== header.hash) return;
+
+    if (this.#approved === undefined) {
+      const block = chain.held(header.hash) ?? chain.assemble(this.#proposal);
+      if (!block) return { height: header.height, block: header.hash };
+      const path = chain.pathTo(justify);
+      if (path.type === "gap") return path.missing;
+      this.#approved = path.type === "whole" && this.#isValid(block);
+      if (path.type !== "whole" || !this.#approved) return;
+      for (const each of [...path.blocks, block]) chain.keep(each);
+    }
+
+    if (!certified) this.#send(safety.votePrepare(header, justify));
+    else if (certified.kind === Kind.prepare) this.#send(safety.votePreCommit());
+    else if (!this.#awaitsBallot) {
+      this.#awaitsBallot = true;
+      effects.tell({ type: "ballot", view: this.view, carrier: Kind.commit, assuming: header });
+    }
+    return;
+  }
+
+  #send(vote: Vote | undefined): void {
+    if (vote) this.context.effects.sendVote(this.certifiedLeader!, { type: "vote", vote });
+  }
+
+  /** The election in a valid leader certificate; `null` in view 1, which has none. */
+  #checkLeader({ header, entry, ballots }: Proposal): ElectionEvent | null | undefined {
+    const { committee: { size }, rules, signatures } = this.context;
+    const { view, leader, elected, endorsers } = header;
+    if (view === 1) {
+      const isFirst = leader === initialLeader(1, size) && elected === null;
+      return isFirst && endorsers.length === 0 ? null : undefined;
+    }
+    const votes = ballots ?? (entry ? votesOf(entry) : []);
+    const cast = ballotsNaming(leader, view - 1, votes, size);
+    if (cast.length !== votes.length || cast.length !== endorsers.length) return undefined;
+    if (cast.some(({ signer }, i) => signer !== endorsers[i])) return undefined;
+    const tally = checkLeaderCertificate(
+      rules,
+      { view: view - 1, leader, elected, ballots: cast },
+      ({ vote }) => signatures.isValid(vote, vote),
+    );
+    if (!tally) return undefined;
+    const counted = cast.map(({ signer, ballot }) => ({ signer, candidates: ballot.candidates }));
+    return { type: "election", view, ...tally, ballots: counted };
+  }
+
+  #isJustified({ header, high: justify }: Proposal): boolean {
+    const { safety, signatures, chain, committee } = this.context;
+    if (!justify) return header.height === 1 && header.parent === chain.genesis;
+    if (!isPhase(justify.kind) || justify.view >= header.view) return false;
+    if (justify.block !== header.parent || justify.height + 1 !== header.height) return false;
+    const isKnown = safety.high && sameSubject(justify, safety.high);
+    return isKnown ? hasQuorum(committee, justify) : signatures.certifies(justify);
+  }
+
+  #isValid({ header, requests }: Block): boolean {
+    const { committee, pool, admit, effects } = this.context;
+    const isValid = fitsBlock(requests, committee.settings.batch) &&
+      requests.every((request) => pool.get(request.digest) || !admit(request));
+    if (!isValid) effects.reject(header.leader, "block");
+    return isValid;
+  }
+}

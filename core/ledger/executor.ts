@@ -1,0 +1,114 @@
+import { isReadOnly } from "../admission.ts";
+import type { Block, Header } from "../block.ts";
+import { EMPTY, type Hash, malformed, Writer } from "../bytes.ts";
+import { messageOf, SwleError } from "../errors.ts";
+import { MAX_RESULTS_BYTES, MIB } from "../limits.ts";
+import { forEachOperation, type Request } from "../request.ts";
+import { type Answer, writeResult } from "../request_format.ts";
+import type { StateMachine } from "../state_machine.ts";
+import { wasMadeWith } from "./idempotency.ts";
+import { RecordLane } from "./record_lane.ts";
+
+/** These shape replicated state, so a change needs a new snapshot version. */
+export const RECORD_REQUESTS = 100_000;
+const RECORD_RESULT_BYTES = 8 * MIB;
+const MAX_ERROR_LENGTH = 200;
+
+const RESULTS_TOO_LARGE = new SwleError(
+  "too_large",
+  `the operation ran, but its result does not fit the ${MAX_RESULTS_BYTES} bytes of one request`,
+);
+
+/** Runs each committed request once, and remembers its answer. All of this is replicated state. */
+export class Executor {
+  // Three lanes, so that reads cannot push writes off the record, nor plain writes keyed ones.
+  readonly #writes: RecordLane;
+  readonly #keyed: RecordLane;
+  readonly #reads: RecordLane;
+
+  constructor(private readonly machine: StateMachine, entries: number = RECORD_REQUESTS) {
+    const limits = { entries, resultBytes: RECORD_RESULT_BYTES, repeatable: false };
+    this.#writes = new RecordLane(limits);
+    this.#keyed = new RecordLane(limits);
+    this.#reads = new RecordLane({ ...limits, entries: entries / 10, repeatable: true });
+  }
+
+  answer(id: Hash): Answer | undefined {
+    return this.#writes.answer(id) ?? this.#keyed.answer(id) ?? this.#reads.answer(id);
+  }
+
+  /** Whether `key`, from which the request's nonce was made, is on record for other operations. */
+  isKeyTaken(key: string, request: Request): boolean {
+    const first = this.#keyed.firstNonce(request.nonce);
+    return first !== undefined && wasMadeWith(key, first);
+  }
+
+  /** Runs a block's requests, reports each answer, and returns how many operations ran. */
+  apply({ header, requests }: Block, onAnswer: (id: Hash, answer: Answer) => void): number {
+    let operations = 0;
+    for (const request of requests) {
+      const earlier = this.answer(request.id);
+      // It could run now and again after it is forgotten, since its anchor would still be fresh.
+      if (!earlier && request.anchor >= header.height) continue;
+      const answer = earlier ?? this.#run(request, header);
+      if (!earlier && answer.status === "done") operations += request.operationCount;
+      onAnswer(request.id, answer);
+    }
+    return operations;
+  }
+
+  readLocal(operation: Uint8Array): Uint8Array {
+    if (this.machine.isReadOnly?.(operation)) return this.machine.apply(operation).slice();
+    throw new SwleError("invalid", "only read-only operations can run on local state");
+  }
+
+  /** Captures the state now; the pieces may be drawn later. */
+  snapshot(): Iterable<Uint8Array> {
+    const record = this.#lanes.flatMap((lane) => lane.snapshot());
+    const application = this.machine.snapshot();
+    return (function* (): Generator<Uint8Array> {
+      yield* record;
+      yield* application;
+    })();
+  }
+
+  restore(pieces: IterableIterator<Uint8Array>): void {
+    for (const lane of this.#lanes) {
+      lane.restore(() => pieces.next().value ?? malformed("a snapshot ends early"));
+    }
+    this.machine.restore(pieces);
+  }
+
+  get #lanes(): RecordLane[] {
+    return [this.#writes, this.#keyed, this.#reads];
+  }
+
+  #run(request: Request, { height, view }: Header): Answer {
+    const writeLane = request.keyed ? this.#keyed : this.#writes;
+    const lane = isReadOnly(this.machine, request) ? this.#reads : writeLane;
+    // Had it run, that was above its anchor; so only an anchor below the floor leaves doubt.
+    if (request.anchor < lane.floor) return { status: "expired" };
+    const writer = new Writer(request.operationCount + 32).uint(request.operationCount);
+    forEachOperation(request, (operation) => {
+      const result = this.#attempt(operation);
+      const fits = result instanceof SwleError ||
+        writer.length + result.length <= MAX_RESULTS_BYTES;
+      writeResult(writer, fits || result.length === 0 ? result : RESULTS_TOO_LARGE);
+    });
+    const results = writer.finish();
+    const nonce = lane === this.#keyed ? request.nonce : EMPTY;
+    lane.add({ id: request.id, height, view, nonce, results });
+    return { status: "done", height, view, results };
+  }
+
+  #attempt(operation: Uint8Array): Uint8Array | SwleError {
+    try {
+      const result = this.machine.apply(operation);
+      if (result instanceof Uint8Array) return result;
+      return new SwleError("rejected", "the state machine returned something other than bytes");
+    } catch (error) {
+      const code = error instanceof SwleError ? error.code : "rejected";
+      return new SwleError(code, messageOf(error).slice(0, MAX_ERROR_LENGTH));
+    }
+  }
+}

@@ -1,0 +1,101 @@
+import { type Block, bytesOf, type Header } from "../block.ts";
+import type { Hash } from "../bytes.ts";
+import type { Committee } from "../committee.ts";
+import { sha256 } from "../hash.ts";
+import { KIB, MIB } from "../limits.ts";
+import type { Write } from "../writes.ts";
+import { chunksOf } from "./chunks.ts";
+import type { Manifest } from "./manifest.ts";
+
+/** What a block costs to replay beyond its requests, counted as bytes. */
+const BLOCK_WEIGHT_BYTES = 4 * KIB;
+/** This much to replay brings the next snapshot forward. */
+const REPLAY_BYTES = 64 * MIB;
+
+interface Draft {
+  readonly headers: readonly Header[];
+  readonly remaining: Iterator<Uint8Array>;
+  readonly chunks: Hash[];
+  sizeBytes: number;
+}
+
+/**
+ * Decides when to take snapshots, and writes them a chunk at a time. The heights depend on the
+ * chain alone, so that f+1 replicas can vouch for the same one. A snapshot waits until the blocks
+ * since the last outweigh it, which keeps the cost per write constant however large the state.
+ */
+export class Snapshotter {
+  #headers: Header[] = [];
+  #last: Manifest | undefined;
+  #lastChunks = new Set<Hash>();
+  #draft: Draft | undefined;
+  #blocks = 0;
+  #weightBytes = 0;
+
+  constructor(
+    private readonly committee: Committee,
+    private readonly write: (write: Write) => void,
+  ) {}
+
+  /** The latest headers, which are enough to rebuild the LeaderList. */
+  get headers(): readonly Header[] {
+    return this.#headers.slice(-this.#headerCount);
+  }
+
+  get isWriting(): boolean {
+    return this.#draft !== undefined;
+  }
+
+  /** Carries on from a snapshot that was restored. */
+  resume(manifest: Manifest): void {
+    this.#headers = [...manifest.headers];
+    this.#blocks = this.#weightBytes = 0;
+    this.#finish(manifest);
+  }
+
+  /** Call after each block has run. */
+  onBlock({ header, requests }: Block, capture: () => Iterable<Uint8Array>): void {
+    if (this.#headers.push(header) > 2 * this.#headerCount) this.#headers = [...this.headers];
+    this.#blocks++;
+    this.#weightBytes += BLOCK_WEIGHT_BYTES + bytesOf(requests);
+    const isDue = this.#blocks >= this.committee.settings.snapshotBlocks ||
+      this.#weightBytes >= REPLAY_BYTES;
+    if (!isDue) return;
+    // The choice needs the size of the last snapshot, however far this replica has got with it.
+    while (this.#draft && this.#weightBytes >= this.#draft.sizeBytes) this.writeChunk();
+    if (this.#draft || this.#weightBytes < (this.#last?.sizeBytes ?? 0)) return;
+    this.#blocks = this.#weightBytes = 0;
+    this.#draft = {
+      headers: this.headers,
+      remaining: chunksOf(capture()),
+      chunks: [],
+      sizeBytes: 0,
+    };
+  }
+
+  writeChunk(): void {
+    const draft = this.#draft;
+    if (!draft) return;
+    const { done, value: bytes } = draft.remaining.next();
+    if (done) {
+      const manifest = { headers: draft.headers, chunks: draft.chunks, sizeBytes: draft.sizeBytes };
+      this.#finish(manifest);
+      return this.write({ type: "snapshot", manifest });
+    }
+    const hash = sha256(bytes);
+    draft.chunks.push(hash);
+    draft.sizeBytes += bytes.length;
+    if (!this.#lastChunks.has(hash)) this.write({ type: "chunk", hash, bytes });
+  }
+
+  #finish(manifest: Manifest): void {
+    this.#draft = undefined;
+    this.#last = manifest;
+    this.#lastChunks = new Set(manifest.chunks);
+  }
+
+  /** An election in an older block was for a view that has passed. */
+  get #headerCount(): number {
+    return this.committee.settings.windowViews + 2 * this.committee.size;
+  }
+}
