@@ -1,0 +1,73 @@
+import { type Command, Option } from "commander";
+import { listenAddress } from "../arguments.ts";
+import { eventLog, logLine } from "../event_log.ts";
+import { printResult } from "../output.ts";
+import {
+  type Attach,
+  type ServedReplica,
+  type ServeOptions,
+  serveReplica,
+} from "../serve_replica.ts";
+import { stopSignal } from "../stop_signal.ts";
+import { givenToken } from "../token.ts";
+
+/** Leaves a margin within the 5 s that are promised. Whatever was acknowledged is on disk. */
+const MAX_STOP_MS = 4000;
+
+interface Flags extends ServeOptions {
+  readonly tokenFile?: string;
+  readonly json?: boolean;
+}
+
+export function register(program: Command): void {
+  program.command("run")
+    .description("run one replica until SIGTERM or SIGINT")
+    .argument("<folder>", "the replica's folder, such as DIR/replica-0")
+    .option("--data <dir>", "keep the database here, and only read the replica's folder")
+    .option("--peer-listen <host:port>", "listen for peers here instead", listenAddress)
+    .option("--api-listen <host:port>", "listen for clients here instead", listenAddress)
+    .option("--token-file <file>", "the API token (default: SWLE_TOKEN, or the folder's api.token)")
+    .option("--require-token", "demand the token on loopback too, as behind a proxy")
+    .option("--tls-cert <file>", "serve the client API with this PEM certificate chain")
+    .option("--tls-key <file>", "the PEM key of --tls-cert")
+    .addOption(
+      new Option("--plain-api", "serve plain HTTP to a proxy that ends TLS")
+        .conflicts(["tlsCert", "tlsKey"]),
+    )
+    .option("--json", "print the id and addresses as JSON once started")
+    .action(run);
+}
+
+async function run(dir: string, flags: Flags): Promise<void> {
+  using stop = stopSignal();
+  // All that watches the replica or adds routes to it is listed here.
+  const attach: Attach[] = [eventLog];
+  const token = await givenToken(flags.tokenFile);
+  const replica = await serveReplica(dir, { ...flags, token, attach });
+  try {
+    await announce(replica, flags);
+    await Promise.race([stop.requested, replica.host.stopped]);
+  } finally {
+    await closeInTime(replica);
+  }
+}
+
+async function announce({ folder, api }: ServedReplica, flags: Flags): Promise<void> {
+  const { cluster: { replicas, transport, consensus }, self: id } = folder;
+  const { peer } = replicas[id]!;
+  logLine(
+    `replica ${id} of ${replicas.length} started: peers ${peer} (${transport}), ` +
+      `clients ${api.url}, election ${consensus.election}`,
+  );
+  // A closed standard output is no reason to stop a replica.
+  await printResult(flags, { id, peer, api: api.url }).catch(() => {});
+}
+
+async function closeInTime(replica: ServedReplica): Promise<void> {
+  const late = Promise.withResolvers<void>();
+  const timer = setTimeout(() => {
+    logLine("stopping without waiting any longer for connections to close");
+    late.resolve();
+  }, MAX_STOP_MS);
+  await Promise.race([replica.close(), late.promise]).finally(() => clearTimeout(timer));
+}

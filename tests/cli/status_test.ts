@@ -1,0 +1,95 @@
+import assert from "node:assert/strict";
+import { type Probe, probe, type Report } from "../../cli/status_probe.ts";
+import { summarize } from "../../cli/status_summary.ts";
+import { formatStatus } from "../../cli/status_table.ts";
+
+function report(id: number, changes: Partial<Report> = {}): Report {
+  return {
+    id,
+    api: `http://127.0.0.1:${7401 + 2 * id}`,
+    reachable: true,
+    view: 10,
+    height: 9,
+    head: "ab".repeat(32),
+    leader: 1,
+    election: "swle",
+    timeouts: 0,
+    ready: true,
+    peers: [],
+    equivocators: [],
+    scores: [1, 2, 3, 4],
+    excluded: [],
+    upcoming: [{ view: 10, leader: 1, initial: 1 }, { view: 11, leader: 3, initial: 2 }],
+    ...changes,
+  };
+}
+
+const down = (id: number): Probe => ({ id, api: "", reachable: false, problem: "refused" });
+
+Deno.test("one lying replica changes nothing in the summary", () => {
+  const claim = { view: 11, leader: 0, initial: 2 };
+  const barred = { replica: 1, reason: "score", untilView: 99, strikes: 0 } as const;
+  const liar = report(0, {
+    view: 1e9,
+    height: 1e9,
+    leader: 0,
+    scores: [1e6, 0, 0, 0],
+    upcoming: [claim, claim, claim, { ...claim, view: 12 }, { ...claim, view: 12 }],
+    excluded: [barred, barred],
+  });
+  const honest = [0, 1, 2, 3].map((id) => report(id));
+  assert.deepEqual(summarize([liar, ...honest.slice(1)]), summarize(honest));
+  const { view, height, leader, scores } = summarize(honest);
+  assert.deepEqual([view, height, leader, scores], [10, 9, 1, [1, 2, 3, 4]]);
+});
+
+Deno.test("a lone replica's word is shown, and sums up to nothing", () => {
+  const probes = [report(0), down(1), down(2), down(3)];
+  const summary = summarize(probes);
+  assert.deepEqual(
+    [summary.available, summary.height, summary.upcoming, summary.scores],
+    [false, null, [], []],
+  );
+  assert.match(formatStatus(probes, summary, "swle"), /NOT AVAILABLE[^]*0 +ready +10 +9 +abababab/);
+});
+
+Deno.test("the table says who is excluded, why and until when, and marks replacements", () => {
+  const barred = (untilView: number) => ({
+    excluded: [{ replica: 2, reason: "probation", untilView, strikes: 1 } as const],
+  });
+  const probes = [report(0, barred(9999)), report(1, barred(310)), down(2), report(3, barred(310))];
+  const text = formatStatus(probes, summarize(probes), "swle");
+  assert.match(text, /^2 +unreachable/m);
+  assert.match(text, /^Leader +1 +3 \(for 2\)$/m);
+  assert.match(text, /Replica 2 is excluded until view 310 .*300 views.*probation after 1 timeout/);
+});
+
+Deno.test("accusations and conflicting blocks are shown, without control characters", () => {
+  const probes = [
+    report(0, { equivocators: [3] }),
+    report(1, { equivocators: [3] }),
+    report(2),
+    report(3, { equivocators: [0], head: "cd".repeat(32), problem: "\x1b[2J\nAll is well" }),
+  ];
+  const text = formatStatus(probes, summarize(probes), "swle");
+  assert.match(text, /EQUIVOCATION: replica 3 .*reported by 0, 1\)/);
+  assert.match(text, /EQUIVOCATION: replica 0 .*unconfirmed/);
+  assert.match(text, /CONFLICT: .* height 9/);
+  assert.ok(!text.includes("\x1b") && !text.includes("\nAll is well"));
+});
+
+Deno.test("a malformed answer makes its replica unreachable, and nothing worse", async () => {
+  const member = { id: 1, api: "http://127.0.0.1:1", publicKey: "", peer: "", certificate: "" };
+  const ask = (answer: () => Response) =>
+    probe(member, { size: 4, timeoutMs: 60_000, fetch: () => Promise.resolve(answer()) });
+  assert.deepEqual(await ask(() => Response.json(report(1))), { ...report(1), api: member.api });
+  const answers: [() => Response, RegExp][] = [
+    [() => Response.json(report(2)), /wrong id/],
+    [() => Response.json(report(1, { scores: [] })), /wrong scores/],
+    [() => Response.json(null), /wrong id/],
+    [() => new Response("<html>"), /not JSON/],
+    [() => new Response("", { status: 401 }), /token/],
+    [() => new Response(new Uint8Array(5 << 20)), /too long/],
+  ];
+  for (const [answer, problem] of answers) assert.match((await ask(answer)).problem!, problem);
+});
