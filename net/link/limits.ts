@@ -20,3 +20,8 @@ export const MAX_HANDSHAKE_BYTES = 2 * KIB;
 export const KEEPALIVE_MS = 1000;
 /** A link is dead after this many such periods of silence. */
 export const MAX_SILENT_PERIODS = 5;
+
+/** Connections to the peer port that have not yet proved membership. */
+export const MAX_STRANGERS = 256;
+/** Connections to the peer port from one member. */
+export const MAX_MEMBER_CONNECTIONS = 8;

@@ -1,0 +1,65 @@
+import type { Hono } from "hono";
+import { peerUrl } from "../link/address.ts";
+import { Handshake } from "../link/handshake.ts";
+import { Links } from "../link/links.ts";
+import { memberOf, type TransportOptions } from "../link/options.ts";
+import type { Dial } from "../link/peer_link.ts";
+import type { Transport, TransportListener } from "../transport.ts";
+import { Acceptor } from "./acceptor.ts";
+import { agreeOnKey, OutboundSession } from "./outbound_session.ts";
+import { Remote } from "./remote.ts";
+
+/** Carries messages over HTTP, through routes that a service mounts in a server of its own. */
+export class HttpTransport implements Transport {
+  /** Mount it where this replica's `peer` URL leads: `service.route("/swle", transport.app)`. */
+  readonly app: Hono;
+  readonly #options: TransportOptions;
+  readonly #handshake: Handshake;
+  readonly #links = new Links();
+  readonly #acceptor: Acceptor;
+
+  /** Throws a `configuration` error if the key or a peer URL is unfit. Opens nothing. */
+  constructor(options: TransportOptions) {
+    options.cluster.replicas.forEach(peerUrl);
+    this.#options = options;
+    this.#handshake = new Handshake(options);
+    this.#acceptor = new Acceptor(this.#handshake, this.#links);
+    this.app = this.#acceptor.app;
+  }
+
+  /** See `Transport.start`. The routes answer 503 before this, and after `close`. */
+  start(listener: TransportListener): Promise<void> {
+    this.#links.open(this.#options, listener, (peer) => this.#dialler(peer));
+    return Promise.resolve();
+  }
+
+  /** See `Transport.send`. */
+  send(to: number, message: Uint8Array): void {
+    this.#links.to(to)?.send(message);
+  }
+
+  /** See `Transport.close`. The service's server stays up. */
+  close(): Promise<void> {
+    this.#links.close();
+    this.#acceptor.close();
+    return Promise.resolve();
+  }
+
+  #dialler(peer: number): Dial {
+    const { cluster, self } = this.#options;
+    return async (link, signal) => {
+      const remote = new Remote(memberOf(cluster, peer));
+      signal.addEventListener("abort", () => remote.close());
+      try {
+        const key = await agreeOnKey(this.#handshake, peer, remote);
+        const session = new OutboundSession(link, remote, key, self);
+        await session.upgrade();
+        signal.throwIfAborted();
+        link.attach(session, "dialled");
+      } catch (error) {
+        remote.close();
+        throw error;
+      }
+    };
+  }
+}

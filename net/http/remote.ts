@@ -1,0 +1,72 @@
+import type { Member } from "../../core/cluster.ts";
+import { peerUrl } from "../link/address.ts";
+import { Refusal } from "../link/failure.ts";
+import { STRANGER } from "../link/handshake.ts";
+import { HEADER, Route } from "./protocol.ts";
+
+/** How long a proxy may take to pass or refuse a WebSocket before POST is used instead. */
+const UPGRADE_TIMEOUT_MS = 2000;
+
+/**
+ * One peer's routes, for the life of one session. It has its own pool of connections, so that a new
+ * session resolves the name afresh and inherits no dead socket.
+ */
+export class Remote {
+  readonly #base: URL;
+  readonly #client: Deno.HttpClient;
+  readonly #abort = new AbortController();
+  #socket: WebSocket | undefined;
+
+  constructor(member: Member) {
+    this.#base = peerUrl(member);
+    this.#client = Deno.createHttpClient({ caCerts: [member.certificate], http2: false });
+  }
+
+  /** Posts to `path`, and returns the link header of the reply. */
+  async post(
+    path: string,
+    { header, body }: { header?: string; body?: Uint8Array<ArrayBuffer> },
+  ): Promise<string | null> {
+    const response = await fetch(new URL(path, this.#base), {
+      method: "POST",
+      headers: header === undefined ? undefined : { [HEADER]: header },
+      body,
+      redirect: "manual",
+      client: this.#client,
+      signal: this.#abort.signal,
+    });
+    await response.body?.cancel();
+    if (response.status === 204) return response.headers.get(HEADER);
+    throw new Refusal("malformed", describeStatus(response.status, path));
+  }
+
+  /** Resolves to nothing if a WebSocket does not get through, as behind many proxies. */
+  upgrade(path: string): Promise<WebSocket | undefined> {
+    this.#abort.signal.throwIfAborted();
+    const url = new URL(path, this.#base).href.replace(/^http/, "ws");
+    const socket = this.#socket = new WebSocket(url, { client: this.#client });
+    const { promise, resolve } = Promise.withResolvers<WebSocket | undefined>();
+    const deadline = setTimeout(() => {
+      socket.close();
+      resolve(undefined);
+    }, UPGRADE_TIMEOUT_MS);
+    socket.onopen = () => resolve(socket);
+    socket.onclose = socket.onerror = () => resolve(undefined);
+    return promise.finally(() => clearTimeout(deadline));
+  }
+
+  close(): void {
+    if (this.#abort.signal.aborted) return;
+    this.#abort.abort();
+    this.#socket?.close();
+    this.#client.close();
+  }
+}
+
+function describeStatus(status: number, path: string): string {
+  if (status === 401) return path === Route.hello ? STRANGER : "it has ended the session";
+  if (status === 404) return "its peer URL answers 404; mount the transport under that path";
+  if (status === 413) return "a proxy answers 413; let it pass bodies of 1 MB";
+  if (status === 409) return "it refused a batch, which may have been altered on the way";
+  return `its peer URL answers ${status}`;
+}

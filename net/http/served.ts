@@ -1,0 +1,84 @@
+import { Hono } from "hono";
+import { connect, type Socket } from "node:net";
+import { listenAddress, peerUrl, urlAddress } from "../link/address.ts";
+import { Gate } from "../link/gate.ts";
+import { type ListeningTransportOptions, memberOf } from "../link/options.ts";
+import type { Transport, TransportListener } from "../transport.ts";
+import type { PeerBindings } from "./acceptor.ts";
+import { HttpTransport } from "./http_transport.ts";
+
+const LOOPBACK = "127.0.0.1";
+
+/**
+ * An HTTP transport with a server of its own, which speaks TLS with the replica's certificate if its
+ * `peer` URL is `https`.
+ */
+export function servedHttpTransport(options: ListeningTransportOptions): Transport {
+  return new ServedHttpTransport(options);
+}
+
+// `Deno.serve` can neither limit its connections nor drop a silent one. So it listens on loopback
+// only, and the peer port is a gate that relays to it.
+class ServedHttpTransport implements Transport {
+  readonly #transport: HttpTransport;
+  readonly #url: URL;
+  readonly #listen: ListeningTransportOptions["listen"];
+  readonly #gate: Gate;
+  /** How to admit each relayed connection, by the port that the server sees it come from. */
+  readonly #admissions = new Map<number, (peer: number) => void>();
+  readonly #abort = new AbortController();
+  #server: Deno.HttpServer<Deno.NetAddr> | undefined;
+  #listener: TransportListener | undefined;
+
+  constructor(options: ListeningTransportOptions) {
+    const member = memberOf(options.cluster, options.self);
+    const tls = { certificate: member.certificate, secretKey: options.secretKey };
+    this.#transport = new HttpTransport(options);
+    this.#url = peerUrl(member);
+    this.#listen = options.listen;
+    this.#gate = new Gate({
+      tls: this.#url.protocol === "https:" ? tls : undefined,
+      onConnection: (socket, admit) => this.#relay(socket, admit),
+      onRefused: (reason) => this.#listener?.onRefused?.(reason),
+    });
+  }
+
+  async start(listener: TransportListener): Promise<void> {
+    await this.#gate.listen(listenAddress(urlAddress(this.#url), this.#listen));
+    const { signal } = this.#abort;
+    if (signal.aborted) return;
+    const app = new Hono().route(this.#url.pathname, this.#transport.app);
+    this.#listener = listener;
+    this.#server = Deno.serve(
+      { hostname: LOOPBACK, port: 0, signal, onListen: () => {} },
+      (request, { remoteAddr }) => {
+        const bindings: PeerBindings = { onMember: this.#admissions.get(remoteAddr.port) };
+        return app.fetch(request, bindings);
+      },
+    );
+    await this.#transport.start(listener);
+  }
+
+  send(to: number, message: Uint8Array): void {
+    this.#transport.send(to, message);
+  }
+
+  async close(): Promise<void> {
+    this.#listener = undefined;
+    this.#abort.abort();
+    await Promise.all([this.#transport.close(), this.#gate.close(), this.#server?.finished]);
+  }
+
+  #relay(outer: Socket, admit: (peer: number) => void): void {
+    if (this.#server === undefined) return void outer.destroy();
+    const inner = connect({ host: LOOPBACK, port: this.#server.addr.port, noDelay: true });
+    inner.once("connect", () => {
+      const port = inner.localPort!;
+      this.#admissions.set(port, admit);
+      inner.once("close", () => this.#admissions.delete(port));
+    });
+    inner.on("error", () => outer.destroy());
+    outer.on("close", () => inner.destroy());
+    outer.pipe(inner).pipe(outer);
+  }
+}

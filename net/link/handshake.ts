@@ -1,0 +1,129 @@
+// How two members recognise each other, over any transport:
+//
+//   hello      dialler to listener   both public keys and a fresh nonce
+//   challenge  listener to dialler   fresh bytes, signed with the hello
+//   proof      dialler to listener   the hello, the challenge and the dialler's terms, signed
+//   answer     listener to dialler   the listener's terms, signed with the proof
+//
+// Neither side shows its terms until the other has proved its key. The wire version is one of the
+// terms, so that replicas of different versions still get far enough to say what differs.
+
+import { decodeWhole, malformed, type Reader, Writer, ZERO_HASH } from "../../core/bytes.ts";
+import type { Cluster } from "../../core/cluster.ts";
+import { SwleError } from "../../core/errors.ts";
+import { ed25519Signer, SIGNATURE_BYTES, type Signer } from "../../core/signer.ts";
+import { Kind, statement } from "../../core/statement.ts";
+import { Refusal } from "./failure.ts";
+import { memberOf, type TransportOptions } from "./options.ts";
+import { decodeTerms, differenceBetween, encodeTerms, type Terms, termsOf } from "./terms.ts";
+
+export const NONCE_BYTES = 32;
+export const STRANGER = "it does not accept this replica's key; it may belong to another cluster";
+
+const GREETING = "swle handshake 1";
+const MAX_CHALLENGE_BYTES = 128;
+/** Not the cluster's identity: members whose settings differ must still recognise each other. */
+const ANY_CLUSTER = { identity: ZERO_HASH, epoch: 0 };
+
+/** The step is signed too, so that no signature can be reflected as another. */
+type Step = "challenge" | "proof" | "answer";
+
+/** What a listener learns from a valid proof. */
+export interface Admission {
+  readonly peer: number;
+  readonly nonce: Uint8Array;
+  /** The caller must check that this is one that it issued, and is fresh. */
+  readonly challenge: Uint8Array;
+  /** Why the two may not link. The answer is sent all the same, so that the peer can say so too. */
+  readonly difference: string | undefined;
+  readonly answer: Uint8Array;
+}
+
+/** Makes and checks the four messages. It keeps no state, and throws on any that is wrong. */
+export class Handshake {
+  readonly #cluster: Cluster;
+  readonly #self: number;
+  readonly #signer: Signer;
+  readonly #terms: Terms;
+
+  constructor({ cluster, self, secretKey }: TransportOptions, terms: Terms = termsOf(cluster)) {
+    memberOf(cluster, self);
+    this.#cluster = cluster;
+    this.#self = self;
+    this.#terms = terms;
+    this.#signer = ed25519Signer(cluster, secretKey);
+    const probe = new Writer().text(GREETING).finish();
+    if (!this.#signer.verify(self, probe, this.#signer.sign(probe))) {
+      const message = `the secret key is not that of replica ${self}; use the one made with it`;
+      throw new SwleError("configuration", message);
+    }
+  }
+
+  hello(peer: number, nonce: Uint8Array): Uint8Array {
+    const writer = new Writer().text(GREETING);
+    return writer.hex(this.#keyOf(this.#self)).hex(this.#keyOf(peer)).raw(nonce).finish();
+  }
+
+  challenge(hello: Uint8Array, challenge: Uint8Array): Uint8Array {
+    decodeWhole(hello, (reader) => this.#readHello(reader));
+    return this.#seal("challenge", hello, challenge);
+  }
+
+  /** Checks that `reply` is the challenge of `peer` to this `hello`, and answers it. */
+  prove(
+    peer: number,
+    hello: Uint8Array,
+    reply: Uint8Array,
+  ): { challenge: Uint8Array; proof: Uint8Array } {
+    const challenge = decodeWhole(reply, (reader) => this.#open("challenge", peer, hello, reader));
+    const context = new Writer().raw(hello).bytes(challenge);
+    const sealed = this.#seal("proof", context.finish(), encodeTerms(this.#terms));
+    return { challenge, proof: context.raw(sealed).finish() };
+  }
+
+  admit(proof: Uint8Array): Admission {
+    const { terms, ...claim } = decodeWhole(proof, (reader) => {
+      const { peer, nonce } = this.#readHello(reader);
+      const challenge = reader.bytes(MAX_CHALLENGE_BYTES);
+      return { peer, nonce, challenge, terms: this.#open("proof", peer, reader.since(0), reader) };
+    });
+    const difference = differenceBetween(this.#terms, decodeTerms(terms));
+    return { ...claim, difference, answer: this.#seal("answer", proof, encodeTerms(this.#terms)) };
+  }
+
+  /** Returns only if `peer` answered this `proof` with the same terms as ours. */
+  conclude(peer: number, proof: Uint8Array, answer: Uint8Array): void {
+    const terms = decodeWhole(answer, (reader) => this.#open("answer", peer, proof, reader));
+    const difference = differenceBetween(this.#terms, decodeTerms(terms));
+    if (difference !== undefined) throw new Refusal("mismatch", difference);
+  }
+
+  #readHello(reader: Reader): { peer: number; nonce: Uint8Array } {
+    if (reader.text(GREETING.length) !== GREETING) malformed("not a swle handshake");
+    const [from, to] = [reader.hash(), reader.hash()];
+    const peer = this.#cluster.replicas.findIndex(({ publicKey }) => publicKey === from);
+    if (peer < 0 || peer === this.#self || to !== this.#keyOf(this.#self)) {
+      throw new Refusal("outsider", "the hello names a key of another cluster");
+    }
+    return { peer, nonce: reader.raw(NONCE_BYTES) };
+  }
+
+  #seal(step: Step, context: Uint8Array, body: Uint8Array): Uint8Array {
+    const signature = this.#signer.sign(linkStatement(step, context, body));
+    return new Writer().bytes(body).raw(signature).finish();
+  }
+
+  #open(step: Step, peer: number, context: Uint8Array, reader: Reader): Uint8Array {
+    const [body, signature] = [reader.bytes(), reader.raw(SIGNATURE_BYTES)];
+    if (this.#signer.verify(peer, linkStatement(step, context, body), signature)) return body;
+    throw new Refusal("outsider", "it does not hold the key in cluster.json");
+  }
+
+  #keyOf(id: number): string {
+    return memberOf(this.#cluster, id).publicKey;
+  }
+}
+
+function linkStatement(step: Step, context: Uint8Array, body: Uint8Array): Uint8Array {
+  return statement(ANY_CLUSTER, Kind.link, 0).text(step).bytes(context).bytes(body).finish();
+}

@@ -1,0 +1,28 @@
+import type { Cluster, Member } from "../../core/cluster.ts";
+import { SwleError } from "../../core/errors.ts";
+
+/** Who a transport speaks for. */
+export interface TransportOptions {
+  /** The contents of `cluster.json`. */
+  readonly cluster: Cluster;
+  /** The id of this replica. */
+  readonly self: number;
+  /** Its 32-byte Ed25519 seed. */
+  readonly secretKey: Uint8Array;
+}
+
+/** The options of a transport that opens a port of its own. */
+export interface ListeningTransportOptions extends TransportOptions {
+  /**
+   * Where to listen. By default the port is that of the member's `peer` address, and the host is its
+   * host if that is loopback, else every interface.
+   */
+  readonly listen?: { readonly hostname?: string; readonly port?: number };
+}
+
+export function memberOf(cluster: Cluster, id: number): Member {
+  const member = cluster.replicas[id];
+  if (member !== undefined) return member;
+  const ids = `0 to ${cluster.replicas.length - 1}`;
+  throw new SwleError("configuration", `the cluster has no replica ${id}; its ids are ${ids}`);
+}

@@ -1,0 +1,164 @@
+import { KIB } from "../../core/limits.ts";
+import { describeFailure } from "./failure.ts";
+import { encodeFrames } from "./frames.ts";
+import {
+  HANDSHAKE_TIMEOUT_MS,
+  KEEPALIVE_MS,
+  MAX_REDIAL_MS,
+  MAX_SILENT_PERIODS,
+  MIN_REDIAL_MS,
+} from "./limits.ts";
+import { SendQueue } from "./send_queue.ts";
+
+/** The most that is joined into one write. A bigger message goes alone. */
+const MAX_WRITE_BYTES = 256 * KIB;
+
+/** An authenticated way to a peer. It tells its link through `flush` and `detach` how it fares. */
+export interface Channel {
+  /** Whether `write` may be called now. */
+  readonly writable: boolean;
+  /** Set by the channel at any sign of life from the peer, and cleared by the link. */
+  heard: boolean;
+  write(frames: Uint8Array): void;
+  close(): void;
+}
+
+/** Attaches a channel to `link` or rejects. It must give up at once when `signal` aborts. */
+export type Dial = (link: PeerLink, signal: AbortSignal) => Promise<void>;
+
+interface Attached {
+  readonly channel: Channel;
+  readonly origin: "dialled" | "accepted";
+  silentPeriods: number;
+  wrote: boolean;
+}
+
+/** Keeps one peer connected: its queue, its channels, dialling again, and what is said of it. */
+export class PeerLink {
+  readonly #dial: Dial;
+  readonly #report: (up: boolean, reason?: string) => void;
+  readonly #queue = new SendQueue();
+  /**
+   * Newest first, and at most one of each origin, which happens when both ends dial at once.
+   * Messages take the newest, since an older one may lead to a process that is gone.
+   */
+  #attached: Attached[] = [];
+  /** What was last reported: true for up, or the reason for down. */
+  #state: true | string | undefined;
+  #attempt: AbortController | undefined;
+  #redialMs = MIN_REDIAL_MS;
+  #redial: ReturnType<typeof setTimeout> | undefined;
+  readonly #watch = setInterval(() => this.#checkChannels(), KEEPALIVE_MS);
+  #closed = false;
+
+  constructor(dial: Dial, report: (up: boolean, reason?: string) => void) {
+    this.#dial = dial;
+    this.#report = report;
+    this.#dialIn(0);
+  }
+
+  send(message: Uint8Array): void {
+    this.#queue.push(message, this.#attached.length > 0);
+    this.flush();
+  }
+
+  /** Writes what waits, as far as the channel takes it. */
+  flush(): void {
+    const newest = this.#attached[0];
+    if (newest === undefined) return;
+    while (!this.#queue.isEmpty && newest.channel.writable) {
+      newest.wrote = true;
+      newest.channel.write(encodeFrames(this.#queue.take(MAX_WRITE_BYTES)));
+    }
+  }
+
+  attach(channel: Channel, origin: Attached["origin"]): void {
+    if (this.#closed) return channel.close();
+    const stale = this.#attached.find((other) => other.origin === origin);
+    const kept = this.#attached.filter((other) => other !== stale);
+    this.#attached = [{ channel, origin, silentPeriods: 0, wrote: false }, ...kept];
+    stale?.channel.close();
+    this.flush();
+    this.#become(true);
+  }
+
+  detach(channel: Channel, reason: string): void {
+    const kept = this.#attached.filter((other) => other.channel !== channel);
+    if (kept.length === this.#attached.length) return;
+    this.#attached = kept;
+    channel.close();
+    if (kept.length > 0) return this.flush();
+    this.#queue.clear();
+    this.fail(reason);
+  }
+
+  /** Notes why a channel could not be made. It matters only while there is no other. */
+  fail(reason: string): void {
+    if (this.#closed || this.#attached.length > 0) return;
+    if (this.#redial === undefined && this.#attempt === undefined) {
+      // The jitter keeps two replicas from dialling each other in step.
+      this.#dialIn(this.#redialMs * (1 - Math.random() / 4));
+      this.#redialMs = Math.min(2 * this.#redialMs, MAX_REDIAL_MS);
+    }
+    this.#become(reason);
+  }
+
+  /** Cuts the pause before the next attempt short, because the peer was heard from. */
+  wake(): void {
+    if (this.#redial !== undefined) this.#dialIn(0);
+  }
+
+  close(): void {
+    this.#closed = true;
+    clearInterval(this.#watch);
+    clearTimeout(this.#redial);
+    this.#redial = undefined;
+    this.#attempt?.abort();
+    for (const { channel } of this.#attached.splice(0)) channel.close();
+    this.#queue.clear();
+  }
+
+  #become(state: true | string): void {
+    if (state === this.#state) return;
+    this.#state = state;
+    if (state === true) this.#report(true);
+    else this.#report(false, state);
+  }
+
+  #dialIn(delayMs: number): void {
+    clearTimeout(this.#redial);
+    this.#redial = setTimeout(() => {
+      this.#redial = undefined;
+      if (this.#attached.length === 0) this.#dialNow();
+    }, delayMs);
+  }
+
+  async #dialNow(): Promise<void> {
+    const attempt = this.#attempt = new AbortController();
+    const deadline = setTimeout(() => attempt.abort(), HANDSHAKE_TIMEOUT_MS);
+    let reason: string | undefined;
+    try {
+      await this.#dial(this, attempt.signal);
+    } catch (error) {
+      reason = attempt.signal.aborted ? "it does not answer" : describeFailure(error);
+    }
+    clearTimeout(deadline);
+    this.#attempt = undefined;
+    // A channel can be lost before its dial returns.
+    if (this.#state !== true) reason ??= this.#state;
+    if (reason !== undefined) this.fail(reason);
+  }
+
+  // Counts periods and not time, so that a pause of this process is not blamed on the peer.
+  #checkChannels(): void {
+    for (const attached of this.#attached) {
+      const { channel, wrote } = attached;
+      attached.silentPeriods = channel.heard ? 0 : attached.silentPeriods + 1;
+      attached.wrote = channel.heard = false;
+      // Reset here and not on connecting, so that a link that keeps breaking still backs off.
+      this.#redialMs = MIN_REDIAL_MS;
+      if (attached.silentPeriods >= MAX_SILENT_PERIODS) this.detach(channel, "it has gone silent");
+      else if (!wrote && channel.writable) channel.write(encodeFrames([]));
+    }
+  }
+}

@@ -1,0 +1,118 @@
+import { randomBytes } from "node:crypto";
+import type { Socket } from "node:net";
+import { connect } from "node:tls";
+import { equalBytes } from "../../core/bytes.ts";
+import { SwleError } from "../../core/errors.ts";
+import { pinnedName } from "../credentials.ts";
+import { listenAddress, tcpAddress } from "../link/address.ts";
+import { Refusal, refusalReason } from "../link/failure.ts";
+import { Gate } from "../link/gate.ts";
+import { Handshake, NONCE_BYTES, STRANGER } from "../link/handshake.ts";
+import { Links } from "../link/links.ts";
+import { type ListeningTransportOptions, memberOf } from "../link/options.ts";
+import type { Transport, TransportListener } from "../transport.ts";
+import { Connection } from "./connection.ts";
+
+/** Stands in for the challenge when the hello names a key that the listener does not know. */
+const UNWELCOME = new Uint8Array(0);
+
+/** Carries messages over TLS connections, on which both ends have proved that they are members. */
+export class TcpTransport implements Transport {
+  readonly #options: ListeningTransportOptions;
+  readonly #handshake: Handshake;
+  readonly #links = new Links();
+  readonly #gate: Gate;
+
+  /** Throws a `configuration` error if the key or a peer address is unfit. Opens nothing. */
+  constructor(options: ListeningTransportOptions) {
+    const { cluster, self, secretKey } = options;
+    cluster.replicas.forEach(tcpAddress);
+    this.#options = options;
+    this.#handshake = new Handshake(options);
+    this.#gate = new Gate({
+      tls: { certificate: memberOf(cluster, self).certificate, secretKey },
+      onConnection: (socket, admit) => this.#accept(socket, admit),
+      onRefused: (reason) => this.#links.refuse(reason),
+    });
+  }
+
+  /** See `Transport.start`. */
+  async start(listener: TransportListener): Promise<void> {
+    const { cluster, self, listen } = this.#options;
+    await this.#gate.listen(listenAddress(tcpAddress(memberOf(cluster, self)), listen));
+    this.#links.open(this.#options, listener, (peer) => (_, signal) => this.#dial(peer, signal));
+  }
+
+  /** See `Transport.send`. */
+  send(to: number, message: Uint8Array): void {
+    this.#links.to(to)?.send(message);
+  }
+
+  /** See `Transport.close`. */
+  async close(): Promise<void> {
+    this.#links.close();
+    await this.#gate.close();
+  }
+
+  #dial(peer: number, signal: AbortSignal): Promise<void> {
+    const member = memberOf(this.#options.cluster, peer);
+    const { hostname, port } = tcpAddress(member);
+    const socket = connect({
+      host: hostname,
+      port,
+      ca: [member.certificate],
+      servername: pinnedName(member.publicKey),
+      minVersion: "TLSv1.3",
+      // Spelt out, or an environment variable could turn the check off.
+      rejectUnauthorized: true,
+    });
+    const { promise, resolve, reject } = Promise.withResolvers<void>();
+    const connection = new Connection(socket, reject);
+    signal.addEventListener("abort", () => connection.fail(signal.reason));
+    socket.once("secureConnect", () => {
+      socket.setNoDelay(true);
+      const hello = this.#handshake.hello(peer, randomBytes(NONCE_BYTES));
+      connection.exchange(hello, (reply) => {
+        if (equalBytes(reply, UNWELCOME)) throw new Refusal("outsider", STRANGER);
+        const { proof } = this.#handshake.prove(peer, hello, reply);
+        connection.exchange(proof, (answer) => {
+          this.#handshake.conclude(peer, proof, answer);
+          resolve();
+          connection.establish(this.#links, peer, "dialled");
+        });
+      });
+    });
+    return promise;
+  }
+
+  #accept(socket: Socket, admit: (peer: number) => void): void {
+    const connection = new Connection(socket, (error) => {
+      // The gate counts failures of the socket itself.
+      if (error instanceof Refusal || error instanceof SwleError) {
+        this.#links.refuse(refusalReason(error));
+      }
+    });
+    connection.exchange(undefined, (hello) => {
+      const issued = randomBytes(NONCE_BYTES);
+      let reply: Uint8Array;
+      try {
+        reply = this.#handshake.challenge(hello, issued);
+      } catch (error) {
+        connection.finish(UNWELCOME);
+        return this.#links.refuse(refusalReason(error));
+      }
+      connection.exchange(reply, (proof) => {
+        const { peer, challenge, difference, answer } = this.#handshake.admit(proof);
+        if (!equalBytes(challenge, issued)) throw new Refusal("outsider", "it replayed a proof");
+        if (difference !== undefined) {
+          connection.finish(answer);
+          this.#links.refuse("mismatch");
+          return this.#links.to(peer)?.fail(difference);
+        }
+        admit(peer);
+        connection.exchange(answer, () => {});
+        connection.establish(this.#links, peer, "accepted");
+      });
+    });
+  }
+}
