@@ -64,7 +64,7 @@ export class Acceptor {
 
   #onProof(context: Context): Response {
     const proof = fromHeader(context.req.header(HEADER));
-    const { peer, nonce, challenge, difference, answer } = this.#handshake.admit(proof);
+    const { peer, run, nonce, challenge, difference, answer } = this.#handshake.admit(proof);
     const serial = this.#serialOf(challenge);
     const current = this.#sessions.get(peer);
     if (serial === undefined || serial < (current?.serial ?? 0)) {
@@ -78,7 +78,7 @@ export class Acceptor {
       const key = this.#share.agree(nonce, proof);
       current?.close();
       this.#sessions.set(peer, new InboundSession(this.#links, peer, key, serial));
-      this.#links.to(peer)?.wake();
+      this.#links.to(peer)?.greet(run);
     }
     return replyWith(toHeader(answer));
   }

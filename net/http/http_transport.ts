@@ -51,8 +51,8 @@ export class HttpTransport implements Transport {
       const remote = new Remote(memberOf(cluster, peer));
       signal.addEventListener("abort", () => remote.close());
       try {
-        const key = await agreeOnKey(this.#handshake, peer, remote);
-        const session = new OutboundSession(link, remote, key, self);
+        const agreement = await agreeOnKey(this.#handshake, peer, remote);
+        const session = new OutboundSession(link, remote, agreement, self);
         await session.upgrade();
         signal.throwIfAborted();
         link.attach(session, "dialled");

@@ -6,19 +6,24 @@ import { fromHeader, MAX_BATCH_BYTES, Route, toHeader, WINDOW_BYTES } from "./pr
 import type { Remote } from "./remote.ts";
 import { KeyShare, Purpose, sealBatch, type SessionKey, SHARE_BYTES } from "./session_key.ts";
 
-/** Runs the handshake with `peer`, and returns the key of the new session. */
+interface Agreement {
+  readonly key: SessionKey;
+  readonly run: string | undefined;
+}
+
+/** Runs the handshake with `peer`. */
 export async function agreeOnKey(
   handshake: Handshake,
   peer: number,
   remote: Remote,
-): Promise<SessionKey> {
+): Promise<Agreement> {
   const exchange = async (route: string, message: Uint8Array): Promise<Uint8Array> =>
     fromHeader(await remote.post(route, { header: toHeader(message) }));
   const share = new KeyShare();
   const hello = handshake.hello(peer, share.publicShare);
   const { challenge, proof } = handshake.prove(peer, hello, await exchange(Route.hello, hello));
-  handshake.conclude(peer, proof, await exchange(Route.proof, proof));
-  return share.agree(challenge.subarray(0, SHARE_BYTES), proof);
+  const run = handshake.conclude(peer, proof, await exchange(Route.proof, proof));
+  return { key: share.agree(challenge.subarray(0, SHARE_BYTES), proof), run };
 }
 
 /**
@@ -27,6 +32,7 @@ export async function agreeOnKey(
  */
 export class OutboundSession implements Channel {
   heard = true;
+  readonly run: string | undefined;
   readonly #link: PeerLink;
   readonly #remote: Remote;
   readonly #key: SessionKey;
@@ -36,7 +42,8 @@ export class OutboundSession implements Channel {
   #sent = 0;
   #received = 0;
 
-  constructor(link: PeerLink, remote: Remote, key: SessionKey, self: number) {
+  constructor(link: PeerLink, remote: Remote, { key, run }: Agreement, self: number) {
+    this.run = run;
     this.#link = link;
     this.#remote = remote;
     this.#key = key;

@@ -31,6 +31,8 @@ type Step = "challenge" | "proof" | "answer";
 /** What a listener learns from a valid proof. */
 export interface Admission {
   readonly peer: number;
+  /** Changes when the peer restarts. */
+  readonly run: string | undefined;
   readonly nonce: Uint8Array;
   /** The caller must check that this is one that it issued, and is fresh. */
   readonly challenge: Uint8Array;
@@ -87,15 +89,22 @@ export class Handshake {
       const challenge = reader.bytes(MAX_CHALLENGE_BYTES);
       return { peer, nonce, challenge, terms: this.#open("proof", peer, reader.since(0), reader) };
     });
-    const difference = differenceBetween(this.#terms, decodeTerms(terms));
-    return { ...claim, difference, answer: this.#seal("answer", proof, encodeTerms(this.#terms)) };
+    const there = decodeTerms(terms);
+    return {
+      ...claim,
+      run: there.get("run"),
+      difference: differenceBetween(this.#terms, there),
+      answer: this.#seal("answer", proof, encodeTerms(this.#terms)),
+    };
   }
 
-  /** Returns only if `peer` answered this `proof` with the same terms as ours. */
-  conclude(peer: number, proof: Uint8Array, answer: Uint8Array): void {
+  /** Returns the run of `peer`, if it answered this `proof` with the same terms as ours. */
+  conclude(peer: number, proof: Uint8Array, answer: Uint8Array): Admission["run"] {
     const terms = decodeWhole(answer, (reader) => this.#open("answer", peer, proof, reader));
-    const difference = differenceBetween(this.#terms, decodeTerms(terms));
+    const there = decodeTerms(terms);
+    const difference = differenceBetween(this.#terms, there);
     if (difference !== undefined) throw new Refusal("mismatch", difference);
+    return there.get("run");
   }
 
   #readHello(reader: Reader): { peer: number; nonce: Uint8Array } {

@@ -15,6 +15,8 @@ const MAX_WRITE_BYTES = 256 * KIB;
 
 /** An authenticated way to a peer. It tells its link through `flush` and `detach` how it fares. */
 export interface Channel {
+  /** The run of the peer that it leads to, if the channel cannot learn of a restart itself. */
+  readonly run?: string;
   /** Whether `write` may be called now. */
   readonly writable: boolean;
   /** Set by the channel at any sign of life from the peer, and cleared by the link. */
@@ -103,8 +105,11 @@ export class PeerLink {
     this.#become(reason);
   }
 
-  /** Cuts the pause before the next attempt short, because the peer was heard from. */
-  wake(): void {
+  /** Notes that this `run` of the peer called in: a channel to another is stale, and a pause moot. */
+  greet(run: string | undefined): void {
+    for (const { channel } of this.#attached) {
+      if (channel.run !== run) this.detach(channel, "it has restarted");
+    }
     if (this.#redial !== undefined) this.#dialIn(0);
   }
 

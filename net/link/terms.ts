@@ -22,6 +22,8 @@ export function termsOf(membership: Membership): Terms {
   return new Map([
     ...entries("", {
       wire: WIRE_VERSION,
+      // Never compared: it tells a peer whether it still talks to the same run of this replica.
+      run: crypto.randomUUID(),
       epoch: membership.epoch,
       members: sha256(utf8(membership.replicas.map(({ publicKey }) => publicKey).join())),
       identity: committeeOf(membership).identity,

@@ -1,4 +1,5 @@
 import { randomBytes } from "node:crypto";
+import dns from "node:dns";
 import type { Socket } from "node:net";
 import { connect } from "node:tls";
 import { equalBytes } from "../../core/bytes.ts";
@@ -60,6 +61,8 @@ export class TcpTransport implements Transport {
     const socket = connect({
       host: hostname,
       port,
+      // The default, read at each attempt so that a host or a test can put its own in place.
+      lookup: dns.lookup,
       ca: [member.certificate],
       servername: pinnedName(member.publicKey),
       minVersion: "TLSv1.3",
