@@ -1,4 +1,10 @@
-import type { Ballot, Election, ElectionReport, FinalizedView } from "../core/election/election.ts";
+import type {
+  Ballot,
+  Election,
+  ElectionNotice,
+  ElectionReport,
+  FinalizedView,
+} from "../core/election/election.ts";
 import type { ActorSpec, Reply } from "./runtime/actor_system.ts";
 
 /** How long changed opinions may go unsaved. Losing a few views of them costs no safety. */
@@ -6,16 +12,12 @@ const SAVE_DELAY_MS = 250;
 
 /** What the SWLE actor is told and asked. Each message stands for a method of `Election`. */
 export type ElectionMessage =
+  | ElectionNotice
   | {
     readonly type: "enter";
     readonly view: number;
     readonly reply?: (answer: { leader: number; finalized: boolean }) => void;
   }
-  | { readonly type: "time-out" | "abandon"; readonly view: number }
-  | { readonly type: "certify"; readonly view: number; readonly leader: number }
-  | { readonly type: "promote"; readonly view: number; readonly voters: readonly number[] }
-  | { readonly type: "finalize"; readonly proposals: readonly FinalizedView[] }
-  | { readonly type: "presence"; readonly replica: number; readonly present: boolean }
   | {
     readonly type: "ballot";
     readonly view: number;

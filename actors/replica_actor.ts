@@ -136,7 +136,7 @@ export class ReplicaActor implements Behaviour<ReplicaMessage> {
       const reply = (ballot: Ballot) => self.tell({ type: "ballot", view, carrier, ballot });
       return { ...call, reply };
     }
-    if (call.type !== "enter") return call as ElectionMessage;
+    if (call.type !== "enter") return call;
     const { view } = call;
     return {
       type: "enter",

@@ -1,4 +1,5 @@
 import type { Block } from "../../core/block.ts";
+import { SwleError } from "../../core/errors.ts";
 import type { ReplicaEvent } from "../../core/events.ts";
 import { headOf } from "../../core/ledger/manifest.ts";
 import { MIB } from "../../core/limits.ts";
@@ -131,6 +132,8 @@ export class StorageActor implements Behaviour<StorageMessage> {
   }
 
   #onWritten(error: Error | undefined): void {
+    // A full disk may get room again. Damage does not pass, and must stop the replica.
+    if (error instanceof SwleError && error.code !== "unavailable") throw error;
     const { writes, waiting, startedAt } = this.#flight!;
     this.#flight = undefined;
     if (this.#hasFailed !== (error !== undefined)) {

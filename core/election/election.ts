@@ -150,6 +150,14 @@ export interface Election {
   save(): Uint8Array;
 }
 
+/** The calls to an `Election` that have no answer, as messages. */
+export type ElectionNotice =
+  | { readonly type: "time-out" | "abandon"; readonly view: number }
+  | { readonly type: "certify"; readonly view: number; readonly leader: number }
+  | { readonly type: "promote"; readonly view: number; readonly voters: readonly number[] }
+  | { readonly type: "finalize"; readonly proposals: readonly FinalizedView[] }
+  | { readonly type: "presence"; readonly replica: number; readonly present: boolean };
+
 /** What an election is made from. */
 export interface ElectionOptions {
   /** n. */

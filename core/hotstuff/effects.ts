@@ -1,5 +1,5 @@
 import type { Block } from "../block.ts";
-import type { FinalizedView } from "../election/election.ts";
+import type { ElectionNotice, FinalizedView } from "../election/election.ts";
 import type { ReplicaEvent } from "../events.ts";
 import type { Manifest } from "../ledger/manifest.ts";
 import type { Message, Query } from "../messages.ts";
@@ -13,11 +13,8 @@ export type Carrier = typeof Kind.commit | typeof Kind.timeout | typeof Kind.new
 
 /** What the protocol tells the election. `enter` and `ballot` are answered by later inputs. */
 export type ElectionCall =
-  | { readonly type: "enter" | "time-out" | "abandon"; readonly view: number }
-  | { readonly type: "certify"; readonly view: number; readonly leader: number }
-  | { readonly type: "promote"; readonly view: number; readonly voters: readonly number[] }
-  | { readonly type: "finalize"; readonly proposals: readonly FinalizedView[] }
-  | { readonly type: "presence"; readonly replica: number; readonly present: boolean }
+  | ElectionNotice
+  | { readonly type: "enter"; readonly view: number }
   | {
     readonly type: "ballot";
     readonly view: number;
