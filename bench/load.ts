@@ -27,6 +27,8 @@ export interface LoadOptions {
   readonly warmupMs?: number;
   readonly valueBytes?: number;
   readonly keys?: number;
+  /** Makes each operation, for a client that is not swle's. */
+  readonly source?: () => Uint8Array;
   /** Outstanding operations, sent in requests of up to `batch`. By default 8 × `batch`. */
   readonly inflight?: number;
   /** Ends the run at once. What is outstanding then counts as neither confirmed nor failed. */
@@ -65,7 +67,7 @@ export async function runLoad(
 ): Promise<LoadResult> {
   const { batch, durationMs = Infinity, warmupMs = 0, onProgress } = options;
   const { inflight = DEFAULT_BATCHES_IN_FLIGHT * batch } = options;
-  const nextPut = putSource(options);
+  const nextPut = options.source ?? putSource(options);
   const refused = new AbortController();
   const signal = AbortSignal.any([refused.signal, ...options.signal ? [options.signal] : []]);
   const meter = new Meter(warmupMs);

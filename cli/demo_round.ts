@@ -15,9 +15,9 @@ const LEADERS_SHOWN = 8;
 const BAR_WIDTH = 24;
 const PROBE_TIMEOUT_MS = 2000;
 /** The warm-up, and the healthy stretch after it, as shares of the time under the fault. */
-const WARMUP_SHARE = 0.25;
-const HEALTHY_SHARE = 0.4;
-const LINES_UNDER_FAULT = 8;
+const WARMUP_SHARE = 0.35;
+const HEALTHY_SHARE = 0.5;
+const LINES_UNDER_FAULT = 6;
 
 export interface RoundOptions {
   readonly election: string;

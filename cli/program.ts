@@ -23,6 +23,10 @@ export async function runProgram(
     .description("A Byzantine fault tolerant log and key-value store.")
     .version(config.version)
     .helpCommand(true)
+    // Without "[options]" the list of commands fits 80 columns.
+    .configureHelp({
+      subcommandTerm: (c) => `${c.name()} ${c.usage().replace("[options]", "").trim()}`,
+    })
     .exitOverride()
     .configureOutput({ writeOut: (text) => help += text, outputError: () => {} });
   for (const [heading, commands] of Object.entries(groups)) {

@@ -60,7 +60,7 @@ export function describeExclusion(exclusion: AgreedExclusion, view: number): str
     ? "until it is back"
     : `until view ${untilView} at the latest (${plural(Math.max(0, untilView - view), "view")} on)`;
   const why = reasons.map((reason) => words[reason]).join(", or ");
-  return `Replica ${replica} is excluded ${until}: ${why} (say ${reportedBy.join(", ")}).`;
+  return `Replica ${replica} is excluded ${until}: ${why} (seen from ${reportedBy.join(", ")}).`;
 }
 
 /** Each replica's own trouble, then its view of the others, with equal complaints merged. */

@@ -6,7 +6,7 @@ import { formatCount, formatTable, note, print, printResult } from "../output.ts
 import { stopSignal } from "../stop_signal.ts";
 
 const ELECTIONS = ["swle", "round-robin"];
-const DEFAULT_FAULT_MS = 8000;
+const DEFAULT_FAULT_MS = 6000;
 const MIN_FAULT_MS = 500;
 
 interface Flags {
