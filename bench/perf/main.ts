@@ -1,0 +1,45 @@
+// `deno task bench`: measurements on real processes, on loopback.
+
+import { Command, InvalidArgumentError } from "commander";
+import { DEFAULT_BATCH } from "../../core/cluster.ts";
+import { failover } from "./failover.ts";
+import { machine, runMain, type RunOptions } from "./rig.ts";
+import { soak } from "./soak.ts";
+import { compareClusters } from "./variants.ts";
+import { versusEtcd } from "./versus_etcd.ts";
+
+function count(text: string): number {
+  if (/^[1-9]\d{0,4}$/.test(text)) return Number(text);
+  throw new InvalidArgumentError("Give a whole number from 1 to 99999.");
+}
+
+const program = new Command("deno task bench")
+  .option("--runs <n>", "how many runs to take the median of", count, 3)
+  .option("--seconds <n>", "how long each measurement lasts", count, 10)
+  .hook("preAction", () => console.log(machine()));
+
+function runOptions(): RunOptions {
+  const { runs, seconds } = program.opts();
+  return { runs, durationMs: 1000 * seconds };
+}
+
+program.command("etcd", { isDefault: true })
+  .description("throughput, latency and memory beside etcd (the default)")
+  .option("--batch <n>", "the most operations in a block of swle", count, DEFAULT_BATCH)
+  .action(({ batch }) => versusEtcd(runOptions(), batch));
+program.command("election").description("throughput of swle beside round-robin, with no faults")
+  .option("--replicas <n>", "the size of both clusters", count, 4)
+  .action(({ replicas }) =>
+    compareClusters(runOptions(), { replicas, election: "swle" }, {
+      replicas,
+      election: "round-robin",
+    })
+  );
+program.command("transport").description("throughput over HTTP beside TCP")
+  .action(() => compareClusters(runOptions(), { transport: "http" }, { transport: "tcp" }));
+program.command("failover").description("what kill -9 and SIGSTOP cost").action(failover);
+program.command("soak").description("memory, disk and restart time over millions of writes")
+  .option("--millions <n>", "how many million writes", count, 10)
+  .action(({ millions }) => soak(millions));
+
+await runMain(() => program.parseAsync(Deno.args, { from: "user" }));
