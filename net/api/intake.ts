@@ -66,7 +66,7 @@ export class Bodies {
         timer = setTimeout(() => {
           reject(new SwleError("invalid", `the body did not arrive in ${this.timeoutMs} ms`));
         }, this.timeoutMs);
-        (reader ? readChunks(reader, hold) : c.req.raw.bytes()).then(resolve, reject);
+        (reader ? readChunks(reader, hold) : readWhole(c.req.raw)).then(resolve, reject);
       });
     } catch (error) {
       reader?.cancel().catch(() => {});
@@ -75,6 +75,10 @@ export class Bodies {
       clearTimeout(timer);
     }
   }
+}
+
+async function readWhole(request: Request): Promise<Uint8Array> {
+  return new Uint8Array(await request.arrayBuffer());
 }
 
 async function readChunks(

@@ -32,7 +32,7 @@ export function addLogRoutes(app: Hono, service: ReplicaService, bodies: Bodies)
     const operation = encodeReadLog(from, queryNumber(c, "limit", MAX_PAGE_ENTRIES));
     const waitMs = waitMsOf(c);
     if (waitMs > 0) {
-      const length = await watch.wait(from, waitMs, c.req.raw.signal);
+      const length = await watch.wait(from, waitMs);
       // A read through consensus would make a block, and an idle cluster is to stay idle.
       if (length <= from) return jsonResponse({ entries: [], next: from, length });
     }
@@ -42,7 +42,7 @@ export function addLogRoutes(app: Hono, service: ReplicaService, bodies: Bodies)
   });
 
   app.get("/v1/log/length", async (c) => {
-    const length = await watch.wait(queryNumber(c, "above", 0), waitMsOf(c), c.req.raw.signal);
+    const length = await watch.wait(queryNumber(c, "above", 0), waitMsOf(c));
     return jsonResponse({ length });
   });
 }

@@ -4,6 +4,8 @@ import { SwleError } from "../../core/errors.ts";
 
 /** Below the limit on all requests, so that followers cannot crowd out writers. */
 export const MAX_LOG_WAITERS = 1024;
+/** No event says that the replica has stopped, but a read then fails. */
+const STOP_CHECK_MS = 500;
 
 interface Waiter {
   readonly above: number;
@@ -13,7 +15,7 @@ interface Waiter {
 /** Lets callers wait for the local log to grow. One read after a commit serves them all. */
 export class LogWatch {
   readonly #waiters = new Set<Waiter>();
-  #unsubscribe?: () => void;
+  #stopListening?: () => void;
   #length = 0;
   #reading = false;
   #outdated = false;
@@ -21,9 +23,9 @@ export class LogWatch {
   constructor(private readonly service: ReplicaService) {}
 
   /** The log's length, as soon as it is over `above` or the wait has ended. */
-  async wait(above: number, waitMs: number, signal: AbortSignal): Promise<number> {
+  async wait(above: number, waitMs: number): Promise<number> {
     const length = await this.#readLength();
-    if (length > above || waitMs === 0 || signal.aborted) return length;
+    if (length > above || waitMs === 0) return length;
     if (this.#waiters.size >= MAX_LOG_WAITERS) {
       throw new SwleError("overloaded", "too many callers wait on the log; try another replica");
     }
@@ -31,20 +33,26 @@ export class LogWatch {
       const end = (error?: unknown): void => {
         if (!this.#waiters.delete(waiter)) return;
         clearTimeout(timer);
-        if (this.#waiters.size === 0) this.#unsubscribe?.();
+        if (this.#waiters.size === 0) this.#stopListening?.();
         return error ? reject(error) : resolve(this.#length);
       };
       const waiter = { above, end };
       const timer = setTimeout(() => end(), waitMs);
-      signal.addEventListener("abort", () => end(), { once: true });
-      if (this.#waiters.add(waiter).size === 1) {
-        this.#unsubscribe = this.service.subscribe(({ type }) => {
-          if (type === "commit" || type === "snapshot") this.#refresh();
-        });
-      }
+      if (this.#waiters.add(waiter).size === 1) this.#listen();
       // A block may have committed since the read above.
       this.#refresh();
     });
+  }
+
+  #listen(): void {
+    const timer = setInterval(() => this.#refresh(), STOP_CHECK_MS);
+    const unsubscribe = this.service.subscribe(({ type }) => {
+      if (type === "commit" || type === "snapshot") this.#refresh();
+    });
+    this.#stopListening = () => {
+      clearInterval(timer);
+      unsubscribe();
+    };
   }
 
   async #readLength(): Promise<number> {

@@ -28,7 +28,9 @@ export class Anchor {
     this.#learntAtMs = sinceMs;
   }
 
+  /** The height goes too: a cluster that was restored from backups stands lower than before. */
   forget(): void {
+    this.#height = 0;
     this.#learntAtMs = -Infinity;
   }
 

@@ -5,13 +5,15 @@ import { scoped } from "./waiting.ts";
 
 const FIRST_REST_MS = 250;
 const MAX_REST_MS = 30_000;
+/** More than one, or a replica could stall every other request and never rest for long. */
+const ANSWERS_PER_PARDON = 8;
 const PROBE_TIMEOUT_MS = 1000;
 const PROBE_INTERVAL_MS = 1000;
 const MIN_PATIENCE_MS = 100;
 const MAX_PATIENCE_MS = 2000;
 
 interface Standing {
-  /** Failures since its last confirmed answer. */
+  /** Failures that are not yet pardoned. */
   strikes: number;
   /** When to probe it. `undefined` while it is in good standing. */
   probeAtMs?: number;
@@ -56,7 +58,8 @@ export class Roster {
 
   /** It gave the answer that was confirmed. */
   credit({ id }: ReplicaLink): void {
-    this.#standings[id] = { strikes: 0 };
+    const strikes = Math.max(0, this.#standings[id]!.strikes - 1 / ANSWERS_PER_PARDON);
+    this.#standings[id] = { strikes };
   }
 
   /** It failed, lied or kept silent. Requests that were under way together count as one strike. */

@@ -63,16 +63,18 @@ export class Sender {
     this.#exchanges.add(exchange);
     try {
       const answer = decodeAnswer(await exchange.confirmed);
-      if (answer.status === "done") {
-        this.#anchor.learn(answer.height, sentMs);
-        return decodeResults(answer.results);
+      if (answer.status === "expired") {
+        const message = "the cluster no longer knows what became of the request";
+        throw new SwleError("expired", `${message}; read the state before sending it again`);
       }
+      this.#anchor.learn(answer.height, sentMs);
+      return decodeResults(answer.results);
+    } catch (error) {
+      this.#anchor.forget();
+      throw error;
     } finally {
       this.#exchanges.delete(exchange);
     }
-    this.#anchor.forget();
-    const message = "the cluster no longer knows what became of the request";
-    throw new SwleError("expired", `${message}; read the state before sending it again`);
   }
 
   async #loadKeys(): Promise<Keys> {
