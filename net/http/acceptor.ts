@@ -67,17 +67,17 @@ export class Acceptor {
     const { peer, run, nonce, challenge, difference, answer } = this.#handshake.admit(proof);
     const serial = this.#serialOf(challenge);
     const current = this.#sessions.get(peer);
-    if (serial === undefined || serial < (current?.serial ?? 0)) {
+    if (serial === undefined || serial < (current?.caller.serial ?? 0)) {
       throw new Refusal("outsider", "it replayed a proof");
     }
     if (difference !== undefined) {
       this.#links.refuse("mismatch");
       this.#links.to(peer)?.fail(difference);
-    } else if (serial !== current?.serial) {
+    } else if (serial !== current?.caller.serial) {
       // A resent proof gets the same answer, and leaves its session as it is.
       const key = this.#share.agree(nonce, proof);
       current?.close();
-      this.#sessions.set(peer, new InboundSession(this.#links, peer, key, serial));
+      this.#sessions.set(peer, new InboundSession(this.#links, { peer, run, key, serial }));
       this.#links.to(peer)?.greet(run);
     }
     return replyWith(toHeader(answer));
@@ -90,13 +90,13 @@ export class Acceptor {
     }
     if (!session.takesSocket) throw new Refusal("outsider", "it replayed a ticket");
     const { socket, response } = Deno.upgradeWebSocket(context.req.raw);
-    session.receiveSocket(socket);
+    session.takeSocket(socket);
     return response;
   }
 
   async #onBatch(context: Context): Promise<Response> {
     const { session, position } = this.#identify(context, Purpose.post);
-    const receipt = await session.receivePost(position, context.req.raw);
+    const receipt = await session.takePost(position, context.req.raw);
     return receipt === undefined ? new Response(null, { status: 409 }) : replyWith(receipt);
   }
 
@@ -115,7 +115,7 @@ export class Acceptor {
   ): { session: InboundSession; position: number } {
     const peer = Number(context.req.query("from"));
     const session = this.#sessions.get(peer);
-    const position = session?.key.redeem(purpose, context.req.query("ticket"));
+    const position = session?.caller.key.redeem(purpose, context.req.query("ticket"));
     if (session === undefined || position === undefined) {
       throw new Refusal("outsider", "it has no session");
     }

@@ -6,7 +6,7 @@ import { memberOf, type TransportOptions } from "../link/options.ts";
 import type { Dial } from "../link/peer_link.ts";
 import type { Transport, TransportListener } from "../transport.ts";
 import { Acceptor } from "./acceptor.ts";
-import { agreeOnKey, OutboundSession } from "./outbound_session.ts";
+import { openSession } from "./outbound_session.ts";
 import { Remote } from "./remote.ts";
 
 /** Carries messages over HTTP, through routes that a service mounts in a server of its own. */
@@ -29,7 +29,10 @@ export class HttpTransport implements Transport {
 
   /** See `Transport.start`. The routes answer 503 before this, and after `close`. */
   start(listener: TransportListener): Promise<void> {
-    this.#links.open(this.#options, listener, (peer) => this.#dialler(peer));
+    this.#links.open(this.#options, listener, {
+      dial: (peer) => this.#dialler(peer),
+      always: true,
+    });
     return Promise.resolve();
   }
 
@@ -51,11 +54,7 @@ export class HttpTransport implements Transport {
       const remote = new Remote(memberOf(cluster, peer));
       signal.addEventListener("abort", () => remote.close());
       try {
-        const agreement = await agreeOnKey(this.#handshake, peer, remote);
-        const session = new OutboundSession(link, remote, agreement, self);
-        await session.upgrade();
-        signal.throwIfAborted();
-        link.attach(session, "dialled");
+        await openSession(this.#handshake, { self, peer, remote, link, links: this.#links });
       } catch (error) {
         remote.close();
         throw error;

@@ -1,89 +1,77 @@
 import { concat } from "../../core/bytes.ts";
-import { MAX_MESSAGE_BYTES } from "../../core/limits.ts";
-import type { RefusalReason } from "../link/failure.ts";
-import { FrameDecoder } from "../link/frames.ts";
+import { CLOSED } from "../link/failure.ts";
 import { KEEPALIVE_MS, MAX_SILENT_PERIODS } from "../link/limits.ts";
 import type { Links } from "../link/links.ts";
-import { MAX_BATCH_BYTES } from "./protocol.ts";
-import { openBatch, Purpose, type SessionKey, TAG_BYTES } from "./session_key.ts";
+import { BatchReceiver, MAX_BODY_BYTES } from "./batch_receiver.ts";
+import { BatchSender } from "./batch_sender.ts";
+import { WINDOW_BYTES } from "./protocol.ts";
+import { Purpose, type SessionKey } from "./session_key.ts";
 
-const MAX_BODY_BYTES = TAG_BYTES + MAX_BATCH_BYTES;
 /** By then the dialler has given the request up. */
 const BODY_TIMEOUT_MS = (MAX_SILENT_PERIODS + 1) * KEEPALIVE_MS;
 
-/** The listener's end of one peer's stream of frames, which comes by WebSocket or by POST. */
+interface Caller {
+  readonly peer: number;
+  readonly run: string | undefined;
+  readonly key: SessionKey;
+  /** That of the challenge that opened the session. */
+  readonly serial: number;
+}
+
+/** The listener's end of a session: it takes the peer's POSTs, and sends down its WebSocket. */
 export class InboundSession {
   readonly #links: Links;
-  readonly #decoder: FrameDecoder;
-  #position = 0;
+  readonly #receiver: BatchReceiver;
   #socket: WebSocket | undefined;
+  #onSocketEnd: (() => void) | undefined;
   #body: ReadableStreamDefaultReader<Uint8Array> | undefined;
-  #closed = false;
 
-  /** `serial` is that of the challenge that opened the session. */
-  constructor(links: Links, peer: number, readonly key: SessionKey, readonly serial: number) {
+  constructor(links: Links, readonly caller: Caller) {
     this.#links = links;
-    this.#decoder = new FrameDecoder(MAX_MESSAGE_BYTES, (message) => links.deliver(peer, message));
+    this.#receiver = new BatchReceiver(links, caller.peer, caller.key);
   }
 
-  /** A session has one socket in its life, so a ticket found in a proxy's log is spent. */
+  /** A session has one socket in its life, so a ticket works once. */
   get takesSocket(): boolean {
-    return this.#socket === undefined && this.#position === 0 && !this.#closed;
+    return this.#socket === undefined;
   }
 
-  receiveSocket(socket: WebSocket): void {
-    let [receiptPosition, receiptAtMs] = [0, 0];
+  // A ticket may be found in a proxy's log, so nothing is sent until a first receipt shows the key.
+  takeSocket(socket: WebSocket): void {
+    const key = this.caller.key.reversed();
     this.#socket = socket;
-    socket.binaryType = "arraybuffer";
     socket.onmessage = ({ data }) => {
-      if (!(data instanceof ArrayBuffer) || !this.#receive(new Uint8Array(data))) {
-        return this.close();
-      }
-      const nowMs = performance.now();
-      const due = this.#position - receiptPosition >= MAX_BATCH_BYTES ||
-        nowMs - receiptAtMs >= KEEPALIVE_MS / 2;
-      if (!due || socket.readyState !== WebSocket.OPEN) return;
-      [receiptPosition, receiptAtMs] = [this.#position, nowMs];
-      // A peer that never reads its receipts must not make them pile up.
-      if (socket.bufferedAmount > MAX_BATCH_BYTES) this.close();
-      else socket.send(this.#receipt());
+      const link = this.#links.to(this.caller.peer);
+      if (link === undefined || key.redeem(Purpose.receipt, data) !== 0) return socket.close();
+      const sender = new BatchSender(link, key, this.caller.run, {
+        windowBytes: WINDOW_BYTES,
+        preferred: true,
+        carry: (_, batch) => socket.readyState === WebSocket.OPEN && socket.send(batch),
+        close: () => socket.close(),
+      });
+      socket.onmessage = ({ data }) => sender.onReceipt(data);
+      socket.onclose = this.#onSocketEnd = () => link.detach(sender, CLOSED);
+      link.attach(sender, "accepted");
     };
   }
 
   /** Returns the receipt, or nothing if the batch is refused. A resent batch is not run again. */
-  async receivePost(position: number, request: Request): Promise<string | undefined> {
-    if (position > this.#position || this.#closed) return undefined;
-    if (position === this.#position) {
+  async takePost(position: number, request: Request): Promise<string | undefined> {
+    const receiver = this.#receiver;
+    if (position === receiver.position) {
       const batch = await this.#readBody(request);
-      if (position === this.#position && !(batch && this.#receive(batch))) return undefined;
+      if (batch !== undefined && position === receiver.position) receiver.receive(batch);
     }
-    return this.#receipt();
+    return position < receiver.position ? receiver.receipt() : undefined;
   }
 
   close(): void {
-    this.#closed = true;
-    this.#socket?.close();
+    this.#receiver.close();
     this.#abandonBody();
-  }
-
-  #receipt(): string {
-    return this.key.token(Purpose.receipt, this.#position);
-  }
-
-  #receive(batch: Uint8Array): boolean {
-    if (this.#closed) return false;
-    if (batch.length > MAX_BODY_BYTES) return this.#refuse("oversized");
-    const piece = openBatch(this.key, this.#position, batch);
-    if (piece === undefined) return this.#refuse("tampered");
-    this.#position += piece.length;
-    if (this.#decoder.push(piece)) return true;
-    this.close();
-    return this.#refuse("oversized");
-  }
-
-  #refuse(reason: RefusalReason): false {
-    this.#links.refuse(reason);
-    return false;
+    if (this.#socket === undefined) return;
+    this.#socket.onmessage = null;
+    this.#socket.close();
+    this.#onSocketEnd?.();
   }
 
   // One body at a time: a resent request takes the place of the one before it.
@@ -102,7 +90,7 @@ export class InboundSession {
         length += value.length;
       }
       this.#abandonBody();
-      this.#refuse("oversized");
+      this.#links.refuse("oversized");
       return undefined;
     } catch {
       return undefined; // The sender went away.

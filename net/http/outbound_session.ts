@@ -1,22 +1,57 @@
-import { EMPTY } from "../../core/bytes.ts";
+// The dialler's end of a session. It can always POST its batches. It also offers the listener a
+// WebSocket, which is several times cheaper, for batches in the other direction. They do not flow
+// up the socket because Deno's client cannot turn Nagle's algorithm off, which stalls a second
+// message for 40 ms; the server's end has it off.
+
 import { CLOSED, describeFailure } from "../link/failure.ts";
 import type { Handshake } from "../link/handshake.ts";
-import type { Channel, PeerLink } from "../link/peer_link.ts";
-import { fromHeader, MAX_BATCH_BYTES, Route, toHeader, WINDOW_BYTES } from "./protocol.ts";
+import { KEEPALIVE_MS } from "../link/limits.ts";
+import type { Links } from "../link/links.ts";
+import type { PeerLink } from "../link/peer_link.ts";
+import { BatchReceiver } from "./batch_receiver.ts";
+import { BatchSender } from "./batch_sender.ts";
+import { fromHeader, MAX_BATCH_BYTES, Route, toHeader } from "./protocol.ts";
 import type { Remote } from "./remote.ts";
-import { KeyShare, Purpose, sealBatch, type SessionKey, SHARE_BYTES } from "./session_key.ts";
+import { KeyShare, Purpose, type SessionKey, SHARE_BYTES } from "./session_key.ts";
 
-interface Agreement {
-  readonly key: SessionKey;
-  readonly run: string | undefined;
+interface Ends {
+  readonly self: number;
+  readonly peer: number;
+  readonly remote: Remote;
+  readonly links: Links;
+  readonly link: PeerLink;
 }
 
-/** Runs the handshake with `peer`. */
-export async function agreeOnKey(
+/** Runs the handshake and attaches the session to the link, which then owns `remote`. */
+export async function openSession(handshake: Handshake, ends: Ends): Promise<void> {
+  const { self, peer, remote, links, link } = ends;
+  const { key, run } = await agreeOnKey(handshake, peer, remote);
+  const path = (route: string, ticket: string): string => `${route}?from=${self}&ticket=${ticket}`;
+  const sender: BatchSender = new BatchSender(link, key, run, {
+    // One POST at a time keeps them in order, and lets the next batch gather meanwhile.
+    windowBytes: 1,
+    preferred: false,
+    carry: (position, body) =>
+      remote.post(path(Route.batch, key.token(Purpose.post, position)), { body }).then(
+        (receipt) => sender.onReceipt(receipt),
+        (error) => link.detach(sender, describeFailure(error)),
+      ),
+    close: () => remote.close(),
+  });
+  const socket = remote.upgrade(path(Route.socket, key.token(Purpose.socket, 0)));
+  // Many proxies pass no WebSocket. It then never opens, and the peer keeps to POST.
+  socket.onopen = () => {
+    const receiver = new BatchReceiver(links, peer, key.reversed());
+    receiveFrom(socket, receiver, (reason) => link.detach(sender, reason));
+  };
+  link.attach(sender, "dialled");
+}
+
+async function agreeOnKey(
   handshake: Handshake,
   peer: number,
   remote: Remote,
-): Promise<Agreement> {
+): Promise<{ key: SessionKey; run: string | undefined }> {
   const exchange = async (route: string, message: Uint8Array): Promise<Uint8Array> =>
     fromHeader(await remote.post(route, { header: toHeader(message) }));
   const share = new KeyShare();
@@ -26,91 +61,25 @@ export async function agreeOnKey(
   return { key: share.agree(challenge.subarray(0, SHARE_BYTES), proof), run };
 }
 
-/**
- * The dialler's end of its stream of frames to one peer. Only a receipt counts as a sign of life,
- * so a request that hangs ends the session like any other silence.
- */
-export class OutboundSession implements Channel {
-  heard = true;
-  readonly run: string | undefined;
-  readonly #link: PeerLink;
-  readonly #remote: Remote;
-  readonly #key: SessionKey;
-  readonly #self: number;
-  #socket: WebSocket | undefined;
-  #unsent = EMPTY;
-  #sent = 0;
-  #received = 0;
-
-  constructor(link: PeerLink, remote: Remote, { key, run }: Agreement, self: number) {
-    this.run = run;
-    this.#link = link;
-    this.#remote = remote;
-    this.#key = key;
-    this.#self = self;
-  }
-
-  /** Moves the stream to a WebSocket if one gets through: a POST costs three times as much. */
-  async upgrade(): Promise<void> {
-    const path = this.#path(Route.socket, this.#key.token(Purpose.socket, 0));
-    const socket = this.#socket = await this.#remote.upgrade(path);
-    if (socket === undefined) return;
-    socket.onmessage = ({ data }) => this.#onReceipt(data);
-    socket.onclose = () => this.#link.detach(this, CLOSED);
-  }
-
-  get writable(): boolean {
-    return this.#unsent.length === 0 && this.#hasRoom();
-  }
-
-  write(frames: Uint8Array): void {
-    this.#unsent = frames;
-    this.#pump();
-  }
-
-  close(): void {
-    this.#unsent = EMPTY;
-    this.#remote.close();
-  }
-
-  // POSTs go one at a time, which keeps them in order and lets a batch gather meanwhile.
-  #hasRoom(): boolean {
-    const inFlight = this.#sent - this.#received;
-    return this.#socket === undefined ? inFlight === 0 : inFlight < WINDOW_BYTES;
-  }
-
-  #pump(): void {
-    while (this.#unsent.length > 0 && this.#hasRoom()) {
-      const [position, piece] = [this.#sent, this.#unsent.subarray(0, MAX_BATCH_BYTES)];
-      const last = piece.length === this.#unsent.length;
-      this.#unsent = last ? EMPTY : this.#unsent.subarray(piece.length);
-      this.#sent += piece.length;
-      const body = sealBatch(this.#key, position, piece);
-      if (this.#socket === undefined) this.#post(position, body);
-      else if (this.#socket.readyState === WebSocket.OPEN) this.#socket.send(body);
+function receiveFrom(
+  socket: WebSocket,
+  receiver: BatchReceiver,
+  end: (reason: string) => void,
+): void {
+  let [receiptPosition, receiptAtMs] = [0, 0];
+  socket.binaryType = "arraybuffer";
+  socket.onclose = () => end(CLOSED);
+  socket.onmessage = ({ data }) => {
+    if (!(data instanceof ArrayBuffer) || !receiver.receive(new Uint8Array(data))) {
+      return end("it sent a false batch, which may have been altered on the way");
     }
-  }
-
-  #post(position: number, body: Uint8Array<ArrayBuffer>): void {
-    const path = this.#path(Route.batch, this.#key.token(Purpose.post, position));
-    this.#remote.post(path, { body }).then(
-      (receipt) => this.#onReceipt(receipt),
-      (error) => this.#link.detach(this, describeFailure(error)),
-    );
-  }
-
-  #onReceipt(receipt: unknown): void {
-    const position = this.#key.redeem(Purpose.receipt, receipt);
-    if (position === undefined || position <= this.#received || position > this.#sent) {
-      return this.#link.detach(this, "its receipt is false, and may have been altered on the way");
-    }
-    this.#received = position;
-    this.heard = true;
-    this.#pump();
-    this.#link.flush();
-  }
-
-  #path(route: string, ticket: string): string {
-    return `${route}?from=${this.#self}&ticket=${ticket}`;
-  }
+    const nowMs = performance.now();
+    const due = receiver.position - receiptPosition >= MAX_BATCH_BYTES ||
+      nowMs - receiptAtMs >= KEEPALIVE_MS / 2;
+    if (!due || socket.readyState !== WebSocket.OPEN) return;
+    [receiptPosition, receiptAtMs] = [receiver.position, nowMs];
+    if (socket.bufferedAmount > MAX_BATCH_BYTES) end("it does not read its receipts");
+    else socket.send(receiver.receipt());
+  };
+  socket.send(receiver.receipt());
 }

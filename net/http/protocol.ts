@@ -17,7 +17,7 @@ export const HEADER = "swle-link";
 
 /** The stream's bytes in one batch: half the body that nginx allows by default. */
 export const MAX_BATCH_BYTES = 512 * KIB;
-/** How far a WebSocket may run ahead of the listener's receipts. */
+/** How far a WebSocket may run ahead of its receipts. */
 export const WINDOW_BYTES = 4 * MIB;
 
 export function toHeader(bytes: Uint8Array): string {

@@ -4,9 +4,6 @@ import { Refusal } from "../link/failure.ts";
 import { STRANGER } from "../link/handshake.ts";
 import { HEADER, Route } from "./protocol.ts";
 
-/** How long a proxy may take to pass or refuse a WebSocket before POST is used instead. */
-const UPGRADE_TIMEOUT_MS = 2000;
-
 /**
  * One peer's routes, for the life of one session. It has its own pool of connections, so that a new
  * session resolves the name afresh and inherits no dead socket.
@@ -40,19 +37,10 @@ export class Remote {
     throw new Refusal("malformed", describeStatus(response.status, path));
   }
 
-  /** Resolves to nothing if a WebSocket does not get through, as behind many proxies. */
-  upgrade(path: string): Promise<WebSocket | undefined> {
+  upgrade(path: string): WebSocket {
     this.#abort.signal.throwIfAborted();
     const url = new URL(path, this.#base).href.replace(/^http/, "ws");
-    const socket = this.#socket = new WebSocket(url, { client: this.#client });
-    const { promise, resolve } = Promise.withResolvers<WebSocket | undefined>();
-    const deadline = setTimeout(() => {
-      socket.close();
-      resolve(undefined);
-    }, UPGRADE_TIMEOUT_MS);
-    socket.onopen = () => resolve(socket);
-    socket.onclose = socket.onerror = () => resolve(undefined);
-    return promise.finally(() => clearTimeout(deadline));
+    return this.#socket = new WebSocket(url, { client: this.#client });
   }
 
   close(): void {

@@ -17,7 +17,14 @@ export const SHARE_BYTES = 32;
 const SPKI_PREFIX = "302a300506032b656e032100";
 
 /** What a tag is for. A tag of one purpose is worthless as any other. */
-export const Purpose = { batch: 1, receipt: 2, post: 3, socket: 4, challenge: 5 } as const;
+export const Purpose = {
+  batch: 1,
+  receipt: 2,
+  post: 3,
+  socket: 4,
+  challenge: 5,
+  reverse: 6,
+} as const;
 type Purpose = typeof Purpose[keyof typeof Purpose];
 
 /** Makes and checks tags. `position` is mostly the count of the stream's bytes so far. */
@@ -27,6 +34,11 @@ export class SessionKey {
 
   constructor(secret: Uint8Array) {
     this.#secret = secret;
+  }
+
+  /** The key of the stream that flows from the listener to the dialler. */
+  reversed(): SessionKey {
+    return new SessionKey(this.tag(Purpose.reverse, 0));
   }
 
   tag(purpose: Purpose, position: number, body?: Uint8Array): Uint8Array {

@@ -16,7 +16,7 @@ export class Links {
   open(
     { cluster, self }: TransportOptions,
     listener: TransportListener,
-    dialler: (peer: number) => Dial,
+    dialling: { dial(peer: number): Dial; always: boolean },
   ): void {
     if (this.#closed) return;
     if (this.isOpen) throw new Error("a transport is started once");
@@ -24,7 +24,8 @@ export class Links {
     this.#links = cluster.replicas.map((_, peer) =>
       peer === self
         ? undefined
-        : new PeerLink(dialler(peer), (...state) => this.#listener?.onLink(peer, ...state))
+        : new PeerLink(dialling.dial(peer), dialling.always, (...state) =>
+          this.#listener?.onLink(peer, ...state))
     );
   }
 

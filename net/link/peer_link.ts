@@ -1,5 +1,5 @@
 import { KIB } from "../../core/limits.ts";
-import { describeFailure } from "./failure.ts";
+import { CLOSED, describeFailure } from "./failure.ts";
 import { encodeFrames } from "./frames.ts";
 import {
   HANDSHAKE_TIMEOUT_MS,
@@ -17,6 +17,8 @@ const MAX_WRITE_BYTES = 256 * KIB;
 export interface Channel {
   /** The run of the peer that it leads to, if the channel cannot learn of a restart itself. */
   readonly run?: string;
+  /** Whether it is so much cheaper than the other kind that it is used even when older. */
+  readonly preferred?: boolean;
   /** Whether `write` may be called now. */
   readonly writable: boolean;
   /** Set by the channel at any sign of life from the peer, and cleared by the link. */
@@ -38,11 +40,12 @@ interface Attached {
 /** Keeps one peer connected: its queue, its channels, dialling again, and what is said of it. */
 export class PeerLink {
   readonly #dial: Dial;
+  readonly #alwaysDials: boolean;
   readonly #report: (up: boolean, reason?: string) => void;
   readonly #queue = new SendQueue();
   /**
-   * Newest first, and at most one of each origin, which happens when both ends dial at once.
-   * Messages take the newest, since an older one may lead to a process that is gone.
+   * At most one of each origin. Messages take the first, which is the preferred or else the newer,
+   * since an older one may lead to a process that is gone.
    */
   #attached: Attached[] = [];
   /** What was last reported: true for up, or the reason for down. */
@@ -53,8 +56,10 @@ export class PeerLink {
   readonly #watch = setInterval(() => this.#checkChannels(), KEEPALIVE_MS);
   #closed = false;
 
-  constructor(dial: Dial, report: (up: boolean, reason?: string) => void) {
+  /** `alwaysDials` is for transports on which an accepted channel does not serve both ends. */
+  constructor(dial: Dial, alwaysDials: boolean, report: (up: boolean, reason?: string) => void) {
     this.#dial = dial;
+    this.#alwaysDials = alwaysDials;
     this.#report = report;
     this.#dialIn(0);
   }
@@ -66,11 +71,11 @@ export class PeerLink {
 
   /** Writes what waits, as far as the channel takes it. */
   flush(): void {
-    const newest = this.#attached[0];
-    if (newest === undefined) return;
-    while (!this.#queue.isEmpty && newest.channel.writable) {
-      newest.wrote = true;
-      newest.channel.write(encodeFrames(this.#queue.take(MAX_WRITE_BYTES)));
+    const first = this.#attached[0];
+    if (first === undefined) return;
+    while (!this.#queue.isEmpty && first.channel.writable) {
+      first.wrote = true;
+      first.channel.write(encodeFrames(this.#queue.take(MAX_WRITE_BYTES)));
     }
   }
 
@@ -78,7 +83,8 @@ export class PeerLink {
     if (this.#closed) return channel.close();
     const stale = this.#attached.find((other) => other.origin === origin);
     const kept = this.#attached.filter((other) => other !== stale);
-    this.#attached = [{ channel, origin, silentPeriods: 0, wrote: false }, ...kept];
+    const attached = { channel, origin, silentPeriods: 0, wrote: false };
+    this.#attached = kept[0]?.channel.preferred ? [...kept, attached] : [attached, ...kept];
     stale?.channel.close();
     this.flush();
     this.#become(true);
@@ -89,20 +95,20 @@ export class PeerLink {
     if (kept.length === this.#attached.length) return;
     this.#attached = kept;
     channel.close();
-    if (kept.length > 0) return this.flush();
-    this.#queue.clear();
+    if (kept.length > 0) this.flush();
+    else this.#queue.clear();
     this.fail(reason);
   }
 
-  /** Notes why a channel could not be made. It matters only while there is no other. */
+  /** Notes why a channel ended or could not be made. It is reported only if there is no other. */
   fail(reason: string): void {
-    if (this.#closed || this.#attached.length > 0) return;
-    if (this.#redial === undefined && this.#attempt === undefined) {
+    if (this.#closed) return;
+    if (this.#needsDial() && this.#redial === undefined && this.#attempt === undefined) {
       // The jitter keeps two replicas from dialling each other in step.
       this.#dialIn(this.#redialMs * (1 - Math.random() / 4));
       this.#redialMs = Math.min(2 * this.#redialMs, MAX_REDIAL_MS);
     }
-    this.#become(reason);
+    if (this.#attached.length === 0) this.#become(reason);
   }
 
   /** Notes that this `run` of the peer called in: a channel to another is stale, and a pause moot. */
@@ -123,6 +129,10 @@ export class PeerLink {
     this.#queue.clear();
   }
 
+  #needsDial(): boolean {
+    return !this.#attached.some(({ origin }) => origin === "dialled" || !this.#alwaysDials);
+  }
+
   #become(state: true | string): void {
     if (state === this.#state) return;
     this.#state = state;
@@ -134,14 +144,15 @@ export class PeerLink {
     clearTimeout(this.#redial);
     this.#redial = setTimeout(() => {
       this.#redial = undefined;
-      if (this.#attached.length === 0) this.#dialNow();
+      if (this.#needsDial()) this.#dialNow();
     }, delayMs);
   }
 
   async #dialNow(): Promise<void> {
     const attempt = this.#attempt = new AbortController();
     const deadline = setTimeout(() => attempt.abort(), HANDSHAKE_TIMEOUT_MS);
-    let reason: string | undefined;
+    // Stands if the dial succeeds, but its channel is lost before it returns.
+    let reason = CLOSED;
     try {
       await this.#dial(this, attempt.signal);
     } catch (error) {
@@ -149,19 +160,17 @@ export class PeerLink {
     }
     clearTimeout(deadline);
     this.#attempt = undefined;
-    // A channel can be lost before its dial returns.
-    if (this.#state !== true) reason ??= this.#state;
-    if (reason !== undefined) this.fail(reason);
+    if (this.#needsDial()) this.fail(reason);
   }
 
   // Counts periods and not time, so that a pause of this process is not blamed on the peer.
   #checkChannels(): void {
     for (const attached of this.#attached) {
-      const { channel, wrote } = attached;
+      const { channel, origin, wrote } = attached;
       attached.silentPeriods = channel.heard ? 0 : attached.silentPeriods + 1;
       attached.wrote = channel.heard = false;
       // Reset here and not on connecting, so that a link that keeps breaking still backs off.
-      this.#redialMs = MIN_REDIAL_MS;
+      if (origin === "dialled" || !this.#alwaysDials) this.#redialMs = MIN_REDIAL_MS;
       if (attached.silentPeriods >= MAX_SILENT_PERIODS) this.detach(channel, "it has gone silent");
       else if (!wrote && channel.writable) channel.write(encodeFrames([]));
     }

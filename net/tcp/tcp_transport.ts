@@ -41,7 +41,10 @@ export class TcpTransport implements Transport {
   async start(listener: TransportListener): Promise<void> {
     const { cluster, self, listen } = this.#options;
     await this.#gate.listen(listenAddress(tcpAddress(memberOf(cluster, self)), listen));
-    this.#links.open(this.#options, listener, (peer) => (_, signal) => this.#dial(peer, signal));
+    this.#links.open(this.#options, listener, {
+      dial: (peer) => (_, signal) => this.#dial(peer, signal),
+      always: false,
+    });
   }
 
   /** See `Transport.send`. */

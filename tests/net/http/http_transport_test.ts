@@ -5,13 +5,41 @@ import { HttpTransport } from "../../../net/http/http_transport.ts";
 import { exchange, hearsReason, mounted, postOnly, testCluster } from "../transport_fixtures.ts";
 
 Deno.test("a WebSocket carries the messages when one gets through", async () => {
-  const routes = new Set();
+  let posts = 0;
   await using net = await testCluster(mounted((context, next) => {
-    routes.add(context.req.path.split("/").at(-1));
+    if (context.req.path.endsWith("batch")) posts++;
     return next();
   }));
-  await exchange(await net.start(0), await net.start(1));
-  assert.deepEqual([...routes], ["hello", "proof", "socket"]);
+  const [a, b] = [await net.start(0), await net.start(1)];
+  for (let round = 0; round < 40; round++) await exchange(a, b, round);
+  assert.ok(posts < 40, `${posts} requests for 80 messages or more`);
+});
+
+Deno.test("a link works when a WebSocket gets through in one direction only", async () => {
+  await using net = await testCluster(mounted((context, next) => {
+    const blocked = context.req.header("upgrade") && context.req.query("from") === "0";
+    return blocked ? context.body(null, 400) : next();
+  }));
+  const [a, b] = [await net.start(0), await net.start(1)];
+  for (let round = 0; round < 5; round++) await exchange(a, b, round);
+});
+
+Deno.test("an unspent ticket from a proxy's log does not let its finder read", async () => {
+  let url;
+  await using net = await testCluster(mounted((context, next) => {
+    if (!context.req.header("upgrade") || context.req.query("thief")) return next();
+    if (context.req.query("from") === "1") url = context.req.url;
+    return context.body(null, 400);
+  }));
+  const [a, b] = [await net.start(0), await net.start(1)];
+  await until(() => url !== undefined, "replica 1 asks for a socket");
+  const [thief, stolen] = [new WebSocket(`${url.replace("http", "ws")}&thief=1`), []];
+  thief.onmessage = ({ data }) => stolen.push(data);
+  await until(() => thief.readyState === WebSocket.OPEN, "the ticket is taken");
+  await exchange(a, b);
+  thief.send(new URL(url).searchParams.get("ticket"));
+  await until(() => thief.readyState === WebSocket.CLOSED, "the thief is turned away");
+  assert.deepEqual(stolen, []);
 });
 
 Deno.test("messages are batched, and arrive once when every request is sent twice", async () => {
@@ -71,6 +99,7 @@ Deno.test("a spent ticket and an old proof are worthless", async () => {
   }));
   const [a, b] = [await net.start(0), await net.start(1)];
   await exchange(a, b);
+  await until(() => requests.some(({ url }) => /socket/.test(url)), "replica 1 has its socket");
   const [proof, socket] = [/proof/, /socket/].map((route) =>
     requests.find((r) => route.test(r.url))
   );

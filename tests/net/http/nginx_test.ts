@@ -50,11 +50,11 @@ for (const [name, directives] of [["by POST", ""], ["by WebSocket", UPGRADE]]) {
       const biggest = new Uint8Array(MAX_MESSAGE_BYTES).fill(5);
       a.transport.send(1, biggest);
       await b.receives(0, biggest);
-      assert.equal((await nginx.accessLog()).includes("/v1/batch"), directives === "");
       await b.close();
       a.transport.send(1, Uint8Array.of(1));
       await a.sees(1, false);
       await exchange(a, await net.start(1, { cluster }), 8);
+      assert.equal((await nginx.accessLog()).includes('" 101 '), directives === UPGRADE);
     },
   });
 }

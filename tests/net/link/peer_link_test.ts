@@ -75,20 +75,23 @@ for (const kind of [TCP, HTTPS, mounted()]) {
 Deno.test("a link that dies in silence is noticed and made anew, and an idle one is kept", () =>
   Promise.all([TCP, HTTPS, postOnly()].map(async (kind) => {
     await using net = await testCluster(kind);
-    await using relay = await relayTo(net.ports[1]);
-    const cluster = net.withPeers({ 1: kind.peer(relay.port) });
+    await using toA = await relayTo(net.ports[0]);
+    await using toB = await relayTo(net.ports[1]);
+    const cluster = net.withPeers({ 0: kind.peer(toA.port), 1: kind.peer(toB.port) });
     const [a, idle] = [await net.start(0, { cluster }), await net.start(2)];
     await exchange(a, idle);
     const reportsOnIdle = () => a.links.filter(({ peer }) => peer === idle.id).length;
     const before = reportsOnIdle();
-    // Over TCP it must not dial around the relay.
-    const peers = kind === TCP ? { 0: kind.peer(freePort()) } : {};
-    const b = await net.start(1, { cluster: net.withPeers(peers) });
+    const b = await net.start(1, { cluster });
     await exchange(a, b);
-    relay.freeze();
-    await hearsReason(a, 1, /gone silent/);
+    for (const relay of [toA, toB]) relay.freeze();
     await exchange(a, b, 8);
+    // Whichever notices first dials again, which may spare the other from noticing.
+    if (kind === TCP) {
+      assert.ok([...a.links, ...b.links].some((link) => /silent/.test(link.reason)));
+    }
     assert.equal(reportsOnIdle(), before);
+    assert.deepEqual(idle.refusals, []);
   })).then(() => {}));
 
 for (const kind of [TCP, HTTPS]) {
