@@ -1,6 +1,6 @@
 import { isReadOnly } from "../admission.ts";
 import type { Block, Header } from "../block.ts";
-import { EMPTY, type Hash, malformed, Writer } from "../bytes.ts";
+import { EMPTY, equalBytes, type Hash, malformed, Writer } from "../bytes.ts";
 import { messageOf, SwleError } from "../errors.ts";
 import { MAX_RESULTS_BYTES, MIB } from "../limits.ts";
 import { forEachOperation, type Request } from "../request.ts";
@@ -40,7 +40,7 @@ export class Executor {
   /** Whether `key`, from which the request's nonce was made, is on record for other operations. */
   isKeyTaken(key: string, request: Request): boolean {
     const first = this.#keyed.firstNonce(request.nonce);
-    return first !== undefined && wasMadeWith(key, first);
+    return first !== undefined && !equalBytes(first, request.nonce) && wasMadeWith(key, first);
   }
 
   /** Runs a block's requests, reports each answer, and returns how many operations ran. */

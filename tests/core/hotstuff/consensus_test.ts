@@ -1,0 +1,209 @@
+// One core, given messages by hand.
+
+import assert from "node:assert/strict";
+import { encodeBody, genesisHeader } from "../../../core/block.ts";
+import { EMPTY } from "../../../core/bytes.ts";
+import { createElection } from "../../../core/election/policies.ts";
+import { maxFaulty, quorumSize } from "../../../core/election/quorum.ts";
+import { SwleError } from "../../../core/errors.ts";
+import { Consensus } from "../../../core/hotstuff/consensus.ts";
+import { encodeManifest } from "../../../core/ledger/manifest.ts";
+import { Kind } from "../../../core/statement.ts";
+import { encodeBallot, viewSubject } from "../../../core/vote.ts";
+import { block, members, request, subject } from "../fixtures.ts";
+
+const { committee, signers, vote, certify } = members();
+const foreign = members(4, { batch: 11 });
+const naming = (leader) => encodeBallot({ leader, candidates: [0, 1, 2, 3] });
+const first = block(1, [request()], { parent: genesisHeader(committee).hash });
+const decided = certify(subject(Kind.commit, first), naming(1), [0, 1, 2]);
+const secondFields = { leader: 1, parent: first.header.hash, elected: 0, endorsers: [0, 1, 2] };
+
+/** Replica 3, which none of these certificates include. */
+function follower(admit = () => undefined) {
+  const { rules } = createElection({ size: 4, self: 3, settings: committee.settings });
+  const durable = { safety: EMPTY, pending: [], equivocators: [] };
+  const core = new Consensus({
+    committee,
+    self: 3,
+    signer: signers[3],
+    rules,
+    admit,
+    durable,
+    nonce: 1,
+  });
+  core.handle({ type: "start" });
+  const give = (from, message) => core.handle({ type: "message", from, message });
+  const propose = (proposed, extra = {}) => {
+    const { header, requests } = proposed;
+    for (const { bytes } of requests) give(0, { type: "request", bytes, urgent: false });
+    const { signature } = vote(header.leader, subject(Kind.prepare, proposed));
+    const digests = requests.map(({ digest }) => digest);
+    return give(header.leader, { type: "proposal", header, digests, signature, ...extra });
+  };
+  return { core, give, propose };
+}
+
+const sent = (effects, type) => effects.filter(({ message }) => message?.type === type);
+const rejections = (effects) => effects.flatMap(({ event }) => event?.reason ?? []);
+const applied = (effects) =>
+  effects.flatMap(({ call }) => call?.type === "apply" ? call.blocks : []);
+
+function spoilt(certificate, ballot) {
+  const [a, b, c] = certificate.votes;
+  return {
+    "repeats a signer": { ...certificate, votes: [a, b, b] },
+    "is short": { ...certificate, votes: [a, b] },
+    "names a stranger": { ...certificate, votes: [a, b, { ...c, signer: 4 }] },
+    "has a borrowed signature": { ...certificate, votes: [a, b, { ...c, signature: b.signature }] },
+    "is from another cluster": foreign.certify(certificate, ballot, [0, 1, 2]),
+    "is from another view": { ...certificate, view: certificate.view + 1 },
+  };
+}
+
+Deno.test("two quorums share f+1 replicas, and the correct ones make one, for n from 4 to 100", () => {
+  for (let n = 4; n <= 100; n++) {
+    assert.ok(2 * quorumSize(n) - n >= maxFaulty(n) + 1);
+    assert.ok(quorumSize(n) <= n - maxFaulty(n));
+  }
+});
+
+Deno.test("a vote follows its block, its record and a sync", () => {
+  const effects = follower().propose(first).filter(({ type }) => /write|sync|send/.test(type));
+  const names = effects.map(({ type, write, message }) => (write ?? message)?.type ?? type);
+  assert.deepEqual(names, ["block", "safety", "sync", "vote"]);
+  assert.ok(effects.at(-1).durable);
+});
+
+Deno.test("a commit certificate serves as the next leader's certificate", () => {
+  const { propose } = follower();
+  propose(first);
+  const effects = propose(block(2, [], secondFields), { entry: decided, high: decided });
+  assert.deepEqual(applied(effects), [first]);
+  assert.equal(sent(effects, "vote")[0].to, 1);
+});
+
+Deno.test("a proposal gets no vote unless a recount of its ballots bears it out", () => {
+  for (const lie of [{ leader: 2 }, { elected: 1 }, { elected: null }, { endorsers: [0, 1, 3] }]) {
+    const { propose } = follower();
+    propose(first);
+    const effects = propose(block(2, [], { ...secondFields, ...lie }), {
+      entry: decided,
+      high: decided,
+    });
+    assert.deepEqual([rejections(effects), sent(effects, "vote")], [["leader-certificate"], []]);
+  }
+});
+
+Deno.test("a spoilt leader certificate gets no vote", () => {
+  for (const [flaw, { votes, ...rest }] of Object.entries(spoilt(decided, naming(1)))) {
+    const { propose } = follower();
+    propose(first);
+    const ballots = votes.map((endorsement) => ({ ...endorsement, ...rest }));
+    const second = block(2, [], { ...secondFields, endorsers: votes.map(({ signer }) => signer) });
+    const effects = propose(second, { entry: decided, high: decided, ballots });
+    assert.deepEqual(
+      [rejections(effects), sent(effects, "vote")],
+      [["leader-certificate"], []],
+      flaw,
+    );
+  }
+});
+
+Deno.test("a spoilt certificate of any kind changes nothing, whatever message brings it", () => {
+  const phases = [Kind.prepare, Kind.preCommit, Kind.commit].map((kind) => subject(kind, first));
+  const own = vote(1, viewSubject(Kind.timeout, 1), naming(1));
+  for (const about of [...phases, viewSubject(Kind.timeout, 1)]) {
+    const ballot = about.kind >= Kind.commit ? naming(1) : EMPTY;
+    for (const [flaw, bad] of Object.entries(spoilt(certify(about, ballot, [0, 1, 2]), ballot))) {
+      const { core, give, propose } = follower();
+      const progress = { entry: bad, high: bad };
+      const effects = [
+        ...give(1, { type: "certificate", certificate: bad }),
+        ...give(1, { type: "timeout", vote: own, ...progress }),
+        ...give(1, { type: "new-view", vote: own, ...progress }),
+        ...give(1, { type: "standing", nonce: 1, probing: false, ...progress }),
+        ...propose(block(2, [], secondFields), progress),
+      ];
+      assert.equal(effects.length, 5, flaw);
+      assert.deepEqual(rejections(effects), Array(5).fill("certificate"), flaw);
+      assert.deepEqual(core.context.safety.progress, { entry: undefined, high: undefined });
+    }
+  }
+});
+
+Deno.test("synced blocks count only under a valid commit certificate", () => {
+  const { core, give } = follower();
+  give(1, { type: "certificate", certificate: certify(subject(Kind.commit, block(9)), naming(1)) });
+  const entry = { header: first.header, body: encodeBody(first.requests), proof: decided };
+  const { "is from another view": _, ...flawed } = spoilt(decided, naming(1));
+  const lies = [
+    ...Object.values(flawed).map((proof) => ({ ...entry, proof })),
+    { ...entry, proof: certify(subject(Kind.prepare, first)) },
+    { ...entry, proof: undefined },
+    { ...entry, body: encodeBody([request()]) },
+    { ...entry, header: block(1, first.requests).header },
+  ];
+  for (const lie of lies) assert.deepEqual(applied(give(1, { type: "chain", entries: [lie] })), []);
+  assert.equal(core.context.chain.head.height, 0);
+  assert.equal(applied(give(1, { type: "chain", entries: [entry] })).length, 1);
+});
+
+Deno.test("a block that arrives by sync and by consensus at once is applied once", () => {
+  const { give, propose } = follower();
+  const body = encodeBody(first.requests);
+  const effects = [
+    ...give(1, { type: "certificate", certificate: decided }),
+    ...give(1, { type: "chain", entries: [{ header: first.header, body, proof: decided }] }),
+    ...propose(first),
+    ...give(2, { type: "block", header: first.header, body }),
+    ...give(2, { type: "chain", entries: [{ header: first.header, body, proof: decided }] }),
+    ...give(0, { type: "certificate", certificate: decided }),
+  ];
+  assert.equal(applied(effects).length, 1);
+});
+
+Deno.test("a snapshot is fetched only once f+1 replicas offer it", () => {
+  const { give } = follower();
+  give(1, { type: "certificate", certificate: certify(subject(Kind.commit, block(9)), naming(1)) });
+  assert.equal(sent(give(1, { type: "pruned" }), "get-manifests").length, 1);
+  const offer = (sizeBytes) => ({
+    type: "manifests",
+    manifests: [
+      encodeManifest({ headers: [block(5).header], chunks: [first.header.hash], sizeBytes }),
+    ],
+  });
+  for (const [from, size] of [[0, 1], [0, 1], [1, 2]]) {
+    assert.deepEqual(sent(give(from, offer(size)), "get-chunk"), []);
+  }
+  assert.equal(sent(give(2, offer(2)), "get-chunk").length, 1);
+  assert.deepEqual(give(1, { type: "chunk", bytes: new Uint8Array(2) }), []);
+});
+
+Deno.test("a block over the batch, or with a request that may not enter, gets no vote", () => {
+  const fields = { parent: first.header.parent };
+  const oversized = block(1, Array.from({ length: 11 }, () => request()), fields);
+  assert.deepEqual(rejections(follower().propose(oversized)), ["block"]);
+
+  const { give, propose } = follower(() => new SwleError("unauthorized", "not listed"));
+  assert.deepEqual(sent(propose(first), "vote"), []);
+  const effects = give(0, {
+    type: "block",
+    header: first.header,
+    body: encodeBody(first.requests),
+  });
+  assert.deepEqual([rejections(effects), sent(effects, "vote")], [["block"], []]);
+});
+
+Deno.test("two proposals in one view are kept as proof of equivocation", () => {
+  const { propose } = follower();
+  propose(first);
+  const rival = block(1, [], { parent: first.header.parent });
+  const effects = propose(rival);
+  const { equivocation } = effects.find(({ write }) => write?.type === "evidence").write;
+  assert.deepEqual([equivocation.first.block, equivocation.second.block], [
+    first.header.hash,
+    rival.header.hash,
+  ]);
+  assert.deepEqual(sent(effects, "vote"), []);
+});
