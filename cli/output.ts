@@ -1,6 +1,7 @@
 // Results go to standard output; progress, logs and errors go to standard error.
 
 import { utf8 } from "../core/bytes.ts";
+import { messageOf } from "../core/errors.ts";
 
 /** The reader of standard output went away, as `head` does. The command then ends quietly. */
 export class OutputClosed extends Error {}
@@ -10,7 +11,9 @@ export async function writeOut(data: string | Uint8Array): Promise<void> {
   try {
     while (rest.length > 0) rest = rest.subarray(await Deno.stdout.write(rest));
   } catch (error) {
-    throw error instanceof Deno.errors.BrokenPipe ? new OutputClosed() : error;
+    if (error instanceof Deno.errors.BrokenPipe) throw new OutputClosed();
+    // Not even `WouldBlock` can be retried: Deno does not say how much it had written by then.
+    throw new Error(`cannot write to standard output: ${messageOf(error)}`, { cause: error });
   }
 }
 

@@ -135,6 +135,8 @@ function refuse(problem: string): never {
 }
 
 async function refuseExisting(dir: string, paths: readonly string[]): Promise<void> {
+  // As from a shell variable that is not set. It would scatter keys over the current folder.
+  if (dir === "") refuse("the folder's name is empty; give one, or . for the current folder");
   if ((await statIfPresent(dir))?.isFile) refuse(`${dir} is a file; give the name of a folder`);
   for (const path of paths) {
     if (!await statIfPresent(path)) continue;

@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { SwleError } from "../../core/errors.ts";
 import { statIfPresent } from "../../host/file_error.ts";
 import { fileChunks } from "../../host/text_file.ts";
 import { appendEntries, entriesOf } from "../append_lines.ts";
@@ -32,16 +33,22 @@ async function submit(file: string, flags: Flags): Promise<void> {
   const source = { name: file === "-" ? "standard input" : file, encoding, skip };
   const read = () => entriesOf(file === "-" ? Deno.stdin.readable : fileChunks(file), source);
   // The log cannot be edited, so what can be read twice is checked to its end before any is sent.
-  if (file !== "-" && await canBeReadTwice(file)) {
+  if (!await isStream(file)) {
     for await (const _ of read());
   }
+  // A read that times out leaves no doubt about the log, where an append would.
+  await connection.client.readLog(0, { limit: 0 }).catch((cause: SwleError) => {
+    throw new SwleError(cause.code, `${cause.message}; 0 lines were committed`, { cause });
+  });
   using stop = stopSignal();
   const options = { batch: connection.cluster.consensus.batch, skip, signal: stop.signal };
   const appended = await appendEntries(connection.client, read(), options);
   await printResult(flags, appended, `Appended ${plural(appended.lines, "line")}.`);
 }
 
-/** On some systems /dev/stdin looks like a file, and yet shares one position among its readers. */
-async function canBeReadTwice(path: string): Promise<boolean> {
-  return !/^\/dev\/(stdin$|fd\/)/.test(path) && (await statIfPresent(path))?.isFile === true;
+/** Whether `path` can be read only once. On some systems /dev/stdin merely looks like a file. */
+async function isStream(path: string): Promise<boolean> {
+  if (path === "-" || /^\/dev\/(stdin$|fd\/)/.test(path)) return true;
+  const info = await statIfPresent(path);
+  return info !== undefined && !info.isFile && !info.isDirectory;
 }

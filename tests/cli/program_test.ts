@@ -17,6 +17,7 @@ Deno.test("wrong usage gets one line, exit code 2, and nothing on standard outpu
     [["statsu"], /unknown command.*status/],
     [["init", "new", "--json", "--timeout", "5"], /--timeout.*with its unit/],
     [["init", "new", "--window-views", "6"], /multiple of 4/],
+    [["init", ""], /name is empty/],
     [["get", "key", "--json"], /no cluster\.json here.*--cluster/],
     [["run", "line\nbreak"], /there is no folder/],
   ];

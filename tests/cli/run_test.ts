@@ -70,3 +70,9 @@ Deno.test("with --data on empty volumes, a new cluster commits and its folders s
   assert.deepEqual(readdirSync(local.folder(1)).sort(), files);
   assert.ok(existsSync(`${local.dir}/volumes/1/replica.db`));
 });
+
+Deno.test("a replica whose database is damaged exits with 1 and the cause", async () => {
+  await using local = await LocalCluster.create();
+  await Deno.writeTextFile(`${local.folder(0)}/replica.db`, "not a database ".repeat(1000));
+  assertRefused(await swle(["run", local.folder(0)]), 1, /replica\.db is damaged/);
+});
