@@ -9,7 +9,7 @@ import {
   generateKeyPairSync,
   timingSafeEqual,
 } from "node:crypto";
-import { concat, toHex } from "../../core/bytes.ts";
+import { toHex } from "../../core/bytes.ts";
 
 export const TAG_BYTES = 32;
 export const SHARE_BYTES = 32;
@@ -87,7 +87,7 @@ export function sealBatch(
   position: number,
   piece: Uint8Array,
 ): Uint8Array<ArrayBuffer> {
-  return concat([key.tag(Purpose.batch, position, piece), piece]) as Uint8Array<ArrayBuffer>;
+  return Buffer.concat([key.tag(Purpose.batch, position, piece), piece]);
 }
 
 export function openBatch(

@@ -146,8 +146,8 @@ Deno.test("a body over the limit is cut off, even with a member's ticket", async
 
 Deno.test("a peer URL with the wrong path or scheme is named as the cause", async () => {
   await using net = await testCluster(mounted());
-  await net.start(1);
-  const cluster = net.withPeers({ 1: net.cluster.replicas[1].peer.replace("inner", "outer") });
+  const cluster = net.withPeers(net.cluster.replicas.map(({ peer }) => `${peer}/wrong`));
+  await net.start(1, { cluster });
   await hearsReason(await net.start(0, { cluster }), 1, /404; mount the transport/);
   assert.throws(() => net.make(0, { cluster: net.withPeers({ 1: "db:7400" }) }), /needs an http/);
 });
