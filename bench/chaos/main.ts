@@ -1,0 +1,50 @@
+// `deno task chaos`. See docs/operations.md.
+
+import { randomInt } from "node:crypto";
+import { Command, InvalidArgumentError, Option } from "commander";
+import { isWrite } from "./history.ts";
+import { type ChaosOptions, runChaos } from "./run.ts";
+
+const MAX_FAILURES_SHOWN = 10;
+
+function whole(text: string): number {
+  if (/^\d{1,9}$/.test(text)) return Number(text);
+  throw new InvalidArgumentError("Give a whole number of up to nine digits.");
+}
+
+async function chaos({ faults, transport, seed = randomInt(1e9) }: ChaosOptions): Promise<void> {
+  const command = `deno task chaos --faults ${faults} --seed ${seed} --transport ${transport}`;
+  console.error(command);
+  const report = await runChaos({ faults, seed, transport, onProgress: console.error });
+  const { failures, keptIn, history, recoveriesMs, verified } = report;
+  if (failures.length > 0) {
+    for (const failure of failures.slice(0, MAX_FAILURES_SHOWN)) console.log(`FAILED: ${failure}`);
+    console.log(`The history, logs and databases are in ${keptIn}`);
+    console.log(`The same faults again: ${command}`);
+    Deno.exitCode = 1;
+    return;
+  }
+  const unknown = history.filter(({ call, answer }) => !answer && isWrite(call)).length;
+  const sortedMs = recoveriesMs.map(Math.round).sort((a, b) => a - b);
+  console.log(
+    `Passed ${faults} faults in ${Math.round(performance.now() / 1000)} s.\n` +
+      `${history.length} operations are linearizable, with ${unknown} writes of unknown outcome.\n` +
+      `Every replica is verified, on one chain of ${verified[0]!.height} blocks.`,
+  );
+  if (sortedMs.length === 0) return;
+  const [medianMs, longestMs] = [sortedMs[sortedMs.length >> 1], sortedMs.at(-1)];
+  console.log(`From healing to the next write: median ${medianMs} ms, longest ${longestMs} ms.`);
+}
+
+if (import.meta.main) {
+  await new Command("deno task chaos")
+    .description("check four real replicas for linearizability under random faults")
+    .option("--faults <n>", "how many faults to inflict", whole, 200)
+    .option("--seed <n>", "chooses the faults (default: random)", whole)
+    .addOption(
+      new Option("--transport <name>", "between replicas").choices(["tcp", "http"]).default("tcp"),
+    )
+    .exitOverride(({ exitCode }) => Deno.exit(exitCode === 0 ? 0 : 2))
+    .action(chaos)
+    .parseAsync(Deno.args, { from: "user" });
+}
