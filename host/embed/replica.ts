@@ -1,0 +1,66 @@
+// What a service sees of the replica that it embeds.
+
+import type { ReplicaStatus } from "../../actors/service.ts";
+import type { Cluster } from "../../core/cluster.ts";
+import type { ElectionReport } from "../../core/election/election.ts";
+import type { SwleError } from "../../core/errors.ts";
+import type { CommitEvent, ReplicaEvent } from "../../core/events.ts";
+import type { CallOptions } from "../../net/client/batcher.ts";
+import type { FeedOptions } from "./feed.ts";
+
+/**
+ * Hono's own class, which its package documents.
+ *
+ * @internal
+ */
+type Hono = import("hono").Hono;
+
+/** Options of one operation. */
+export interface SubmitOptions extends CallOptions {
+  /** Repeats with the same key and operation, at any replica, run once and get the first answer. */
+  readonly idempotencyKey?: string;
+}
+
+/** An operation that ran, with its result or the error with which the machine refused it. */
+export type Applied<Operation, Result> =
+  | { readonly operation: Operation; readonly result: Result; readonly error?: undefined }
+  | { readonly operation: Operation; readonly result?: undefined; readonly error: SwleError };
+
+/** A committed block, and what it did. */
+export interface Commit<Operation, Result> extends Omit<CommitEvent, "type" | "operations"> {
+  /** Its writes, in the order in which they ran. Reads and repeats are left out. */
+  readonly writes: readonly Applied<Operation, Result>[];
+  /** Whether the replica installed a peer's snapshot in place of the blocks just before it. */
+  readonly afterSnapshot: boolean;
+}
+
+/** A running replica. Its promises reject with a `SwleError`, or with the reason of an abort. */
+export interface Replica<Operation, Result> extends AsyncDisposable {
+  /** Its place in `cluster.replicas`. */
+  readonly id: number;
+  /** The public description of its cluster. */
+  readonly cluster: Cluster;
+  /** Resolves once it has stopped; rejects with the cause if it fails. */
+  readonly stopped: Promise<void>;
+  /** Orders and runs an operation, and returns its result. Concurrent calls share requests. */
+  submit(operation: Operation, options?: SubmitOptions): Promise<Result>;
+  /** Runs a read-only operation on this replica's state, which may be stale. Needs no quorum. */
+  readLocal(operation: Operation): Promise<Result>;
+  /** Every block that commits after this call, until the replica stops. */
+  commits(options?: FeedOptions): AsyncIterableIterator<Commit<Operation, Result>>;
+  /** Every event of the given types after this call, until the replica stops. */
+  events<Type extends ReplicaEvent["type"]>(
+    types: readonly Type[],
+    options?: FeedOptions,
+  ): AsyncIterableIterator<Extract<ReplicaEvent, { type: Type }>>;
+  /** Where it stands. */
+  status(): Promise<ReplicaStatus>;
+  /** Reputation, exclusions and the coming leaders, as it sees them. */
+  election(): Promise<ElectionReport>;
+  /** The HTTP transport, to mount where its `peer` URL leads. Needs `listen: false`. */
+  peerRoutes(): Hono;
+  /** The client API, to mount where its `api` URL leads. Needs a token, which callers present. */
+  clientRoutes(): Hono;
+  /** Fails unfinished calls with `stopped`, and releases every socket, file and timer. */
+  stop(): Promise<void>;
+}

@@ -1,0 +1,226 @@
+import { Hono } from "hono";
+import type { ReplicaStatus } from "../../actors/service.ts";
+import { instrument } from "../../actors/telemetry/instrument.ts";
+import type { Cluster } from "../../core/cluster.ts";
+import type { ElectionReport } from "../../core/election/election.ts";
+import { SwleError } from "../../core/errors.ts";
+import type { ReplicaEvent } from "../../core/events.ts";
+import { decodeResults } from "../../core/request_format.ts";
+import { createApi } from "../../net/api/app.ts";
+import { Batcher } from "../../net/client/batcher.ts";
+import type { Result } from "../../net/client/sender.ts";
+import { DEFAULT_MAX_IN_FLIGHT } from "../../net/client/settings.ts";
+import { HttpTransport } from "../../net/http/http_transport.ts";
+import { type HostOptions, type ReplicaHost, startHost } from "../replica_host.ts";
+import { Feed, type FeedOptions } from "./feed.ts";
+import { demand, type MachineAdapter, type RanWrite } from "./machine.ts";
+import type { Applied, Commit, Replica, SubmitOptions } from "./replica.ts";
+import { typedResult } from "./typed_client.ts";
+
+const API_ROUTES = ["/v1/*", "/healthz", "/readyz"];
+/** What stands before a route of the client API, which is wherever the service mounted it. */
+const MOUNT_PATH = /^.*(?=\/(v1\/|healthz$|readyz$))/;
+/** What a buffered write costs beyond its bytes. */
+const WRITE_WEIGHT_BYTES = 256;
+
+export interface TypedOptions<S, O, R> extends HostOptions {
+  readonly machine: MachineAdapter<S, O, R>;
+  readonly token?: string;
+  readonly signal?: AbortSignal;
+}
+
+/** A host behind the types of its machine. */
+export class TypedReplica<S, O, R> implements Replica<O, R> {
+  readonly id: number;
+  readonly cluster: Cluster;
+  readonly stopped: Promise<void>;
+  readonly #host: ReplicaHost;
+  readonly #options: TypedOptions<S, O, R>;
+  readonly #closing = new AbortController();
+  readonly #writes: Batcher;
+  /** Apart from writes, so that large reads cannot crowd their results out of an answer. */
+  readonly #reads: Batcher;
+  readonly #feeds = new Set<Feed<unknown>>();
+  readonly #commitFeeds = new Set<Feed<Commit<O, R>>>();
+  #afterSnapshot = false;
+
+  static async start<S, O, R>(options: TypedOptions<S, O, R>): Promise<TypedReplica<S, O, R>> {
+    using onFailure = new DisposableStack();
+    const host = await startHost({
+      ...options,
+      onCreate: (service) => onFailure.defer(instrument(service)),
+    });
+    const replica = new TypedReplica(host, options);
+    const telemetry = onFailure.move();
+    replica.#closing.signal.addEventListener("abort", () => telemetry.dispose());
+    if (options.signal?.aborted) await replica.stop();
+    options.signal?.throwIfAborted();
+    return replica;
+  }
+
+  private constructor(host: ReplicaHost, options: TypedOptions<S, O, R>) {
+    this.id = host.id;
+    this.cluster = options.cluster;
+    this.#host = host;
+    this.#options = options;
+    const closed = this.#closing.signal;
+    const send = (operations: Uint8Array[], traceparent?: string) =>
+      this.#execute(operations, { traceparent });
+    const { batch } = options.cluster.consensus;
+    const lane = { send, closed, batch, maxInFlight: DEFAULT_MAX_IN_FLIGHT };
+    this.#writes = new Batcher(lane);
+    this.#reads = new Batcher(lane);
+    host.subscribe((event) => this.#onEvent(event));
+    options.signal?.addEventListener("abort", () => void this.stop(), { signal: closed });
+    this.stopped = host.stopped.then(() => this.#release(), (failure) => {
+      this.#release(failure);
+      throw failure;
+    });
+    // Calls and feeds report a failure too, so nobody has to be watching this promise.
+    this.stopped.catch(() => {});
+  }
+
+  async submit(operation: O, options?: SubmitOptions): Promise<R> {
+    const { machine } = this.#options;
+    const operations = [machine.codecs.operationCodec.encode(operation)];
+    const key = options?.idempotencyKey;
+    if (key !== undefined) {
+      if (typeof key !== "string" || key === "") {
+        throw new SwleError("invalid", "an idempotency key must be a string that is not empty");
+      }
+      return typedResult(machine.codecs, (await this.#execute(operations, options!))[0]!);
+    }
+    const lane = machine.readsOnly(operation) ? this.#reads : this.#writes;
+    while (true) {
+      const result = await lane.add(operations, (results, offset) => {
+        const own = results[offset]!;
+        const isCrowdedOut = own instanceof SwleError && own.code === "too_large" && offset > 0;
+        return isCrowdedOut && lane === this.#reads ? undefined : own;
+      }, options);
+      if (result) return typedResult(machine.codecs, result);
+    }
+  }
+
+  async readLocal(operation: O): Promise<R> {
+    const { codecs } = this.#options.machine;
+    return typedResult(codecs, await this.#host.readLocal(codecs.operationCodec.encode(operation)));
+  }
+
+  commits(options?: FeedOptions): Feed<Commit<O, R>> {
+    const { machine } = this.#options;
+    const feed = this.#open<Commit<O, R>>(options);
+    this.#commitFeeds.add(feed);
+    machine.journal ??= [];
+    feed.onEnd(() => {
+      this.#commitFeeds.delete(feed);
+      if (this.#commitFeeds.size === 0) machine.journal = undefined;
+    });
+    return feed;
+  }
+
+  events<Type extends ReplicaEvent["type"]>(
+    types: readonly Type[],
+    options?: FeedOptions,
+  ): Feed<Extract<ReplicaEvent, { type: Type }>> {
+    type Wanted = Extract<ReplicaEvent, { type: Type }>;
+    demand(Array.isArray(types), 'list the types of event, as in events(["election"])');
+    const feed = this.#open<Wanted>(options);
+    feed.onEnd(this.#host.subscribe((event) => {
+      // A copy, since an event may share its lists with the protocol.
+      if (types.includes(event.type)) feed.push(() => structuredClone(event) as Wanted);
+    }));
+    return feed;
+  }
+
+  status(): Promise<ReplicaStatus> {
+    return this.#host.status();
+  }
+
+  election(): Promise<ElectionReport> {
+    return this.#host.election();
+  }
+
+  peerRoutes(): Hono {
+    const { transport } = this.#options;
+    demand(
+      transport instanceof HttpTransport,
+      "peerRoutes needs a cluster whose transport is http, and a replica with `listen: false`",
+    );
+    return transport.app;
+  }
+
+  clientRoutes(): Hono {
+    const { token, cluster } = this.#options;
+    // Only the service knows where it listens, so being on loopback cannot stand in for a token.
+    demand(token !== undefined, "clientRoutes needs a token; start the replica with `token`");
+    const service = this.#host;
+    const api = createApi({ service, signer: service.signer, cluster, token, keyValue: false });
+    const routes = new Hono();
+    for (const route of API_ROUTES) {
+      routes.all(route, ({ req }) => {
+        const url = new URL(req.url);
+        url.pathname = url.pathname.replace(MOUNT_PATH, "");
+        // Not the request itself, whose signal `Deno.serve` prints a warning for.
+        const { method, headers, body } = req.raw;
+        return api.fetch(new Request(url, { method, headers, body }));
+      });
+    }
+    return routes;
+  }
+
+  async stop(): Promise<void> {
+    await this.#host.stop();
+    await this.stopped.catch(() => {});
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.stop();
+  }
+
+  async #execute(operations: Uint8Array[], options: SubmitOptions): Promise<Result[]> {
+    const answer = await this.#host.execute(operations, options);
+    if (answer.status === "done") return decodeResults(answer.results);
+    throw new SwleError(
+      "expired",
+      "the request is older than the record of what has run; read the state to learn its outcome",
+    );
+  }
+
+  #open<T>(options?: FeedOptions): Feed<T> {
+    const feed = new Feed<T>(options);
+    if (this.#closing.signal.aborted) feed.end(this.#closing.signal.reason);
+    this.#feeds.add(feed);
+    feed.onEnd(() => this.#feeds.delete(feed));
+    return feed;
+  }
+
+  #onEvent(event: ReplicaEvent): void {
+    if (event.type === "snapshot" && event.action === "installed") this.#afterSnapshot = true;
+    if (event.type !== "commit") return;
+    const { height, view, leader, hash } = event;
+    const block = { height, view, leader, hash, afterSnapshot: this.#afterSnapshot };
+    this.#afterSnapshot = false;
+    const ran = this.#options.machine.journal?.splice(0) ?? [];
+    const bytes = ran.reduce((sum, write) => sum + weightOf(write), 0);
+    for (const feed of this.#commitFeeds) {
+      feed.push(() => ({ ...block, writes: ran.map((write) => this.#applied(write)) }), bytes);
+    }
+  }
+
+  #applied({ operation: bytes, result }: RanWrite): Applied<O, R> {
+    const { operationCodec, resultCodec } = this.#options.machine.codecs;
+    const operation = operationCodec.decode(bytes);
+    if (result instanceof SwleError) return { operation, error: result };
+    return { operation, result: resultCodec.decode(result) };
+  }
+
+  #release(failure?: Error): void {
+    const cause = failure ? `: ${failure.message}` : "";
+    this.#closing.abort(new SwleError("stopped", `the replica has stopped${cause}`));
+    for (const feed of this.#feeds) feed.end(failure);
+  }
+}
+
+function weightOf({ operation, result }: RanWrite): number {
+  return WRITE_WEIGHT_BYTES + operation.length + (result instanceof SwleError ? 0 : result.length);
+}
