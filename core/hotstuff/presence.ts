@@ -79,7 +79,8 @@ export class Presence {
     watch.linkDown = !up;
     if (up) watch.quietTicks = 0;
     else watch.syncing = undefined;
-    this.#judge(watch, up ? undefined : reason);
+    // A link alone does not show that its peer is back; the first heartbeat on it does.
+    if (!up || watch.syncing !== undefined) this.#judge(watch, up ? undefined : reason);
   }
 
   onTick(): void {
