@@ -1,0 +1,8 @@
+import type { Condition } from "../../net/dashboard/picture.ts";
+
+/** What can be done to a replica, and the condition in which that leaves it. */
+export const ACTIONS: ReadonlyMap<string, Condition> = new Map([
+  ["crash", "crashed"],
+  ["stall", "stalled"],
+  ["revive", "running"],
+]);

@@ -1,0 +1,92 @@
+import { Hono } from "hono";
+import { messageOf } from "../../core/errors.ts";
+import type { ReplicaHost } from "../../host/replica_host.ts";
+import { type ApiServer, type ListenOptions, serveApi } from "../../net/api/server.ts";
+import { History } from "../../net/dashboard/history.ts";
+import { observe } from "../../net/dashboard/observer.ts";
+import type { Condition, Picture } from "../../net/dashboard/picture.ts";
+import { type Attach, type ServedReplica, serveReplica } from "../serve_replica.ts";
+import { stallable } from "./stall.ts";
+
+export interface DevReplicaOptions {
+  readonly id: number;
+  readonly dir: string;
+  /** Adds routes to its API, at each start. */
+  readonly extend: (app: Hono) => void;
+  readonly onFailure: (message: string) => void;
+}
+
+/**
+ * A replica in this process that can be stopped and started again. Its client port outlives a
+ * crash, so that the page still has its controls; the API there then answers `stopped`.
+ */
+export class DevReplica {
+  #served: ServedReplica | undefined;
+  #isStalled = false;
+  #app = new Hono();
+  #server: ApiServer | undefined;
+  #picture: () => Promise<Picture> = () => Promise.reject(new Error("the replica never started"));
+
+  constructor(private readonly options: DevReplicaOptions) {}
+
+  get condition(): Condition {
+    return !this.#served ? "crashed" : this.#isStalled ? "stalled" : "running";
+  }
+
+  get host(): ReplicaHost | undefined {
+    return this.#served?.host;
+  }
+
+  /** What it sees, or saw last before it was crashed. */
+  picture(): Promise<Picture> {
+    return this.#picture();
+  }
+
+  /** One change must end before the next begins. */
+  async become(condition: Condition): Promise<void> {
+    if (condition === "crashed") return await this.#stop();
+    this.#isStalled = condition === "stalled";
+    if (this.#served) return;
+    const served = await serveReplica(this.options.dir, {
+      attach: [this.#attach],
+      serve: (app, options) => this.#serve(app, options),
+    });
+    this.#served = served;
+    served.host.stopped.catch((error) => {
+      if (this.#served === served) this.#served = undefined;
+      this.options.onFailure(`replica ${this.options.id} failed: ${messageOf(error)}`);
+    });
+  }
+
+  async close(): Promise<void> {
+    await this.#stop().finally(() => this.#server?.close());
+  }
+
+  async #stop(): Promise<void> {
+    const served = this.#served;
+    if (!served) return;
+    const last = this.#picture();
+    this.#picture = () => last;
+    await last.catch(() => {});
+    this.#served = undefined;
+    await served.close();
+  }
+
+  readonly #attach: Attach = ({ cluster }) => {
+    const history = new History(cluster.replicas.length);
+    return {
+      wrapTransport: (transport) => stallable(transport, () => this.#isStalled),
+      onEvent: (event) => history.record(event),
+      extend: (app, host) => {
+        this.#picture = observe(host, history);
+        this.options.extend(app);
+      },
+    };
+  };
+
+  #serve(app: Hono, options: ListenOptions): ApiServer {
+    this.#app = app;
+    this.#server ??= serveApi(new Hono().notFound((c) => this.#app.fetch(c.req.raw)), options);
+    return { ...this.#server, close: () => Promise.resolve() };
+  }
+}

@@ -1,0 +1,24 @@
+import type { Hono } from "hono";
+import { jsonResponse } from "../../net/api/responses.ts";
+import controls from "../../net/dashboard/page/controls.js" with { type: "text" };
+import { addDashboard, addScript } from "../../net/dashboard/routes.ts";
+import { ACTIONS } from "./actions.ts";
+import type { DevCluster } from "./dev_cluster.ts";
+
+/** The dashboard with its controls, for the API of replica `host`. */
+export function addDevRoutes(app: Hono, cluster: DevCluster, host: number): void {
+  addDashboard(app, (c) => cluster.picture(host, Number(c.req.query("witness") ?? host)));
+  addScript(app, "controls", controls);
+  for (const [action, condition] of ACTIONS) {
+    app.post(`/dev/replicas/:id/${action}`, async (c) => {
+      await cluster.set(c.req.param("id"), condition);
+      return jsonResponse(cluster.state);
+    });
+  }
+  for (const setting of ["on", "off"]) {
+    app.post(`/dev/load/${setting}`, () => {
+      cluster.setLoad(setting === "on");
+      return jsonResponse(cluster.state);
+    });
+  }
+}

@@ -1,0 +1,67 @@
+// What the page is sent. The two ship together, so this is not a stable format.
+
+import type { ReplicaStatus } from "../../actors/service.ts";
+import type { ElectionReport } from "../../core/election/election.ts";
+import type { ReplicaEvent } from "../../core/events.ts";
+
+/** What a replica did with the views of one second, as bits. page/replicas.js draws them. */
+export const Mark = { led: 1, stoodIn: 2, timedOut: 4, passedOver: 8 } as const;
+
+/** One second of a replica's life. */
+export interface Second {
+  operations: number;
+  /** Views that ended, and how long they took in all once they had work. */
+  views: number;
+  viewMs: number;
+  /** Requests that were submitted here and answered, and how long they took in all. */
+  answers: number;
+  answerMs: number;
+  /** `Mark` bits by replica id. Left out if no view ended. */
+  marks?: number[];
+  /** Reputation by replica id, as the second ended. Left out if it is that of the one before. */
+  scores?: number[];
+}
+
+export type EndedView = Extract<ReplicaEvent, { type: "view-end" }> & { readonly initial: number };
+
+/** An event worth a line of its own. */
+export interface Incident {
+  readonly event: ReplicaEvent;
+  readonly ageMs: number;
+}
+
+export interface Past {
+  /** Oldest first. The last is still running, and `null` stands for one before the start. */
+  readonly seconds: readonly (Readonly<Second> | null)[];
+  /** Oldest first. */
+  readonly views: readonly EndedView[];
+  /** Newest first. */
+  readonly incidents: readonly Incident[];
+  /** Reputation by replica id, without what R1 holds back from a leader until its view ends. */
+  readonly scores: readonly number[];
+  /** By replica id, the last view that it led to a timeout; 0 if none was seen. */
+  readonly failedViews: readonly number[];
+}
+
+/** A cluster as one replica sees it. */
+export interface Picture {
+  readonly size: number;
+  readonly quorum: number;
+  /** The least score that is eligible. */
+  readonly bar: number;
+  readonly status: ReplicaStatus;
+  readonly election: ElectionReport;
+  readonly past: Past;
+  /** Present under `swle dev` only. */
+  readonly dev?: DevState;
+}
+
+export type Condition = "running" | "stalled" | "crashed";
+
+export interface DevState {
+  /** The replica at whose address the page was opened. */
+  readonly host: number;
+  /** By replica id. */
+  readonly replicas: readonly Condition[];
+  readonly load: boolean;
+}
