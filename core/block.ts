@@ -5,6 +5,7 @@ import { sha256 } from "./hash.ts";
 import { MAX_BATCH, MAX_BLOCK_BYTES, MAX_REPLICAS, MAX_REQUEST_BYTES } from "./limits.ts";
 import { readReplicaSet, writeReplicaSet } from "./replica_set.ts";
 import { parseRequest, type Request } from "./request.ts";
+import { encodeTransient } from "./slab.ts";
 
 export interface HeaderFields extends FinalizedView {
   readonly height: number;
@@ -42,7 +43,7 @@ export function readHeader(reader: Reader): Header {
   const elected = winner === 0 ? null : winner - 1;
   const endorsers = readReplicaSet(reader);
   // Headers outlive the messages that bring them, which a view of the input would keep in memory.
-  const bytes = Uint8Array.from(reader.since(start));
+  const bytes = new Uint8Array(reader.since(start));
   return { height, view, leader, parent, payload, elected, endorsers, bytes, hash: sha256(bytes) };
 }
 
@@ -53,8 +54,7 @@ export function genesisHeader({ identity }: Pick<Committee, "identity">): Header
 }
 
 export function payloadHash(digests: readonly Hash[]): Hash {
-  const writer = new Writer(4 + 32 * digests.length);
-  return sha256(writer.list(digests, (digest) => writer.hex(digest)).finish());
+  return sha256(encodeTransient((writer) => writer.list(digests, (digest) => writer.hex(digest))));
 }
 
 /** What a request uses of a block's `batch`. An empty one is not free. */

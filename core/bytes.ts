@@ -51,8 +51,9 @@ export class Writer {
   #buffer: Uint8Array;
   #length = 0;
 
-  constructor(capacity = 256) {
-    this.#buffer = new Uint8Array(capacity);
+  /** Starts with room for so many bytes, or by overwriting a given buffer. */
+  constructor(room: number | Uint8Array = 256) {
+    this.#buffer = typeof room === "number" ? new Uint8Array(room) : room;
   }
 
   get length(): number {

@@ -1,10 +1,11 @@
 // The messages between replicas, and their binary form.
 
 import { type Header, readHeader } from "./block.ts";
-import { decodeWhole, type Hash, malformed, type Reader, Writer } from "./bytes.ts";
+import { decodeWhole, type Hash, malformed, type Reader, type Writer } from "./bytes.ts";
 import { type Certificate, readCertificate, writeCertificate } from "./certificate.ts";
 import { MAX_BATCH, MAX_REPLICAS } from "./limits.ts";
 import { SIGNATURE_BYTES } from "./signer.ts";
+import { encodeTransient } from "./slab.ts";
 import { readVote, type Vote, writeVote } from "./vote.ts";
 
 export const WIRE_VERSION = 1;
@@ -204,9 +205,9 @@ const BY_TAG = new Map(Object.values(CODECS).map((codec) => [codec.tag, codec]))
 
 export function encodeMessage(message: Message): Uint8Array {
   const codec = CODECS[message.type] as Codec<Message>;
-  const writer = new Writer(message.type === "heartbeat" ? 32 : 640);
-  codec.write(writer.byte(WIRE_VERSION).byte(codec.tag), message);
-  return writer.finish();
+  return encodeTransient((writer) =>
+    codec.write(writer.byte(WIRE_VERSION).byte(codec.tag), message)
+  );
 }
 
 /** Throws an `invalid` error for anything but a well-formed message. */

@@ -2,10 +2,11 @@
 
 import { malformed, type Reader, type Writer } from "./bytes.ts";
 import { MAX_REPLICAS } from "./limits.ts";
+import { transientBytes } from "./slab.ts";
 
 /** `ids` are in ascending order. */
 export function writeReplicaSet(writer: Writer, ids: readonly number[]): Writer {
-  const bitmap = new Uint8Array(((ids.at(-1) ?? -1) + 8) >> 3);
+  const bitmap = transientBytes(((ids.at(-1) ?? -1) + 8) >> 3);
   for (const id of ids) bitmap[id >> 3]! |= 1 << (id & 7);
   return writer.bytes(bitmap);
 }

@@ -1,6 +1,10 @@
 // Everything that is ever signed starts here. Web APIs only: the client imports it.
 
 import { type Hash, Writer } from "./bytes.ts";
+import { transientBytes } from "./slab.ts";
+
+/** Enough for a vote or a receipt. */
+const STATEMENT_BYTES = 128;
 
 /** What a signature is for. A signature of one kind is worthless as any other. */
 export const Kind = {
@@ -31,5 +35,7 @@ export interface Domain {
 
 /** Begins a statement; the caller appends its subject. `view` is 0 outside consensus. */
 export function statement(domain: Domain, kind: Kind, view: number): Writer {
-  return new Writer(160).hex(domain.identity).uint(domain.epoch).byte(kind).uint(view);
+  return new Writer(transientBytes(STATEMENT_BYTES)).hex(domain.identity).uint(domain.epoch).byte(
+    kind,
+  ).uint(view);
 }

@@ -1,12 +1,13 @@
 // A vote is any signed consensus statement. Those that end a view (commit, timeout, new-view) also
 // carry the voter's ballot, so the election costs no signature of its own.
 
-import { decodeWhole, EMPTY, type Hash, malformed, type Reader, Writer } from "./bytes.ts";
+import { decodeWhole, EMPTY, type Hash, malformed, type Reader, type Writer } from "./bytes.ts";
 import { ZERO_HASH } from "./bytes.ts";
 import type { Ballot } from "./election/election.ts";
 import { MAX_REPLICAS } from "./limits.ts";
 import { readReplicaSet, writeReplicaSet } from "./replica_set.ts";
 import { SIGNATURE_BYTES } from "./signer.ts";
+import { encodeTransient } from "./slab.ts";
 import { type Domain, Kind, statement } from "./statement.ts";
 
 /** The three voting phases, in order. */
@@ -58,7 +59,7 @@ export function voteStatement(domain: Domain, subject: Subject, ballot: Uint8Arr
 }
 
 export function encodeBallot({ leader, candidates }: Ballot): Uint8Array {
-  return writeReplicaSet(new Writer(MAX_BALLOT_BYTES).uint(leader), candidates).finish();
+  return encodeTransient((writer) => writeReplicaSet(writer.uint(leader), candidates));
 }
 
 /** `undefined` for a ballot that is blank or unfit for a cluster of `size`: it names nobody. */

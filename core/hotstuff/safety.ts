@@ -12,11 +12,12 @@
 // The same overlap gives Leader Uniqueness, since a replica names one next leader in each view.
 
 import type { Header } from "../block.ts";
-import { decodeWhole, EMPTY, malformed, Writer } from "../bytes.ts";
+import { decodeWhole, EMPTY, malformed } from "../bytes.ts";
 import { type Certificate, readCertificate, writeCertificate } from "../certificate.ts";
 import type { Committee } from "../committee.ts";
 import type { Ballot } from "../election/election.ts";
 import type { Progress } from "../messages.ts";
+import { encodeTransient } from "../slab.ts";
 import { Kind } from "../statement.ts";
 import { decodeBallot, encodeBallot, type Phase, readVote, type Subject } from "../vote.ts";
 import { viewSubject, type Vote, writeVote } from "../vote.ts";
@@ -172,12 +173,13 @@ export class Safety {
   }
 
   #store(): void {
-    const writer = new Writer(1024).byte(RECORD_VERSION);
-    writer.uint(this.#lockedView).uint(this.#fenceView).byte(this.#phase);
-    writer.optional(this.#entry, (entry) => writeCertificate(writer, entry));
-    writer.optional(this.#high, (high) => writeCertificate(writer, high));
-    writer.list(this.#ballots, (vote) => writeVote(writer, vote));
-    this.effects.write({ type: "safety", bytes: writer.finish() });
+    const bytes = encodeTransient((writer) => {
+      writer.byte(RECORD_VERSION).uint(this.#lockedView).uint(this.#fenceView).byte(this.#phase);
+      writer.optional(this.#entry, (entry) => writeCertificate(writer, entry));
+      writer.optional(this.#high, (high) => writeCertificate(writer, high));
+      writer.list(this.#ballots, (vote) => writeVote(writer, vote));
+    });
+    this.effects.write({ type: "safety", bytes });
     this.effects.add({ type: "sync" });
   }
 

@@ -5,6 +5,7 @@ import { messageOf, SwleError } from "../errors.ts";
 import { MAX_RESULTS_BYTES, MIB } from "../limits.ts";
 import { forEachOperation, type Request } from "../request.ts";
 import { type Answer, writeResult } from "../request_format.ts";
+import { transientBytes } from "../slab.ts";
 import type { StateMachine } from "../state_machine.ts";
 import { wasMadeWith } from "./idempotency.ts";
 import { RecordLane } from "./record_lane.ts";
@@ -88,7 +89,9 @@ export class Executor {
     const lane = isReadOnly(this.machine, request) ? this.#reads : writeLane;
     // Had it run, that was above its anchor; so only an anchor below the floor leaves doubt.
     if (request.anchor < lane.floor) return { status: "expired" };
-    const writer = new Writer(request.operationCount + 32).uint(request.operationCount);
+    const writer = new Writer(transientBytes(request.operationCount + 32)).uint(
+      request.operationCount,
+    );
     forEachOperation(request, (operation) => {
       const result = this.#attempt(operation);
       const fits = result instanceof SwleError ||
