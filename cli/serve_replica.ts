@@ -1,6 +1,7 @@
 // Assembles one replica from its folder: store, transport, host and client API.
 
 import type { Hono } from "hono";
+import type { ReplicaService } from "../actors/service.ts";
 import { openSqliteStore } from "../actors/storage/sqlite_store.ts";
 import { KeyValueMachine } from "../core/app/key_value.ts";
 import { committeeOf } from "../core/committee.ts";
@@ -20,6 +21,8 @@ import type { ListenAddress } from "./arguments.ts";
 export interface Attachment {
   /** Stands between the replica and its transport. */
   wrapTransport?(transport: Transport): Transport;
+  /** Called before the replica's first step. */
+  onCreate?(service: ReplicaService): void;
   /** Hears every event from the first. It runs inside the actors, so it must be quick. */
   onEvent?(event: ReplicaEvent): void;
   /** Adds routes behind the API's guards. Called once, when the replica has started. */
@@ -37,6 +40,8 @@ export interface ServeOptions extends ApiOptions {
   /** Takes the place of the folder's token. */
   readonly token?: string;
   readonly attach?: readonly Attach[];
+  /** Takes the place of `serveApi`, for a listener that is to outlive the replica. */
+  readonly serve?: typeof serveApi;
 }
 
 export interface ServedReplica extends AsyncDisposable {
@@ -78,6 +83,7 @@ export async function serveReplica(
     store,
     transport,
     machine: new KeyValueMachine(),
+    onCreate: (service) => attachments.forEach((one) => one.onCreate?.(service)),
     onEvent(event) {
       for (const attachment of attachments) attachment.onEvent?.(event);
     },
@@ -88,7 +94,9 @@ export async function serveReplica(
 
   const extend = (app: Hono) => attachments.forEach((one) => one.extend?.(app, host));
   const app = createApi({ service: host, signer: host.signer, token, cluster, extend });
-  serving.adopt(serveApi(app, { hostname, port, tls }), (server) => server.close());
+  const server = (options.serve ?? serveApi)(app, { hostname, port, tls });
+  serving.defer(() => server.close());
+  await server.listening;
 
   const running = parts.move();
   const close = () => running.disposeAsync();

@@ -29,6 +29,8 @@ export interface HostOptions {
   readonly machine: StateMachine;
   /** Subscribed before the replica starts. */
   readonly onEvent?: (event: ReplicaEvent) => void;
+  /** Called before the replica's first step, so that what subscribes here misses no event. */
+  readonly onCreate?: (service: ReplicaService) => void;
 }
 
 /** Restores a replica from its store and connects it. */
@@ -36,6 +38,7 @@ export async function startHost(options: HostOptions): Promise<ReplicaHost> {
   let host: ReplicaHost | undefined;
   try {
     host = new ReplicaHost(options);
+    options.onCreate?.(host);
     await host.connect();
     return host;
   } catch (error) {

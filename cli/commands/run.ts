@@ -1,6 +1,7 @@
 import { type Command, Option } from "commander";
 import { listenAddress } from "../arguments.ts";
-import { eventLog, logLine } from "../event_log.ts";
+import { dashboard } from "../dashboard.ts";
+import { eventLog } from "../event_log.ts";
 import { printResult } from "../output.ts";
 import {
   type Attach,
@@ -9,6 +10,8 @@ import {
   serveReplica,
 } from "../serve_replica.ts";
 import { stopSignal } from "../stop_signal.ts";
+import { telemetry } from "../telemetry/attach.ts";
+import { Log, LOG_FORMATS, type LogOptions } from "../telemetry/log.ts";
 import { givenToken } from "../token.ts";
 
 /** Leaves a margin within the 5 s that are promised. Whatever was acknowledged is on disk. */
@@ -17,6 +20,7 @@ const MAX_STOP_MS = 4000;
 interface Flags extends ServeOptions {
   readonly tokenFile?: string;
   readonly json?: boolean;
+  readonly logFormat?: LogOptions["format"];
 }
 
 export function register(program: Command): void {
@@ -35,38 +39,43 @@ export function register(program: Command): void {
         .conflicts(["tlsCert", "tlsKey"]),
     )
     .option("--json", "print the id and addresses as JSON once started")
+    .addOption(
+      new Option("--log-format <format>", "text by default, and json with --json")
+        .choices(LOG_FORMATS),
+    )
     .action(run);
 }
 
 async function run(dir: string, flags: Flags): Promise<void> {
   using stop = stopSignal();
+  using log = new Log({ format: flags.logFormat ?? (flags.json ? "json" : "text") });
   // All that watches the replica or adds routes to it is listed here.
-  const attach: Attach[] = [eventLog];
+  const attach: Attach[] = [dashboard, eventLog(log), telemetry(log)];
   const token = await givenToken(flags.tokenFile);
   const replica = await serveReplica(dir, { ...flags, token, attach });
   try {
-    await announce(replica, flags);
+    await announce(replica, flags, log);
     await Promise.race([stop.requested, replica.host.stopped]);
   } finally {
-    await closeInTime(replica);
+    await closeInTime(replica, log);
   }
 }
 
-async function announce({ folder, api }: ServedReplica, flags: Flags): Promise<void> {
+async function announce({ folder, api }: ServedReplica, flags: Flags, log: Log): Promise<void> {
   const { cluster: { replicas, transport, consensus }, self: id } = folder;
   const { peer } = replicas[id]!;
-  logLine(
-    `replica ${id} of ${replicas.length} started: peers ${peer} (${transport}), ` +
-      `clients ${api.url}, election ${consensus.election}`,
-  );
+  const message = `replica ${id} of ${replicas.length} started: peers ${peer} (${transport}), ` +
+    `clients ${api.url}, election ${consensus.election}`;
+  log.write({ level: "info", event: "started", message });
   // A closed standard output is no reason to stop a replica.
   await printResult(flags, { id, peer, api: api.url }).catch(() => {});
 }
 
-async function closeInTime(replica: ServedReplica): Promise<void> {
+async function closeInTime(replica: ServedReplica, log: Log): Promise<void> {
   const late = Promise.withResolvers<void>();
   const timer = setTimeout(() => {
-    logLine("stopping without waiting any longer for connections to close");
+    const message = "stopping without waiting any longer for connections to close";
+    log.write({ level: "warn", event: "stopping", message });
     late.resolve();
   }, MAX_STOP_MS);
   await Promise.race([replica.close(), late.promise]).finally(() => clearTimeout(timer));

@@ -1,0 +1,180 @@
+# promtool test rules deploy/monitoring/alerts_test.yml
+rule_files:
+  - alerts.yml
+
+tests:
+  - name: one replica fails, then the quorum does
+    interval: 1m
+    input_series:
+      - series: 'up{job="swle",instance="a"}'
+        values: 1 0x20
+      - series: 'swle_ready{cluster_id="c",replica="0"}'
+        values: 0x20
+      - series: 'swle_ready{cluster_id="c",replica="1"}'
+        values: 1x10 0x10
+    alert_rule_test:
+      - eval_time: 2m
+        alertname: SwleReplicaDown
+        exp_alerts: []
+      - eval_time: 4m
+        alertname: SwleReplicaDown
+        exp_alerts:
+          - exp_labels: { severity: warning, job: swle, instance: a }
+            exp_annotations:
+              summary: "a does not answer scrapes"
+      - eval_time: 6m
+        alertname: SwleReplicaNotReady
+        exp_alerts:
+          - exp_labels: { severity: warning, cluster_id: c, replica: "0" }
+            exp_annotations:
+              summary: "Replica 0 is not ready; /readyz says why"
+      - eval_time: 10m
+        alertname: SwleNoQuorum
+        exp_alerts: []
+      - eval_time: 13m
+        alertname: SwleNoQuorum
+        exp_alerts:
+          - exp_labels: { severity: critical, cluster_id: c }
+            exp_annotations:
+              summary: "No replica of c is in touch with a quorum"
+
+  - name: a stall is told from idleness and from load
+    interval: 1m
+    input_series:
+      - series: 'swle_pending_requests{cluster_id="c",replica="0"}'
+        values: 0x9
+      - series: 'swle_pending_requests{cluster_id="c",replica="1"}'
+        values: 5x9
+      - series: 'swle_pending_requests{cluster_id="c",replica="2"}'
+        values: 5x9
+      - series: 'swle_height{cluster_id="c",replica="0"}'
+        values: 7x9
+      - series: 'swle_height{cluster_id="c",replica="1"}'
+        values: 7+100x9
+      - series: 'swle_height{cluster_id="c",replica="2"}'
+        values: 7x9
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: SwleCommitsStalled
+        exp_alerts:
+          - exp_labels: { severity: critical, cluster_id: c, replica: "2" }
+            exp_annotations:
+              summary: "Requests wait at replica 2 and nothing commits"
+
+  - name: all blame replica 3, and only one blames replica 4
+    interval: 1m
+    input_series:
+      - series: 'swle_timeouts_total{cluster_id="c",replica="0",leader="3"}'
+        values: 0+3x20
+      - series: 'swle_eligible{cluster_id="c",replica="0",member="3"}'
+        values: 0x20
+      - series: 'swle_peer_state{cluster_id="c",replica="0",peer="3",state="up"}'
+        values: 0x20
+      - series: 'swle_timeouts_total{cluster_id="c",replica="1",leader="3"}'
+        values: 0+3x20
+      - series: 'swle_eligible{cluster_id="c",replica="1",member="3"}'
+        values: 0x20
+      - series: 'swle_peer_state{cluster_id="c",replica="1",peer="3",state="up"}'
+        values: 0x20
+      - series: 'swle_timeouts_total{cluster_id="c",replica="2",leader="3"}'
+        values: 0+3x20
+      - series: 'swle_eligible{cluster_id="c",replica="2",member="3"}'
+        values: 0x20
+      - series: 'swle_peer_state{cluster_id="c",replica="2",peer="3",state="up"}'
+        values: 0x20
+      - series: 'swle_timeouts_total{cluster_id="c",replica="0",leader="4"}'
+        values: 0+99x20
+      - series: 'swle_eligible{cluster_id="c",replica="0",member="4"}'
+        values: 0x20
+      - series: 'swle_peer_state{cluster_id="c",replica="0",peer="4",state="up"}'
+        values: 0x20
+      - series: 'swle_timeouts_total{cluster_id="c",replica="1",leader="4"}'
+        values: 0x20
+      - series: 'swle_eligible{cluster_id="c",replica="1",member="4"}'
+        values: 1x20
+      - series: 'swle_peer_state{cluster_id="c",replica="1",peer="4",state="up"}'
+        values: 1x20
+      - series: 'swle_timeouts_total{cluster_id="c",replica="2",leader="4"}'
+        values: 0x20
+      - series: 'swle_eligible{cluster_id="c",replica="2",member="4"}'
+        values: 1x20
+      - series: 'swle_peer_state{cluster_id="c",replica="2",peer="4",state="up"}'
+        values: 1x20
+    alert_rule_test:
+      - eval_time: 16m
+        alertname: SwleLeaderTimesOut
+        exp_alerts:
+          - exp_labels: { severity: warning, cluster_id: c, leader: "3" }
+            exp_annotations:
+              summary: "Views led by replica 3 keep timing out"
+      - eval_time: 16m
+        alertname: SwleMemberExcluded
+        exp_alerts:
+          - exp_labels: { severity: warning, cluster_id: c, member: "3" }
+            exp_annotations:
+              summary: "Replica 3 is left off most ballots; swle status says why"
+      - eval_time: 16m
+        alertname: SwlePeerUnreachable
+        exp_alerts:
+          - exp_labels: { severity: warning, cluster_id: c, peer: "3" }
+            exp_annotations:
+              summary: "Most replicas find replica 3 down, silent or behind"
+
+  - name: equivocation and rejected messages
+    interval: 1m
+    input_series:
+      - series: 'swle_equivocator{cluster_id="c",replica="0",member="3"}'
+        values: 0 0 1x20
+      - series: 'swle_rejected_messages_total{cluster_id="c",replica="0",reason="signature"}'
+        values: 0+120x20
+      - series: 'swle_rejected_messages_total{cluster_id="c",replica="0",reason="future-view"}'
+        values: 0+120x20
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: SwleEquivocation
+        exp_alerts: []
+      - eval_time: 2m
+        alertname: SwleEquivocation
+        exp_alerts:
+          - exp_labels: { severity: critical, cluster_id: c, member: "3" }
+            exp_annotations:
+              summary: "Replica 3 signed conflicting votes; its key may be in use twice"
+      - eval_time: 18m
+        alertname: SwleMessagesRejected
+        exp_alerts:
+          - exp_labels: { severity: warning, cluster_id: c, replica: "0", reason: signature }
+            exp_annotations:
+              summary: "Replica 0 keeps refusing messages: signature"
+
+  - name: failing and slow disks
+    interval: 1m
+    input_series:
+      - series: 'swle_disk_fault{cluster_id="c",replica="0"}'
+        values: 1x20
+      - series: 'swle_disk_fault{cluster_id="c",replica="1"}'
+        values: 0x20
+      - series: 'swle_disk_sync_seconds_bucket{cluster_id="c",replica="0",le="0.1"}'
+        values: 0+50x20
+      - series: 'swle_disk_sync_seconds_bucket{cluster_id="c",replica="0",le="1"}'
+        values: 0+100x20
+      - series: 'swle_disk_sync_seconds_bucket{cluster_id="c",replica="0",le="+Inf"}'
+        values: 0+100x20
+      - series: 'swle_disk_sync_seconds_bucket{cluster_id="c",replica="1",le="0.1"}'
+        values: 0+100x20
+      - series: 'swle_disk_sync_seconds_bucket{cluster_id="c",replica="1",le="1"}'
+        values: 0+100x20
+      - series: 'swle_disk_sync_seconds_bucket{cluster_id="c",replica="1",le="+Inf"}'
+        values: 0+100x20
+    alert_rule_test:
+      - eval_time: 2m
+        alertname: SwleDiskFault
+        exp_alerts:
+          - exp_labels: { severity: critical, cluster_id: c, replica: "0" }
+            exp_annotations:
+              summary: "Replica 0 cannot write and has stopped voting"
+      - eval_time: 15m
+        alertname: SwleSlowDisk
+        exp_alerts:
+          - exp_labels: { severity: warning, cluster_id: c, replica: "0" }
+            exp_annotations:
+              summary: "Disk syncs at replica 0 take over 100 ms"
