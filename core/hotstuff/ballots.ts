@@ -15,6 +15,14 @@ export function votesOf(certificate: Certificate): Vote[] {
   return certificate.votes.map((endorsement) => makeVote(certificate, endorsement));
 }
 
+/** The leader that all ballots in `entry` name, if they agree. It is then a leader certificate. */
+export function leaderNamedBy(entry: Certificate, size: number): number | undefined {
+  const leader = decodeBallot(entry.votes[0]!.ballot, size)?.leader;
+  if (leader === undefined) return undefined;
+  const { length } = ballotsNaming(leader, entry.view, votesOf(entry), size);
+  return length === entry.votes.length ? leader : undefined;
+}
+
 /** The ballots among `votes` that were cast in `view` and name `leader`. */
 export function ballotsNaming(
   leader: number,

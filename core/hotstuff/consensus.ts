@@ -140,7 +140,7 @@ export class Consensus {
         break;
       case "leader":
         if (input.view !== number) break;
-        pacemaker.leader ??= input.leader;
+        this.views.onLeader(input.view, input.leader);
         effects.emit({ ...input, type: "view" });
         break;
       case "ballot":

@@ -3,6 +3,7 @@ import type { PhaseName } from "../events.ts";
 import type { Progress } from "../messages.ts";
 import { Kind } from "../statement.ts";
 import { isPhase, type Vote } from "../vote.ts";
+import { leaderNamedBy } from "./ballots.ts";
 import type { Context } from "./context.ts";
 import { Leader } from "./leader.ts";
 import { Pacemaker } from "./pacemaker.ts";
@@ -55,6 +56,18 @@ export class Views {
     if (certificate.kind === Kind.commit) chain.decide(certificate);
     if (certificate.kind >= Kind.commit && certificate.view >= safety.view) {
       this.#leave(certificate);
+    }
+  }
+
+  /** Takes the election's word on who leads the view that was entered. */
+  onLeader(view: number, leader: number): void {
+    const { safety: { entry }, committee, effects } = this.context;
+    const { pacemaker } = this.#current;
+    if (pacemaker.leader !== undefined) return;
+    // After a jump the LeaderList may lag behind the certificate, which then outranks it.
+    pacemaker.leader = (entry && leaderNamedBy(entry, committee.size)) ?? leader;
+    if (pacemaker.leader !== leader) {
+      effects.tell({ type: "certify", view, leader: pacemaker.leader });
     }
   }
 
