@@ -65,6 +65,8 @@ export class Voter {
     if (certified && certified.block !== header.hash) return;
 
     if (this.#approved === undefined) {
+      // It forks from below the head. No answer would end a search for it, so none is begun.
+      if (header.height <= chain.head.height) return;
       const block = chain.held(header.hash) ?? chain.assemble(this.#proposal);
       if (!block) return { height: header.height, block: header.hash };
       const path = chain.pathTo(justify);
