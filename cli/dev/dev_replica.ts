@@ -6,6 +6,8 @@ import { History } from "../../net/dashboard/history.ts";
 import { observe } from "../../net/dashboard/observer.ts";
 import type { Condition, Picture } from "../../net/dashboard/picture.ts";
 import { type Attach, type ServedReplica, serveReplica } from "../serve_replica.ts";
+import { telemetry } from "../telemetry/attach.ts";
+import { Log } from "../telemetry/log.ts";
 import { stallable } from "./stall.ts";
 
 export interface DevReplicaOptions {
@@ -48,13 +50,14 @@ export class DevReplica {
     this.#isStalled = condition === "stalled";
     if (this.#served) return;
     const served = await serveReplica(this.options.dir, {
-      attach: [this.#attach],
+      attach: [this.#attach, telemetry(new Log({ namesReplica: true }))],
       serve: (app, options) => this.#serve(app, options),
     });
     this.#served = served;
     served.host.stopped.catch((error) => {
       if (this.#served === served) this.#served = undefined;
       this.options.onFailure(`replica ${this.options.id} failed: ${messageOf(error)}`);
+      served.close().catch(() => {});
     });
   }
 

@@ -58,14 +58,16 @@ export async function startMetrics(
 }
 
 async function pushReader(
-  { protocol, intervalMs = 60_000, timeoutMs = 30_000 }: NonNullable<TelemetrySettings["metrics"]>,
+  { url, protocol, intervalMs = 60_000, timeoutMs = 30_000 }: NonNullable<
+    TelemetrySettings["metrics"]
+  >,
   log: Log,
 ): Promise<MetricReader> {
   const { OTLPMetricExporter } = protocol === "http/json"
     ? await import("@opentelemetry/exporter-metrics-otlp-http")
     : await import("@opentelemetry/exporter-metrics-otlp-proto");
   // The reader moves on at its timeout while the exporter still retries, and that must not pile up.
-  const exporter = new OTLPMetricExporter({ concurrencyLimit: 2 });
+  const exporter = new OTLPMetricExporter({ url, concurrencyLimit: 2 });
   logOutages(exporter, "metrics", log);
   return new PeriodicExportingMetricReader({
     exporter,

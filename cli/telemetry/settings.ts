@@ -6,18 +6,20 @@ const PROTOCOLS = ["http/protobuf", "http/json"] as const;
 /** The longest delay that a timer takes. */
 const MAX_NUMBER = 2 ** 31 - 1;
 
-export type Protocol = typeof PROTOCOLS[number];
+interface Destination {
+  /** Given outright, so that no exporter ever falls back to an address of its own. */
+  readonly url: string;
+  readonly protocol: typeof PROTOCOLS[number];
+}
 
 export interface TelemetrySettings {
   readonly isDisabled: boolean;
   /** Each is absent if that signal is not exported. */
-  readonly traces?: {
-    readonly protocol: Protocol;
+  readonly traces?: Destination & {
     readonly sampling: Sampling;
     readonly batching: Readonly<Record<string, number | undefined>>;
   };
-  readonly metrics?: {
-    readonly protocol: Protocol;
+  readonly metrics?: Destination & {
     readonly intervalMs: number | undefined;
     readonly timeoutMs: number | undefined;
   };
@@ -40,7 +42,7 @@ export function telemetrySettings(
     if (Number.isInteger(value) && value > 0 && value <= MAX_NUMBER) return value;
     return void warn(`${name} is not a whole number from 1 to ${MAX_NUMBER}; using the default`);
   };
-  const protocolOf = (signal: "TRACES" | "METRICS"): Protocol | undefined => {
+  const destinationOf = (signal: "TRACES" | "METRICS"): Destination | undefined => {
     const variable = (suffix: string) =>
       [`OTEL_EXPORTER_OTLP_${signal}_${suffix}`, `OTEL_EXPORTER_OTLP_${suffix}`].find(read);
     const refuse = (problem: string) =>
@@ -51,13 +53,17 @@ export function telemetrySettings(
     if (!exporters.split(/\s*,\s*/).includes("otlp")) {
       return refuse(`OTEL_${signal}_EXPORTER is neither otlp nor none`);
     }
-    if (!/^https?:$/.test(URL.parse(read(endpoint)!)?.protocol ?? "")) {
+    const url = URL.parse(read(endpoint)!);
+    if (!url || !/^https?:$/.test(url.protocol)) {
       return refuse(`${endpoint} is not a URL such as http://localhost:4318`);
     }
+    if (!endpoint.includes(signal)) {
+      url.pathname = `${url.pathname.replace(/\/$/, "")}/v1/${signal.toLowerCase()}`;
+    }
     const chosen = variable("PROTOCOL");
-    if (!chosen) return PROTOCOLS[0];
-    return PROTOCOLS.find((protocol) => protocol === read(chosen)!.toLowerCase()) ??
-      refuse(`${chosen} is neither ${PROTOCOLS.join(" nor ")}`);
+    const protocol = PROTOCOLS.find((known) => !chosen || known === read(chosen)!.toLowerCase());
+    if (protocol) return { url: url.href, protocol };
+    return refuse(`${chosen} is neither ${PROTOCOLS.join(" nor ")}`);
   };
   const sampling = (): Sampling => {
     const parsed = parseSampling(read("OTEL_TRACES_SAMPLER"), read("OTEL_TRACES_SAMPLER_ARG"));
@@ -66,11 +72,11 @@ export function telemetrySettings(
     return DEFAULT_SAMPLING;
   };
 
-  const [traces, metrics] = [protocolOf("TRACES"), protocolOf("METRICS")];
+  const [traces, metrics] = [destinationOf("TRACES"), destinationOf("METRICS")];
   return {
     isDisabled: false,
     traces: traces && {
-      protocol: traces,
+      ...traces,
       sampling: sampling(),
       batching: {
         scheduledDelayMillis: count("OTEL_BSP_SCHEDULE_DELAY"),
@@ -80,7 +86,7 @@ export function telemetrySettings(
       },
     },
     metrics: metrics && {
-      protocol: metrics,
+      ...metrics,
       intervalMs: count("OTEL_METRIC_EXPORT_INTERVAL"),
       timeoutMs: count("OTEL_METRIC_EXPORT_TIMEOUT"),
     },

@@ -22,13 +22,13 @@ export interface TracesSdk extends TraceOptions {
  */
 export async function startTraces(
   resource: Resource,
-  { protocol, sampling, batching }: NonNullable<TelemetrySettings["traces"]>,
+  { url, protocol, sampling, batching }: NonNullable<TelemetrySettings["traces"]>,
   log: Log,
 ): Promise<TracesSdk> {
   const { OTLPTraceExporter } = protocol === "http/json"
     ? await import("@opentelemetry/exporter-trace-otlp-http")
     : await import("@opentelemetry/exporter-trace-otlp-proto");
-  const exporter = new OTLPTraceExporter();
+  const exporter = new OTLPTraceExporter({ url });
   logOutages(exporter, "traces", log);
   const random = new RandomIdGenerator();
   let traceId = "";

@@ -30,6 +30,15 @@ Deno.test("a signal is exported only if it has an endpoint and is not turned off
   ) assert.deepEqual([read(env).protocols, read(env).warnings], [protocols, []]);
 });
 
+Deno.test("the general endpoint gets each signal's path, and a signal's own is left as it is", () => {
+  const { traces, metrics } = read({
+    OTEL_EXPORTER_OTLP_ENDPOINT: "https://collector.test/otlp/",
+    OTEL_EXPORTER_OTLP_METRICS_ENDPOINT: "https://collector.test/m",
+  });
+  assert.equal(traces!.url, "https://collector.test/otlp/v1/traces");
+  assert.equal(metrics!.url, "https://collector.test/m");
+});
+
 Deno.test("a wrong value is named, never quoted, and never fatal", () => {
   for (
     const [name, value, stillTraces] of [
