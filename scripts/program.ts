@@ -1,0 +1,51 @@
+// The one definition of the shipped program, for the binary, the bundle and the npm command.
+
+import { deno } from "./commands.ts";
+
+export const MAIN = "cli/main.ts";
+
+/**
+ * Paths and addresses come from the command line and `cluster.json`, so they cannot be listed.
+ * `demo` and `dev` start replicas and signal them, which Deno allows only with an unlisted
+ * `--allow-run`. Left out: native libraries, remote imports, and all other variables.
+ */
+export const PERMISSIONS: readonly string[] = [
+  "--no-prompt",
+  "--allow-read",
+  "--allow-write",
+  "--allow-net",
+  "--allow-run",
+  "--allow-env=SWLE_*,OTEL_*,NO_COLOR,FORCE_COLOR,CLICOLOR_FORCE,TERM",
+  "--ignore-env",
+];
+
+/** What `deno` needs to run the bundle as the binary runs, whatever folder it is started in. */
+export const BUNDLE_FLAGS: readonly string[] = ["--no-config", "--no-npm", ...PERMISSIONS];
+
+export const TARGETS: readonly string[] = [
+  "x86_64-unknown-linux-gnu",
+  "aarch64-unknown-linux-gnu",
+  "x86_64-apple-darwin",
+  "aarch64-apple-darwin",
+  "x86_64-pc-windows-msvc",
+];
+
+/** The arguments of `deno` that write the binary. */
+export function compileArguments(output: string, target?: string): string[] {
+  return [
+    "compile",
+    ...PERMISSIONS,
+    "--exclude-unused-npm",
+    ...(target ? [`--target=${target}`] : []),
+    `--output=${output}`,
+    MAIN,
+  ];
+}
+
+/** Writes the program as one executable JavaScript file, which needs only `deno` on the PATH. */
+export async function bundle(output: string): Promise<void> {
+  // Whole names keep stack traces readable, and minifying drops the paths of the build machine.
+  await deno(["bundle", "--minify", "--keep-names", `--output=${output}`, MAIN]);
+  const shebang = `#!/usr/bin/env -S deno run ${BUNDLE_FLAGS.join(" ")}\n`;
+  await Deno.writeTextFile(output, shebang + await Deno.readTextFile(output), { mode: 0o755 });
+}
