@@ -132,7 +132,8 @@ export class History {
     const number = Math.floor(this.#now() / 1000);
     const passed = Math.min(number - this.#currentNumber, HISTORY_SECONDS + 1);
     for (let i = 0; i < passed; i++) {
-      if (this.#scoresChanged) this.#current.scores = this.#roundedScores();
+      const isNews = this.#scoresChanged && !this.#scores.includes(NaN);
+      if (isNews) this.#current.scores = this.#roundedScores();
       this.#scoresChanged = false;
       if (this.#seconds.push(this.#current) > HISTORY_SECONDS) {
         const { scores } = this.#seconds.shift()!;

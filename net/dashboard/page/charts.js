@@ -57,8 +57,8 @@ function roundUp(value) {
 /** @type {Measure[]} */
 const MEASURES = [
   { title: "Throughput", unit: "ops/s", amount: (s) => s.operations, per: () => 1 },
-  { title: "Request latency here", unit: "ms", amount: (s) => s.answerMs, per: (s) => s.answers },
-  { title: "Time a view takes", unit: "ms", amount: (s) => s.viewMs, per: (s) => s.views },
+  { title: "Latency here", unit: "ms", amount: (s) => s.answerMs, per: (s) => s.answers },
+  { title: "View time", unit: "ms", amount: (s) => s.viewMs, per: (s) => s.views },
 ];
 
 /** @param {Picture} picture */

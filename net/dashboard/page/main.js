@@ -20,6 +20,8 @@ const PANELS = { summary, leaders, charts, replicas, incidents };
 
 /** @type {{picture: Picture, at: Date} | undefined} */
 let shown;
+/** A busy cluster passes many windows between two draws, so a reader may want to hold one. */
+let isPaused = false;
 
 /** A refusal after which asking again would only bring up the password prompt again. */
 class Unauthorized extends Error {}
@@ -55,8 +57,8 @@ async function draw(picture) {
 
 /** @param {Error} [error] */
 function showConnection(error) {
-  document.body.className = error ? "lost" : "live";
-  setText("#connection", error ? "Disconnected" : "Live");
+  document.body.className = error ? "lost" : isPaused ? "paused" : "live";
+  setText("#connection", error ? "Disconnected" : isPaused ? "Paused" : "Live");
   find("#alert").hidden = !error;
   if (!error) return;
   const age = shown ? ` This is how things stood at ${shown.at.toLocaleTimeString()}.` : "";
@@ -71,8 +73,10 @@ async function refresh() {
     // Under `swle dev` the page stays with the replica that took over, whose history has no gap.
     const query = shown?.picture.dev ? `?witness=${shown.picture.status.id}` : "";
     const picture = /** @type {Picture} */ (await call(`dashboard/picture${query}`));
-    await draw(picture);
-    shown = { picture, at: new Date() };
+    if (!isPaused || !shown) {
+      await draw(picture);
+      shown = { picture, at: new Date() };
+    }
     showConnection();
   } catch (error) {
     showConnection(/** @type {Error} */ (error));
@@ -83,4 +87,8 @@ async function refresh() {
   setTimeout(() => requestAnimationFrame(refresh), delayMs);
 }
 
+find("#pause").addEventListener("click", () => {
+  isPaused = !isPaused;
+  setText("#pause", isPaused ? "Resume" : "Pause");
+});
 refresh();

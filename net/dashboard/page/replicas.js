@@ -29,6 +29,7 @@ const LINKS = {
 
 /** @type {(picture: Picture, id: number) => Element} */
 function lane({ past: { seconds } }, id) {
+  if (!seconds.some((second) => second?.marks)) return html("span", { class: "none" }, "None");
   const shapes = MARKS.map(({ name, bit, top, height, width }) => {
     const bars = seconds.map((second, x) =>
       (second?.marks?.[id] ?? 0) & bit ? `M${x} ${top}h${width}v${height}h${-width}z` : ""

@@ -24,10 +24,10 @@ export function viewsPerSecond({ past }) {
 function distanceTo(picture, view) {
   const views = Math.max(0, view - picture.status.view);
   const pace = viewsPerSecond(picture);
-  const time = pace > 0
-    ? `about ${span(Math.max(1, views / pace))} at this pace`
-    : "views pass only while there are requests";
-  return `view ${number(view)} (${plural(views, "view")} from now; ${time})`;
+  const distance = pace > 0
+    ? `in about ${span(Math.max(1, views / pace))} at this pace`
+    : `${plural(views, "view")} from now`;
+  return `view ${number(view)}, ${distance}`;
 }
 
 /**
@@ -58,7 +58,7 @@ export function troubleOf(picture, id) {
     return {
       label: "Returning",
       why: "It is eligible here, but another replica was already elected for its next turn.",
-      when: held[0] ? `In ${distanceTo(picture, held[0].view)}.` : "Once a quorum elects it again.",
+      when: held[0] ? `At ${distanceTo(picture, held[0].view)}.` : "Once a quorum elects it again.",
       isOver: true,
     };
   }
@@ -78,7 +78,7 @@ export function troubleOf(picture, id) {
       why: `${cause} It is on probation, with ${plural(exclusion.strikes, "strike")}.${
         link ? ` ${linkWhy}` : ""
       }`,
-      when: `From ${until}, unless it fails its trial turn.${holds}`,
+      when: `Eligible at ${until}, unless it fails its trial turn.${holds}`,
     };
   }
   const low = `Its reputation, ${number(election.scores[id])}, is below the bar of ${number(bar)}.`;

@@ -22,7 +22,11 @@ export function span(seconds) {
 
 /** @param {readonly number[]} ids */
 export function replicaNames(ids) {
-  return `${ids.length === 1 ? "Replica" : "Replicas"} ${LIST.format(ids.map(String))}`;
+  /** @type {number[][]} */
+  const runs = [];
+  ids.forEach((id, i) => ids[i - 1] === id - 1 ? runs[runs.length - 1].push(id) : runs.push([id]));
+  const names = runs.flatMap((run) => run.length > 3 ? `${run[0]}–${run.at(-1)}` : run.map(String));
+  return `${ids.length === 1 ? "Replica" : "Replicas"} ${LIST.format(names)}`;
 }
 
 /** @param {string} text */
