@@ -18,6 +18,8 @@ export class Signatures {
   readonly #valid = new Map<number, Map<number, Vote>>();
   readonly equivocators: Set<number>;
   #view = 1;
+  /** The votes of a certificate mostly sign the same bytes. */
+  #last: { subject: Subject; ballot: Uint8Array; statement: Uint8Array } | undefined;
 
   constructor(
     private readonly committee: Committee,
@@ -51,8 +53,7 @@ export class Signatures {
       known && sameSubject(known, subject) && equalBytes(known.signature, signature) &&
       equalBytes(known.ballot, ballot)
     ) return true;
-    const statement = voteStatement(this.committee, subject, ballot);
-    if (!this.signer.verify(signer, statement, signature)) return false;
+    if (!this.signer.verify(signer, this.#statement(subject, ballot), signature)) return false;
     const vote = makeVote(subject, endorsement);
     if (!known) this.#remember(vote);
     else if (!sameSubject(known, subject)) this.#accuse(known, vote);
@@ -62,6 +63,16 @@ export class Signatures {
   certifies(certificate: Certificate): boolean {
     return hasQuorum(this.committee, certificate) &&
       certificate.votes.every((vote) => this.isValid(certificate, vote));
+  }
+
+  #statement(subject: Subject, ballot: Uint8Array): Uint8Array {
+    const last = this.#last;
+    if (last && sameSubject(last.subject, subject) && equalBytes(last.ballot, ballot)) {
+      return last.statement;
+    }
+    const statement = voteStatement(this.committee, subject, ballot);
+    this.#last = { subject, ballot, statement };
+    return statement;
   }
 
   #slot({ kind }: Subject, signer: number): number {
