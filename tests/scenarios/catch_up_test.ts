@@ -21,6 +21,7 @@ scenario("a replica paused through 100,000 operations catches up under load", {}
   sleeper.pause();
   until(world, "the operations", () => clients.answered >= 250);
   sleeper.resume();
+  world.run(1);
   const deadlineMs = world.nowMs + 2 * TIMEOUT_MS;
   for (; sleeper.height < world.height - 1; world.run(5)) {
     assert.ok(world.nowMs < deadlineMs);
