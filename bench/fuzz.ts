@@ -5,10 +5,12 @@ import { messageOf } from "../core/errors.ts";
 import { type Observer, type Outcome, runSeed } from "./sim/fuzz/scenario.ts";
 import type { World } from "./sim/world.ts";
 
-const USAGE = `Usage: deno task fuzz [COUNT] [FIRST_SEED] [--verbose]
+const USAGE = `Usage: deno task fuzz [COUNT] [FIRST_SEED] [--bail] [--verbose]
 
 Runs COUNT seeds (1000) of mixed faults, from FIRST_SEED (1) on. Exits with 1 if any fails.
---verbose prints each fault and each event of every replica.`;
+
+  --bail     stop at the first failure
+  --verbose  print each fault, and each event of every replica`;
 const PROGRESS_EVERY_MS = 5000;
 
 /** The seed, what it found, and how to see it again. */
@@ -30,24 +32,31 @@ const TRANSCRIPT: Observer = {
   },
 };
 
-function fuzz(count: number, firstSeed: number, isVerbose: boolean): number {
+interface Flags {
+  readonly verbose?: boolean;
+  readonly bail?: boolean;
+}
+
+function fuzz(count: number, firstSeed: number, { verbose, bail }: Flags): number {
+  let done = 0;
   let failures = 0;
   let views = 0;
   let shownAtMs = performance.now();
-  for (let done = 0; done < count; done++) {
+  while (done < count && !(bail && failures > 0)) {
     if (performance.now() - shownAtMs > PROGRESS_EVERY_MS) {
       shownAtMs = performance.now();
       console.error(`${done} of ${count} seeds, ${failures} failed`);
     }
-    const outcome = runSeed(firstSeed + done, isVerbose ? TRANSCRIPT : {});
+    const seed = firstSeed + done++;
+    const outcome = runSeed(seed, verbose ? TRANSCRIPT : {});
     views += outcome.views;
-    if (isVerbose) console.log(JSON.stringify(outcome.plan), outcome.traceHash);
+    if (verbose) console.log(JSON.stringify(outcome.plan), outcome.traceHash);
     if (outcome.violations.length === 0) continue;
     failures++;
-    console.log(describeFailure(firstSeed + done, outcome));
+    console.log(describeFailure(seed, outcome));
   }
   console.log(
-    `seeds ${firstSeed} to ${firstSeed + count - 1}: ${count - failures} passed, ${failures} ` +
+    `seeds ${firstSeed} to ${firstSeed + done - 1}: ${done - failures} passed, ${failures} ` +
       `failed; ${views} views, with stand-in signatures`,
   );
   return failures === 0 ? 0 : 1;
@@ -64,12 +73,15 @@ function main(args: string[]): number {
     const { values, positionals: [count = "1000", firstSeed = "1", extra] } = parseArgs({
       args: args.filter((arg) => arg !== "--"),
       allowPositionals: true,
-      options: { verbose: { type: "boolean" }, help: { type: "boolean", short: "h" } },
+      options: {
+        verbose: { type: "boolean" },
+        bail: { type: "boolean" },
+        help: { type: "boolean", short: "h" },
+      },
     });
     if (values.help) return console.log(USAGE), 0;
     if (extra !== undefined) throw new Error("there are too many arguments");
-    const isVerbose = values.verbose ?? false;
-    run = [wholeNumber("COUNT", count, 1), wholeNumber("FIRST_SEED", firstSeed, 0), isVerbose];
+    run = [wholeNumber("COUNT", count, 1), wholeNumber("FIRST_SEED", firstSeed, 0), values];
   } catch (error) {
     console.error(`fuzz: ${messageOf(error).split(". ")[0]}; see deno task fuzz --help`);
     return 2;

@@ -21,6 +21,8 @@ import { Storm } from "./storm.ts";
 const MAX_SKEW = 0.2;
 /** The rotations of the leaders for which the calm is watched. */
 const CALM_ROTATIONS = 3;
+/** Several times what the busiest healthy seed sends, heartbeats aside. */
+const MESSAGES_PER_LINK = 5000;
 
 export interface Outcome {
   readonly plan: Plan;
@@ -41,12 +43,24 @@ export function runSeed(seed: number, { onStep, onEvent }: Observer = {}): Outco
   const plan = makePlan(seed, random);
   const world = new World(plan.world);
   if (onEvent) world.subscribe((replica, event) => onEvent(world, replica, event));
+  limitMessages(world);
   try {
     play(world, plan, random, (step) => onStep?.(world, step));
   } catch (error) {
     world.report("failure", `the run threw: ${messageOf(error)}`);
   }
   return { plan, violations: world.violations(), views: world.view, traceHash: world.traceHash() };
+}
+
+/** Replicas that answer each other without end would otherwise hang the fuzzer. */
+function limitMessages(world: World): void {
+  let left = MESSAGES_PER_LINK * world.replicas.length ** 2;
+  world.network.intercept(({ message }) => {
+    if (message?.type !== "heartbeat" && --left === 0) {
+      world.report("progress", `replicas flood each other, lately with ${message?.type}`);
+    }
+    return left > 0 ? undefined : "drop";
+  });
 }
 
 function play(world: World, plan: Plan, random: Random, say: (step: string) => void): void {

@@ -1,4 +1,5 @@
 import type { Message } from "../../../core/messages.ts";
+import { Kind } from "../../../core/statement.ts";
 import { DEFAULT_SYNC_MS } from "../disk.ts";
 import type { Random } from "../random.ts";
 import type { SimReplica } from "../replica.ts";
@@ -27,8 +28,9 @@ export class Storm {
   strike(): string {
     const { split, cut, weather, censor, crash, ambush, blackout, wipe, pause, disk } = this;
     const harms = [split, split, cut, weather, censor, censor, crash, ambush, ambush, blackout];
-    const blows = [...harms, wipe, pause, disk, this.revive, this.mend, this.mend, this.calm];
-    return this.random.pick(blows)() ?? this.strike();
+    const cures = [this.revive, this.mend, this.mend, this.calm];
+    return this.random.pick([...harms, this.maroon, wipe, pause, disk, ...cures])() ??
+      this.strike();
   }
 
   /** Two or three sides, with the copies of a twin apart. */
@@ -103,6 +105,33 @@ export class Storm {
     });
     this.#remedies.push(stop, () => isOver = true);
     return `restart ${replica.address} as it sends its next ${type}`;
+  };
+
+  /**
+   * Cuts a leader off just as it decides, so that it alone commits, and only the others' locks keep
+   * its block. A faulty successor is waited for, since only that would propose against a lock.
+   */
+  readonly maroon: Blow = () => {
+    const { world } = this;
+    const { size, settings: { timeoutMs } } = world.committee;
+    this.calm();
+    const lastView = world.view + size;
+    let marooned: SimReplica | undefined;
+    const stop = world.network.intercept(({ from, message }) => {
+      const sender = world.replicas[from]!;
+      if (marooned || !sender.isCorrect || message?.type !== "certificate") return;
+      const { kind, view } = message.certificate;
+      if (kind !== Kind.commit || view !== sender.view) return;
+      if (view < lastView && !world.faulty.includes(sender.election.leaderOf(view + 1))) return;
+      marooned = sender;
+      world.network.partition([...world.replicas.keys()].filter((address) => address !== from));
+      return "drop";
+    });
+    world.runUntil(() => marooned !== undefined, size * timeoutMs);
+    stop();
+    const untilView = world.view + 2;
+    world.runUntil(() => world.view > untilView, 3 * timeoutMs);
+    return `calm; then ${marooned?.address ?? "nobody"} was cut off as it decided`;
   };
 
   readonly blackout: Blow = () => {
