@@ -13,7 +13,7 @@ export interface TypedClient<Operation, Result> {
 /** Gives `client` the types of a machine. Pass the machine itself to infer them. */
 export function typedClient<Operation, Result>(
   client: Client,
-  machine: Codecs<Operation, Result> = {},
+  machine: Codecs<Operation, Result> & { apply?(state: never, operation: Operation): Result } = {},
 ): TypedClient<Operation, Result> {
   const codecs = codecsOf(machine);
   return {
