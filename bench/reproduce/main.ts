@@ -100,8 +100,8 @@ function main(args: string[]): number {
     Deno.mkdirSync(out, { recursive: true });
     const notebook = new Notebook(`${out}/results.json`, resume ?? false);
     const scale = quick ? QUICK : FULL;
-    const parts = [faults, timelines, recovery, behaviours, placements];
-    const sections = [...parts, ...long ? [longRuns] : [], curves, sizes].map((it) => it(scale));
+    const parts = [faults, timelines, recovery, behaviours, placements, curves, sizes];
+    const sections = (long ? [...parts, longRuns] : parts).map((part) => part(scale));
     start = () => reproduce(out, scale, sections, notebook);
   } catch (error) {
     console.error(`reproduce: ${messageOf(error).split(". ")[0]}; see deno task reproduce --help`);

@@ -86,8 +86,8 @@ export class Network {
       const verdict = interceptor(packet);
       if (verdict === "drop") return;
       if (!verdict) continue;
-      const { message } = verdict;
-      if (message) packet = { ...packet, message, bytes: encodeMessage(message) };
+      const bytes = verdict.message && encodeMessage(verdict.message);
+      if (bytes) packet = { ...packet, bytes, message: tryDecode(bytes) };
       delayMs += verdict.delayMs ?? 0;
     }
     const { random, weather: { loss = 0, duplication = 0, reordering = 0, reorderMs = 0 } } = this;

@@ -169,7 +169,7 @@ export class World {
   /** Sends anything from an address to an id, past the sender's node, its conduct and the checks. */
   inject(from: number, to: number, content: Message | Uint8Array): void {
     const bytes = content instanceof Uint8Array ? content : encodeMessage(content);
-    this.#transmit(from, to, bytes, content instanceof Uint8Array ? tryDecode(bytes) : content);
+    this.#transmit(from, to, bytes, tryDecode(bytes));
   }
 
   report(check: Violation["check"], message: string): void {

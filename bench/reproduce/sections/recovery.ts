@@ -6,7 +6,7 @@ import { type Run, type Scale, type Section, TINY_BLOCKS } from "../section.ts";
 const BAD_VIEWS = [250, 1000, 2000, 4000];
 /** How long each policy is watched after GST, given the length of the bad period. */
 const WATCHED_VIEWS: Readonly<Record<string, (badViews: number) => number>> = {
-  "abse": (badViews) => 2 * badViews,
+  "abse": (badViews) => 3 * badViews,
   "swle-paper": () => 500,
   "swle": (badViews) => badViews < 2000 ? 1500 : 5000,
 };

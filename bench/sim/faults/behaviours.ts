@@ -18,6 +18,8 @@ export type Behaviour = typeof BEHAVIOURS[number];
 
 /** How much of the timeout a slow leader waits before it proposes. */
 const SLOW_SHARE = 0.95;
+/** What it leaves, however short the timeout, for the view itself. */
+const SLOW_MARGIN_MS = 30;
 
 const CONDUCTS: Record<Exclude<Behaviour, "crash">, (self: Accomplice) => Conduct> = {
   "stall": (self) => ({
@@ -38,8 +40,9 @@ const CONDUCTS: Record<Exclude<Behaviour, "crash">, (self: Accomplice) => Conduc
     election: self.backing,
     withholds(to, message) {
       if (message.type !== "proposal" || !self.isActive(message.header.view)) return false;
-      const { scheduler, committee } = self.world;
-      scheduler.after(SLOW_SHARE * committee.settings.timeoutMs, () => self.send([to], message));
+      const { timeoutMs } = self.world.committee.settings;
+      const delayMs = Math.min(SLOW_SHARE * timeoutMs, timeoutMs - SLOW_MARGIN_MS);
+      self.world.scheduler.after(delayMs, () => self.send([to], message));
       return true;
     },
   }),
