@@ -81,6 +81,7 @@ export class Writer {
 
   /** Bytes whose length the reader knows. */
   raw(bytes: Uint8Array): this {
+    if (bytes.length === 0) return this;
     this.#reserve(bytes.length);
     this.#buffer.set(bytes, this.#length);
     this.#length += bytes.length;
