@@ -1,7 +1,5 @@
 # Four replicas on one machine, to try the image. See docs/deployment.md.
 
-name: swle
-
 x-container: &container
   image: swle
   pull_policy: never

@@ -43,7 +43,10 @@ async function programParts(): Promise<{ files: string[]; packages: string[] }> 
 Deno.test("compilation embeds every module and package of the program, and no test", async () => {
   using dir = tempFolder();
   const output = join(dir.path, "swle");
-  await deno(compileArguments(output), { env: { DENORT_BIN: Deno.execPath() } });
+  // Types are left to `deno task check`.
+  await deno(compileArguments(output).toSpliced(1, 0, "--no-check"), {
+    env: { DENORT_BIN: Deno.execPath() },
+  });
   const binary = readFileSync(output, "latin1");
   // The program follows the runtime, which it would be slow to search again for each file.
   const embedded = binary.slice(Deno.statSync(Deno.execPath()).size - SLACK_BYTES);

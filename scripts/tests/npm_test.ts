@@ -89,13 +89,13 @@ Deno.test("the npm package", async (t) => {
     assert.equal(await run(["git", "status", "--short", "--ignored"], { cwd: clone }), "");
   });
 
-  await t.step("gives a command and a typed library from a git URL", async () => {
-    await installs("from-git", `git+${pathToFileURL(clone)}`);
-  });
-
-  await t.step("gives a command and a typed library from a tarball", async () => {
-    await run(["npm", "pack"], { cwd: clone, env });
-    await installs("from-tarball", join(clone, `swle-swle-${config.version}.tgz`));
+  await t.step("gives a command and a typed library, from a git URL and a tarball", async () => {
+    const outcomes = await Promise.allSettled([
+      installs("from-git", `git+${pathToFileURL(clone)}`),
+      run(["npm", "pack"], { cwd: clone, env })
+        .then(() => installs("from-tarball", join(clone, `swle-swle-${config.version}.tgz`))),
+    ]);
+    for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
   });
 
   await t.step("runs replicas that Node's client reaches, and that SIGTERM stops", async () => {
