@@ -24,6 +24,8 @@ const MAX_VIEWS = 1_000_000;
 const MIN_TIMEOUT_MS = 50;
 const MAX_TIMEOUT_MS = 3_600_000;
 const MAX_BATCHES_IN_FLIGHT = 64;
+/** The check that every operation runs once keeps a number for each. */
+const MAX_OPERATIONS = 250_000_000;
 const PROGRESS_EVERY_MS = 2000;
 
 interface Flags {
@@ -113,6 +115,11 @@ function checkRun({ batch, size, inflight = 0, gstView = 0, faultsFrom, views }:
   demand(
     inflight <= mostInflight,
     `--inflight is over ${MAX_BATCHES_IN_FLIGHT} batches; give ${mostInflight} or less`,
+  );
+  const mostViews = Math.floor(MAX_OPERATIONS / batch);
+  demand(
+    faultsFrom + views <= mostViews,
+    `with batches of ${batch} a run fits ${mostViews} views; lower --views or --batch`,
   );
   demand(
     gstView <= faultsFrom + views,
