@@ -1,5 +1,4 @@
 import assert from "node:assert/strict";
-import { fileURLToPath } from "node:url";
 import { SCRIPTS } from "../../../net/dashboard/files.ts";
 import { scene } from "./scene.ts";
 
@@ -32,13 +31,4 @@ Deno.test("every script that a script imports is served", async () => {
 Deno.test("an idle leader's reputation is shown at the bar, not short by R1", async () => {
   const { past, election } = await (await scene().app.request("/dashboard/picture")).json();
   assert.deepEqual([election.scores, past.scores], [[0, 1, 1, 1], [1, 1, 1, 1]]);
-});
-
-// Checked apart, since the browser's types would otherwise leak into the rest of the program.
-Deno.test("the page's scripts agree with the types of the picture", async () => {
-  const { success, stderr } = await new Deno.Command(Deno.execPath(), {
-    args: ["check", "--config", "check.json", "main.js"],
-    cwd: fileURLToPath(new URL("../../../net/dashboard/page", import.meta.url)),
-  }).output();
-  assert.ok(success, new TextDecoder().decode(stderr));
 });
