@@ -14,6 +14,8 @@ export const DEFAULT_VIEWS = 2000;
 export const DEFAULT_OPERATION_BYTES = 128;
 /** The paper's throughputs times its latencies come to about this many batches. */
 export const DEFAULT_BATCHES_IN_FLIGHT = 3;
+/** The rotations of the leaders for which a recovery must last to count. */
+const PROOF_ROTATIONS = 4;
 
 export interface SimulationOptions extends Omit<WorldOptions, "machine" | "twins" | "keepsEvents"> {
   readonly views?: number;
@@ -140,16 +142,18 @@ function loadOf(world: World, options: SimulationOptions, onAnswer: (ms: number)
 }
 
 function electionFigures(
-  { committee: { size, settings }, elections, faulty }: World,
+  { committee: { size, settings }, elections, faulty, view }: World,
   stableView: number,
 ): Pick<Figures, "recoveryViews" | "recoveryBoundViews" | "gamma" | "lateFinalizations"> {
   const bound = recoveryBoundViews(size, settings);
   const result = elections.gammaGuarantee(stableView, bound);
+  // A run may end in a lucky stretch, which is no recovery.
+  const isBrief = result.recoveryViews > 0 && view - result.recoveredView < PROOF_ROTATIONS * size;
   return {
     recoveryViews: result.recoveryViews,
     recoveryBoundViews: Number.isFinite(bound) ? bound : null,
     gamma: {
-      verdict: result.verdict,
+      verdict: result.verdict === "holds" && isBrief ? "undecided" : result.verdict,
       least: result.gamma,
       mean: result.meanGamma,
       required: result.requiredGamma,

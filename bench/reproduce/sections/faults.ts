@@ -82,7 +82,7 @@ function comparison(scale: Scale, results: Results, each: Case): string {
     ];
   });
   const head = ["Faulty leader", "Timed out", "Thousand op/s", "Gain", "Mean latency, ms"];
-  return `<h3>${each.name}: replicas ${each.faults.faulty.join(", ")}</h3>` +
+  return `<h3>${each.name}, at ${each.faults.faulty.join(", ")}</h3>` +
     table(["Policy", ...head], rows);
 }
 
@@ -97,7 +97,8 @@ function losses(scale: Scale, results: Results): string {
         `thousand operations a second against ${kilo(ours.figures.throughput)}.</li>`;
     });
   });
-  return items.length > 0 ? `<h3>Where swle loses</h3><ul>${items.join("")}</ul>` : "";
+  return `<h3>Where swle loses</h3><ul>${items.join("")}<li>After a bad network its bound on
+    recovery is about 16 times that of swle-paper, and round-robin needs no recovery.</li></ul>`;
 }
 
 export function faults(scale: Scale): Section {

@@ -47,7 +47,8 @@ export function recovery(scale: Scale): Section {
       ]);
       return `<p>Four replicas, one faulty. Until GST an adversary holds back the proposals and votes
         of a correct replica, so that it is barred and the faulty one inherits its turns. Recovery
-        ends at the view after which every n views in a row include n − f with a correct leader.</p>` +
+        ends at the view after which every n views in a row include n − f with a correct leader.
+        Under swle that takes what is left of the victim's probation, which depends on where GST falls.</p>` +
         grid([
           linePlot("Views to recover", "Views before GST", "Views after GST", lines),
           table(["Views before GST", ...POLICIES], [...rows, ["Bound", ...POLICIES.map(boundOf)]]),

@@ -51,6 +51,7 @@ export function placements(scale: Scale): Section {
     ),
     ...FAILING.map((it, id) => target("swle", it, 0.01, { replicas: 4, faulty: [id], views })),
     ...PLACEMENTS.map((faulty) => target("swle-paper", "stall", 0.075, { faulty, views })),
+    target("swle-paper", "late-stall", 0.075, { faulty: PLACEMENTS[0], views }),
   ]);
 }
 
