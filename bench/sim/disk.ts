@@ -1,6 +1,7 @@
 import { MemoryStore } from "../../actors/storage/memory_store.ts";
 import type { Store } from "../../actors/storage/store.ts";
 import type { Write } from "../../core/writes.ts";
+import type { SharedProofs } from "./shared_proofs.ts";
 
 /** A synced SQLite insert takes about this long on a solid-state disk. */
 export const DEFAULT_SYNC_MS = 0.45;
@@ -15,7 +16,10 @@ export class Disk {
   #flight: readonly Write[] | undefined;
 
   /** `onRefusal` hears of a write that the store itself finds wrong, which is always a bug. */
-  constructor(private readonly onRefusal: (error: Error) => void) {}
+  constructor(
+    private readonly proofs: SharedProofs,
+    private readonly onRefusal: (error: Error) => void,
+  ) {}
 
   /** The write that is under way. */
   get flight(): readonly Write[] | undefined {
@@ -58,7 +62,7 @@ export class Disk {
     this.#flight = undefined;
     if (this.fault !== undefined) return new Error(this.fault);
     let refusal: Error | undefined;
-    this.store.write(writes, (error) => refusal = error);
+    this.store.write(writes.map(this.proofs.share), (error) => refusal = error);
     if (refusal) this.onRefusal(refusal);
     return refusal;
   }

@@ -50,7 +50,10 @@ export class SimReplica {
     readonly signer: Signer,
     readonly isCorrect: boolean,
   ) {
-    this.disk = new Disk((error) => this.#failed(`had a write refused: ${error.message}`));
+    this.disk = new Disk(
+      world.proofs,
+      (error) => this.#failed(`had a write refused: ${error.message}`),
+    );
   }
 
   get isRunning(): boolean {

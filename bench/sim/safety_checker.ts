@@ -1,4 +1,4 @@
-import { equalBytes, type Hash } from "../../core/bytes.ts";
+import { EMPTY, equalBytes, type Hash } from "../../core/bytes.ts";
 import type { CommitEvent } from "../../core/events.ts";
 import type { Message } from "../../core/messages.ts";
 import { Kind } from "../../core/statement.ts";
@@ -63,7 +63,9 @@ export class SafetyChecker {
       ? `signed two ${KIND_NAMES[vote.kind]} votes`
       : earlier.some((other) => this.#nameTwoLeaders(other, vote)) && "named two next leaders";
     if (what) this.report("one-signature", `replica ${replica} ${what} in view ${vote.view}`);
-    earlier.push(vote);
+    // A view of the message would keep it alive, and its sender's whole slab.
+    const ballot = vote.ballot.length > 0 ? new Uint8Array(vote.ballot) : EMPTY;
+    earlier.push(makeVote(vote, { signer: replica, ballot, signature: EMPTY }));
   }
 
   #nameTwoLeaders(a: Vote, b: Vote): boolean {
@@ -76,8 +78,7 @@ function ownVote(signer: number, message: Message): Vote | undefined {
   if ("vote" in message) return message.vote;
   if (message.type === "proposal") {
     const { header: { view, height, hash: block }, signature } = message;
-    const ballot = signature.subarray(0, 0);
-    return { kind: Kind.prepare, view, height, block, signer, ballot, signature };
+    return { kind: Kind.prepare, view, height, block, signer, ballot: EMPTY, signature };
   }
   if (message.type !== "certificate") return undefined;
   const endorsement = message.certificate.votes.find((vote) => vote.signer === signer);

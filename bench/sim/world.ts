@@ -20,6 +20,7 @@ import { placeReplicas } from "./regions.ts";
 import { SimReplica } from "./replica.ts";
 import { SafetyChecker, type Violation } from "./safety_checker.ts";
 import { Scheduler } from "./scheduler.ts";
+import { SharedProofs } from "./shared_proofs.ts";
 import { makeKeyring, type SignatureScheme } from "./signers.ts";
 import { Trace } from "./trace.ts";
 
@@ -72,6 +73,7 @@ export class World {
   readonly correct: readonly SimReplica[];
   readonly faulty: readonly number[];
   readonly audit = new Audit((message) => this.report("exactly-once", message));
+  readonly proofs = new SharedProofs();
   readonly elections: ElectionChecker;
   /** The highest view that a correct replica has entered, and the highest block that one has run. */
   view = 0;
