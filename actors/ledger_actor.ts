@@ -7,6 +7,7 @@ import type { LedgerCall } from "../core/hotstuff/effects.ts";
 import { piecesOf } from "../core/ledger/chunks.ts";
 import { Executor } from "../core/ledger/executor.ts";
 import { headOf, type Manifest } from "../core/ledger/manifest.ts";
+import { Retention } from "../core/ledger/retention.ts";
 import { Snapshotter } from "../core/ledger/snapshotter.ts";
 import type { Request } from "../core/request.ts";
 import type { Answer } from "../core/request_format.ts";
@@ -16,7 +17,6 @@ import type { ActorContext, ActorTimer, Behaviour, Reply } from "./runtime/actor
 import type { Store } from "./storage/store.ts";
 import { Waiters } from "./waiters.ts";
 
-const PRUNE_EVERY_BLOCKS = 16;
 const EXPIRY_CHECK_MS = 500;
 /** The pause between two chunks of a snapshot, in which views carry on. */
 const CHUNK_PAUSE_MS = 2;
@@ -57,6 +57,7 @@ export interface LedgerLinks {
 export class LedgerActor implements Behaviour<LedgerMessage> {
   readonly #executor: Executor;
   readonly #snapshotter: Snapshotter;
+  readonly #retention: Retention;
   readonly #waiters = new Waiters();
   readonly #expiryTimer: ActorTimer;
   readonly #chunkTimer: ActorTimer;
@@ -71,6 +72,7 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
     this.#expiryTimer = context.timer({ type: "expire" });
     this.#chunkTimer = context.timer({ type: "write-chunk" });
     this.#executor = new Executor(links.machine, links.recordRequests);
+    this.#retention = new Retention(links.retainBlocks);
     this.#snapshotter = new Snapshotter(links.committee, (write) => {
       links.write(write);
       if (write.type !== "snapshot") return;
@@ -152,10 +154,6 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
     const { height, view, leader, hash } = block.header;
     const operations = this.#run(block);
     this.links.emit({ type: "commit", height, view, leader, hash, operations });
-    const throughHeight = height - this.links.retainBlocks;
-    if (throughHeight > 0 && height % PRUNE_EVERY_BLOCKS === 0) {
-      this.links.write({ type: "prune", throughHeight });
-    }
   }
 
   #run(block: Block): number {
@@ -165,6 +163,8 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
     );
     this.#snapshotter.onBlock(block, () => this.#executor.snapshot());
     this.#scheduleChunk();
+    const throughHeight = this.#retention.onBlock(block);
+    if (throughHeight !== undefined) this.links.write({ type: "prune", throughHeight });
     return operations;
   }
 

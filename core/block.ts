@@ -57,7 +57,7 @@ export function payloadHash(digests: readonly Hash[]): Hash {
   return sha256(encodeTransient((writer) => writer.list(digests, (digest) => writer.hex(digest))));
 }
 
-/** What a request uses of a block's `batch`. An empty one is not free. */
+/** What a request uses of a block's room for operations. An empty one is not free. */
 export function slotsOf(request: Request): number {
   return Math.max(1, request.operationCount);
 }
@@ -70,9 +70,9 @@ export function operationsOf(requests: readonly Request[]): number {
   return requests.reduce((sum, { operationCount }) => sum + operationCount, 0);
 }
 
-export function fitsBlock(requests: readonly Request[], batch: number): boolean {
+export function fitsBlock(requests: readonly Request[], maxOperations: number): boolean {
   const slots = requests.reduce((sum, request) => sum + slotsOf(request), 0);
-  return slots <= batch && bytesOf(requests) <= MAX_BLOCK_BYTES;
+  return slots <= maxOperations && bytesOf(requests) <= MAX_BLOCK_BYTES;
 }
 
 export function encodeBody(requests: readonly Request[]): Uint8Array {

@@ -10,8 +10,10 @@ export const CLUSTER_VERSION = 1;
 export interface ConsensusSettings extends ElectionSettings {
   /** How long a view may take before replicas give up on its leader. */
   readonly timeoutMs: number;
-  /** The most operations in a block. */
+  /** The most operations in a batch, which is what one request holds. */
   readonly batch: number;
+  /** When requests queue up, a block takes up to this many batches' worth, to share its cost. */
+  readonly blockBatches: number;
   /** The blocks between two snapshots of a small state. */
   readonly snapshotBlocks: number;
 }
@@ -40,7 +42,7 @@ export interface Cluster {
   readonly transport: "tcp" | "http";
   /** Settings fixed for the life of the cluster. */
   readonly consensus: ConsensusSettings;
-  /** How many committed blocks a replica keeps for peers that fall behind. */
+  /** How many committed blocks a replica keeps for peers; fewer if they average over 64 KiB. */
   readonly retainBlocks: number;
   /** Public keys in hex. When any are listed, only requests signed by one of them may write. */
   readonly clients: readonly string[];
@@ -60,6 +62,7 @@ export interface Membership {
 
 export const DEFAULT_TIMEOUT_MS = 1500;
 export const DEFAULT_BATCH = 400;
+export const DEFAULT_BLOCK_BATCHES = 8;
 export const DEFAULT_SNAPSHOT_BLOCKS = 1000;
 export const DEFAULT_RETAIN_BLOCKS = 5000;
 
@@ -67,8 +70,8 @@ export const DEFAULT_RETAIN_BLOCKS = 5000;
 export function identityPreimage({ consensus, replicas }: Membership): Uint8Array<ArrayBuffer> {
   const { enter, timeout, finalize, promote, normalize } = consensus.scoreChanges;
   const writer = new Writer().text("swle cluster 1").text(consensus.election);
-  writer.uint(consensus.timeoutMs).uint(consensus.batch).uint(consensus.snapshotBlocks);
-  writer.uint(consensus.windowViews).uint(consensus.normalizeViews);
+  writer.uint(consensus.timeoutMs).uint(consensus.batch).uint(consensus.blockBatches);
+  writer.uint(consensus.snapshotBlocks).uint(consensus.windowViews).uint(consensus.normalizeViews);
   writer.text([enter, timeout, finalize, promote, normalize].join());
   return writer.list(replicas, ({ publicKey }) => writer.hex(publicKey)).finish();
 }

@@ -5,7 +5,7 @@ export const MIB = 1024 * KIB;
 
 export const MIN_REPLICAS = 4;
 export const MAX_REPLICAS = 256;
-/** The largest `batch` setting: operations in a block, and so in a request. */
+/** The most operations in a request or a block, whatever the settings. */
 export const MAX_BATCH = 16_384;
 
 /** Room for a value of 1 MiB with its key. */

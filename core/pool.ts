@@ -6,7 +6,7 @@ import type { Request } from "./request.ts";
 
 /** What all replicas' own clients may have waiting, together. */
 const POOL_BYTES = 32 * MIB;
-const POOL_BLOCKS = 256;
+const POOL_BATCHES = 256;
 /** Requests, however small, that one replica's clients may have waiting. */
 const REQUESTS_PER_ORIGIN = 8192;
 /** Between one and two times this many committed digests are remembered. */
@@ -34,17 +34,17 @@ export class Pool {
   readonly #entries = new Map<Hash, Entry>();
   readonly #usage: Usage[];
   readonly #quota: Usage;
-  readonly #batch: number;
+  readonly #blockOperations: number;
   readonly #self: number;
   #committed = [new Set<Hash>(), new Set<Hash>()] as const;
 
-  constructor({ size, settings }: Committee, self: number) {
+  constructor({ size, settings, blockOperations }: Committee, self: number) {
     this.#self = self;
-    this.#batch = settings.batch;
+    this.#blockOperations = blockOperations;
     this.#usage = Array.from({ length: size }, () => ({ bytes: 0, slots: 0, requests: 0 }));
     this.#quota = {
       bytes: Math.max(MAX_REQUEST_BYTES, POOL_BYTES / size),
-      slots: settings.batch * Math.max(16, Math.ceil(POOL_BLOCKS / size)),
+      slots: settings.batch * Math.max(16, Math.ceil(POOL_BATCHES / size)),
       requests: REQUESTS_PER_ORIGIN,
     };
   }
@@ -91,7 +91,7 @@ export class Pool {
   /** The oldest requests that fill one block, less those in `proposed`; all, or one origin's. */
   select(proposed: ReadonlySet<Hash>, only?: number): Request[] {
     const selected: Request[] = [];
-    let slots = this.#batch;
+    let slots = this.#blockOperations;
     let bytes = MAX_BLOCK_BYTES;
     let misfits = 0;
     for (const { request, origin } of this.#entries.values()) {

@@ -18,9 +18,12 @@ export const CLUSTER_FILE = "cluster.json";
 export function parseCluster(json: unknown): Cluster {
   refuseNewerVersion(json, CLUSTER_VERSION);
   const fields = parseClusterFields(json);
-  const { timeoutMs, batch, snapshotBlocks, ...overrides } = fields.consensus;
+  const { timeoutMs, batch, blockBatches, snapshotBlocks, ...overrides } = fields.consensus;
   const election = electionSettings(fields.replicas.length, overrides);
-  const cluster = { ...fields, consensus: { ...election, timeoutMs, batch, snapshotBlocks } };
+  const cluster = {
+    ...fields,
+    consensus: { ...election, timeoutMs, batch, blockBatches, snapshotBlocks },
+  };
   checkMembers(cluster);
   return cluster;
 }

@@ -5,6 +5,7 @@ import * as v from "valibot";
 import {
   CLUSTER_VERSION,
   DEFAULT_BATCH,
+  DEFAULT_BLOCK_BATCHES,
   DEFAULT_RETAIN_BLOCKS,
   DEFAULT_SNAPSHOT_BLOCKS,
   DEFAULT_TIMEOUT_MS,
@@ -82,6 +83,7 @@ const schema = fields({
     election: v.optional(text),
     timeoutMs: v.optional(whole(MIN_TIMEOUT_MS, MAX_TIMEOUT_MS), DEFAULT_TIMEOUT_MS),
     batch: v.optional(whole(1, MAX_BATCH), DEFAULT_BATCH),
+    blockBatches: v.optional(whole(1, MAX_BATCH), DEFAULT_BLOCK_BATCHES),
     snapshotBlocks: v.optional(whole(1, MAX_BLOCKS_SETTING), DEFAULT_SNAPSHOT_BLOCKS),
     windowViews: setting,
     normalizeViews: setting,

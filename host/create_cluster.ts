@@ -39,8 +39,10 @@ export interface ClusterOptions {
   readonly election?: string;
   /** How long a view may take before replicas give up on its leader. */
   readonly timeoutMs?: number;
-  /** The most operations in a block. */
+  /** The most operations in a batch, which is what one request holds. */
   readonly batch?: number;
+  /** When requests queue up, a block takes up to this many batches' worth. */
+  readonly blockBatches?: number;
   /** The blocks between two snapshots of a small state. */
   readonly snapshotBlocks?: number;
   /** How many committed blocks a replica keeps for peers that fall behind. */
@@ -78,9 +80,17 @@ export async function createCluster(options: ClusterOptions = {}): Promise<Creat
     const peer = transport === "http" ? `https://${at(0)}/swle` : at(0);
     return { id, publicKey, peer, api: `${tls ? "https" : "http"}://${at(1)}`, certificate };
   });
-  const { election, timeoutMs, batch, snapshotBlocks } = options;
+  const { election, timeoutMs, batch, blockBatches, snapshotBlocks } = options;
   const { windowViews, normalizeViews, scoreChanges } = options;
-  const settings = { election, timeoutMs, batch, snapshotBlocks, windowViews, normalizeViews };
+  const settings = {
+    election,
+    timeoutMs,
+    batch,
+    blockBatches,
+    snapshotBlocks,
+    windowViews,
+    normalizeViews,
+  };
   const consensus = { ...settings, scoreChanges };
   const file = { version: CLUSTER_VERSION, transport, consensus, retainBlocks, clients, replicas };
   // The same path as a file takes, so that nothing is made that could not be read back.

@@ -1,11 +1,12 @@
 // What the rows of each table hold. A change here needs a new schema version.
 
 import { type Block, type Header, readHeader } from "../../core/block.ts";
-import { concat, decodeWhole, Reader, Writer } from "../../core/bytes.ts";
+import { decodeWhole, Reader, Writer } from "../../core/bytes.ts";
 import { type Certificate, readCertificate, writeCertificate } from "../../core/certificate.ts";
 import { decodeManifest, type Manifest } from "../../core/ledger/manifest.ts";
-import { MAX_BATCH } from "../../core/limits.ts";
+import { MAX_BATCH, MAX_BLOCK_BYTES } from "../../core/limits.ts";
 import { parseRequest } from "../../core/request.ts";
+import { encodeTransient } from "../../core/slab.ts";
 import { type Database, SAFETY_KEY } from "./database.ts";
 import type { Row } from "./table.ts";
 
@@ -21,10 +22,20 @@ export interface SafetyRecord {
 }
 
 export function putBlock(database: Database, { header, requests }: Block): void {
-  const writer = new Writer().raw(header.bytes);
-  writer.list(requests, ({ bytes }) => writer.uint(bytes.length));
-  const tail = requests.length === 1 ? requests[0]!.bytes : concat(requests.map((r) => r.bytes));
-  database.blocks.put(header.view, writer.finish(), tail);
+  const lengths = encodeTransient((writer) =>
+    writer.raw(header.bytes).list(requests, ({ bytes }) => writer.uint(bytes.length))
+  );
+  database.blocks.put(header.view, lengths, joined(requests));
+}
+
+/** Reused, since fresh memory of this size costs more to map than to fill. SQLite copies it. */
+let joinBuffer: Uint8Array | undefined;
+
+function joined(requests: Block["requests"]): Uint8Array {
+  if (requests.length === 1) return requests[0]!.bytes;
+  const writer = new Writer(joinBuffer ??= new Uint8Array(MAX_BLOCK_BYTES));
+  for (const { bytes } of requests) writer.raw(bytes);
+  return writer.finish();
 }
 
 export function headerIn({ bytes }: Row): Header {
@@ -40,9 +51,10 @@ export function blockIn({ bytes, tail }: Row): Block {
 }
 
 export function putLink(database: Database, { header, proof }: Link): void {
-  const writer = new Writer(512).raw(header.bytes);
-  writer.optional(proof, (proof) => writeCertificate(writer, proof));
-  database.chain.put(header.height, writer.finish());
+  const bytes = encodeTransient((writer) =>
+    writer.raw(header.bytes).optional(proof, (proof) => writeCertificate(writer, proof))
+  );
+  database.chain.put(header.height, bytes);
 }
 
 export function linkIn({ bytes }: Row): Link {
@@ -53,7 +65,7 @@ export function linkIn({ bytes }: Row): Link {
 }
 
 export function putSafety(database: Database, { serial, bytes }: SafetyRecord): void {
-  database.safety.put(SAFETY_KEY, new Writer(8).uint(serial).finish(), bytes);
+  database.safety.put(SAFETY_KEY, encodeTransient((writer) => writer.uint(serial)), bytes);
 }
 
 export function readSafety(database: Database): SafetyRecord | undefined {

@@ -10,7 +10,7 @@ import type { ActorContext, ActorTimer, Behaviour } from "../runtime/actor_syste
 import type { Store } from "./store.ts";
 
 /** How long a write that nothing waits for may wait for the next sync. */
-const LINGER_MS = 20;
+const LINGER_MS = 50;
 const RETRY_MS = 1000;
 /** What each peer may fetch in one period. Its latest questions past that wait for the next. */
 const SERVE_BYTES = 8 * MIB;

@@ -1,6 +1,12 @@
-// An event costs an addition or a histogram entry. All else is read when metrics are collected.
+// An event costs an addition or a note of its duration. All else is read when metrics are collected.
 
-import type { Attributes, BatchObservableResult, Meter, Observable } from "@opentelemetry/api";
+import type {
+  Attributes,
+  BatchObservableResult,
+  Histogram,
+  Meter,
+  Observable,
+} from "@opentelemetry/api";
 import type { ElectionReport, Exclusion } from "../../core/election/election.ts";
 import { everyone } from "../../core/election/schedule.ts";
 import type { PeerState } from "../../core/events.ts";
@@ -32,6 +38,7 @@ const BUCKETS_S = [
   ...[0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05],
   ...[0.1, 0.25, 0.5, 1, 2.5, 5, 10],
 ];
+const MAX_WAITING_DURATIONS = 512;
 
 // Each of these always has a series. An SDK repeats the last value of one that is no longer
 // observed, and a rate misses the first step of a counter that appears out of nowhere.
@@ -44,20 +51,39 @@ const REJECTIONS = ["malformed", "signature", "certificate", "leader-certificate
 type Name = keyof typeof GAUGES | keyof typeof COUNTERS;
 type Observe = (name: Name, value: number | boolean, labels?: Attributes) => void;
 
+/** Hands durations to a histogram in runs, which costs a fraction of one at a time between votes. */
+class Durations {
+  #waitingMs: number[] = [];
+
+  constructor(private readonly histogram: Histogram, private readonly labels: Attributes) {}
+
+  add(durationMs: number): void {
+    if (this.#waitingMs.push(durationMs) >= MAX_WAITING_DURATIONS) this.flush();
+  }
+
+  flush(): void {
+    for (const ms of this.#waitingMs.splice(0)) this.histogram.record(ms / 1000, this.labels);
+  }
+}
+
 /** Every point names its replica, so several may share a meter. Returns a function that stops. */
 export function recordMetrics(service: ReplicaService, meter: Meter): () => void {
   const own = { cluster_id: clusterId(service.committee), replica: String(service.id) };
   const histogram = (name: string, description: string) =>
-    meter.createHistogram(name, {
-      description,
-      unit: "s",
-      advice: { explicitBucketBoundaries: BUCKETS_S },
-    });
+    new Durations(
+      meter.createHistogram(name, {
+        description,
+        unit: "s",
+        advice: { explicitBucketBoundaries: BUCKETS_S },
+      }),
+      own,
+    );
   const latency = histogram(
     "swle_commit_latency_seconds",
     "From the submission of a request at this replica to its result.",
   );
   const diskSync = histogram("swle_disk_sync_seconds", "The time of one synced write.");
+  const flush = (): void => [latency, diskSync].forEach((durations) => durations.flush());
   const instruments = new Map<string, Observable>();
   for (const [name, description] of Object.entries(GAUGES)) {
     instruments.set(name, meter.createObservableGauge(name, { description }));
@@ -80,9 +106,9 @@ export function recordMetrics(service: ReplicaService, meter: Meter): () => void
         if (event.outcome === "timeout") byLeader[event.leader]!.timeouts++;
         break;
       case "answered":
-        return latency.record(event.latencyMs / 1000, own);
+        return latency.add(event.latencyMs);
       case "disk-sync":
-        return diskSync.record(event.durationMs / 1000, own);
+        return diskSync.add(event.durationMs);
       case "disk-fault":
         hasDiskFault = event.message !== null;
         break;
@@ -94,6 +120,7 @@ export function recordMetrics(service: ReplicaService, meter: Meter): () => void
   const collect = async (result: BatchObservableResult): Promise<void> => {
     const observe: Observe = (name, value, labels) =>
       result.observe(instruments.get(name)!, Number(value), { ...own, ...labels });
+    flush();
     // Before the questions below join the queues.
     for (const [actor, depth] of Object.entries(service.mailboxDepths())) {
       observe("swle_mailbox_depth", depth, { actor });
@@ -113,6 +140,7 @@ export function recordMetrics(service: ReplicaService, meter: Meter): () => void
   meter.addBatchObservableCallback(collect, observed);
   return () => {
     unsubscribe();
+    flush();
     meter.removeBatchObservableCallback(collect, observed);
   };
 }

@@ -1,7 +1,7 @@
 // `deno task bench`: measurements on real processes, on loopback.
 
 import { Command, InvalidArgumentError } from "commander";
-import { DEFAULT_BATCH } from "../../core/cluster.ts";
+import { DEFAULT_BLOCK_BATCHES } from "../../core/cluster.ts";
 import { failover } from "./failover.ts";
 import { machine, runMain, type RunOptions } from "./rig.ts";
 import { soak } from "./soak.ts";
@@ -25,8 +25,13 @@ function runOptions(): RunOptions {
 
 program.command("etcd", { isDefault: true })
   .description("throughput, latency and memory beside etcd (the default)")
-  .option("--batch <n>", "the most operations in a block of swle", count, DEFAULT_BATCH)
-  .action(({ batch }) => versusEtcd(runOptions(), batch));
+  .option(
+    "--block-batches <n>",
+    "the most batches in a block of swle",
+    count,
+    DEFAULT_BLOCK_BATCHES,
+  )
+  .action(({ blockBatches }) => versusEtcd(runOptions(), blockBatches));
 program.command("election").description("throughput of swle beside round-robin, with no faults")
   .option("--replicas <n>", "the size of both clusters", count, 4)
   .action(({ replicas }) =>

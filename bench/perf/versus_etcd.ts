@@ -32,12 +32,17 @@ function combine(pick: (column: keyof Figures) => number): Figures {
 }
 
 /** Runs swle and etcd in turn, each from empty folders, and prints the ratios within each run. */
-export async function versusEtcd({ runs, durationMs }: RunOptions, batch: number): Promise<void> {
-  console.log(`4 replicas of swle with batch ${batch}, 3 members of etcd ${await etcdVersion()}`);
+export async function versusEtcd(
+  { runs, durationMs }: RunOptions,
+  blockBatches: number,
+): Promise<void> {
+  console.log(
+    `4 replicas of swle with up to ${blockBatches} batches a block, 3 members of etcd ${await etcdVersion()}`,
+  );
   const results: { swle: Figures; etcd: Figures; overload: number; memory: number }[] = [];
   for (let run = 1; run <= runs; run++) {
     const ours = await (async () => {
-      await using local = await LocalCluster.start({ batch });
+      await using local = await LocalCluster.start({ blockBatches });
       const swle = await measure((options) => loadSwle(local, options), durationMs);
       const memory = largestMemoryMiB(local, "VmHWM");
       const inflight = OVERLOAD_FACTOR * DEFAULT_BATCHES_IN_FLIGHT * DEFAULT_BATCH;

@@ -39,6 +39,8 @@ export interface WorldOptions extends ElectionOverrides {
   readonly seed?: number;
   readonly timeoutMs?: number;
   readonly batch?: number;
+  /** 1 by default, as in the paper. */
+  readonly blockBatches?: number;
   readonly snapshotBlocks?: number;
   readonly retainBlocks?: number;
   readonly recordRequests?: number;
@@ -95,6 +97,7 @@ export class World {
       election,
       timeoutMs: options.timeoutMs ?? DEFAULT_TIMEOUT_MS,
       batch: options.batch ?? DEFAULT_BATCH,
+      blockBatches: options.blockBatches ?? 1,
       snapshotBlocks: options.snapshotBlocks ?? DEFAULT_SNAPSHOT_BLOCKS,
     };
     const random = this.random = new Random(seed);

@@ -55,7 +55,7 @@ export function register(program: Command): void {
     )
     .option(
       "--batch <n>",
-      `most operations in a block (default: ${DEFAULT_BATCH})`,
+      `most operations in a batch (default: ${DEFAULT_BATCH})`,
       wholeNumber(1, MAX_BATCH),
     )
     .option("--load", "start with the gentle load on")

@@ -3,6 +3,7 @@ import { type Command, InvalidArgumentError, Option } from "commander";
 import {
   type Cluster,
   DEFAULT_BATCH,
+  DEFAULT_BLOCK_BATCHES,
   DEFAULT_RETAIN_BLOCKS,
   DEFAULT_SNAPSHOT_BLOCKS,
   DEFAULT_TIMEOUT_MS,
@@ -55,7 +56,13 @@ export function register(program: Command): void {
         .argParser(duration(MIN_TIMEOUT_MS, MAX_TIMEOUT_MS))
         .default(DEFAULT_TIMEOUT_MS, `${DEFAULT_TIMEOUT_MS}ms`),
     )
-    .option("--batch <n>", "most operations in a block", wholeNumber(1, MAX_BATCH), DEFAULT_BATCH)
+    .option("--batch <n>", "most operations in a batch", wholeNumber(1, MAX_BATCH), DEFAULT_BATCH)
+    .option(
+      "--block-batches <n>",
+      "most batches in a block, under load",
+      wholeNumber(1, MAX_BATCH),
+      DEFAULT_BLOCK_BATCHES,
+    )
     .option("--snapshot-blocks <n>", "blocks between snapshots", blocks, DEFAULT_SNAPSHOT_BLOCKS)
     .option("--retain-blocks <n>", "blocks kept for slow peers", blocks, DEFAULT_RETAIN_BLOCKS)
     .option("--window-views <n>", "how far ahead leaders are settled (default: n)", wholeNumber(1))

@@ -283,9 +283,7 @@ export class Consensus {
     if (carrier === Kind.commit) voter.onBallot(ballot);
     else if (carrier === Kind.timeout) pacemaker.onBallot(ballot);
     // A ballot costs a signature and a sync, and a leader that has proposed has no use for it.
-    else if (voter.certifiedLeader === undefined && this.context.safety.voteNewView(ballot)) {
-      pacemaker.sendNewView();
-    }
+    else if (voter.certifiedLeader === undefined) pacemaker.onLateBallot(ballot);
   }
 
   #onTimer(name: TimerName): void {
@@ -295,6 +293,8 @@ export class Consensus {
         return this.#onTick();
       case "view":
         return pacemaker.onTimer();
+      case "new-view":
+        return voter.certifiedLeader === undefined ? pacemaker.sendNewView() : undefined;
       case "nudge":
         return voter.certifiedLeader === undefined ? pacemaker.nudge() : undefined;
       case "fetch":

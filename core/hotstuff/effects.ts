@@ -6,7 +6,7 @@ import type { Message, Query } from "../messages.ts";
 import type { Kind } from "../statement.ts";
 import type { Write } from "../writes.ts";
 
-export type TimerName = "tick" | "view" | "nudge" | "fetch" | "snapshot";
+export type TimerName = "tick" | "view" | "new-view" | "nudge" | "fetch" | "snapshot";
 
 /** The kinds of vote that a ballot can ride on. */
 export type Carrier = typeof Kind.commit | typeof Kind.timeout | typeof Kind.newView;

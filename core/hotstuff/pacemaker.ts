@@ -8,6 +8,8 @@ import { type Context, hasWork } from "./context.ts";
 export const MAX_BACKOFF = 8;
 /** The share of the timeout after which a silent leader is reminded of our work and our ballot. */
 const NUDGE_SHARE = 1 / 4;
+/** The share for which a new-view message that is probably needless is held back. */
+const NEW_VIEW_SHARE = 1 / 32;
 
 /** Ends one view when its leader does not: runs the timer, and gathers the timeout certificate. */
 export class Pacemaker {
@@ -16,6 +18,8 @@ export class Pacemaker {
   /** The timeout votes of this view, by signer. */
   readonly timeouts = new Map<number, Vote>();
   #isRunning = false;
+  #isNewViewDeferred = false;
+  #lateBallot: Ballot | undefined;
   #hasGivenUp: boolean;
 
   constructor(private readonly context: Context, private readonly view: number) {
@@ -45,9 +49,9 @@ export class Pacemaker {
   }
 
   stop(): void {
-    if (!this.#isRunning) return;
-    this.context.effects.timer("view", undefined);
-    this.context.effects.timer("nudge", undefined);
+    for (const name of ["view", "new-view", "nudge"] as const) {
+      this.context.effects.timer(name, undefined);
+    }
   }
 
   onTimer(): void {
@@ -70,9 +74,26 @@ export class Pacemaker {
     this.sendNewView();
   }
 
+  /**
+   * A decide whose ballots agree is all that the next leader needs, and it was sent one as we were.
+   * Our new-view message then goes out only if no proposal comes.
+   */
+  deferNewView(): void {
+    const { effects, committee } = this.context;
+    this.#isNewViewDeferred = true;
+    effects.timer("new-view", NEW_VIEW_SHARE * committee.settings.timeoutMs);
+  }
+
+  /** Takes a ballot for the view before, in which no vote of ours carried one. */
+  onLateBallot(ballot: Ballot): void {
+    this.#lateBallot = ballot;
+    if (!this.#isNewViewDeferred) this.sendNewView();
+  }
+
   sendNewView(): void {
     const { safety, effects, committee } = this.context;
-    const vote = safety.previousBallot;
+    const vote = safety.previousBallot ??
+      (this.#lateBallot && safety.voteNewView(this.#lateBallot));
     const named = vote && decodeBallot(vote.ballot, committee.size)?.leader;
     if (named === undefined) return;
     effects.sendVote(named, { type: "new-view", vote: vote!, ...safety.progress });

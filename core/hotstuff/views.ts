@@ -15,6 +15,8 @@ const PHASES: readonly PhaseName[] = ["new-view", "prepare", "pre-commit", "comm
 /** The roles of one view. All that they know goes when it ends. */
 export interface View {
   readonly number: number;
+  /** Its leader, if the certificate that opened it is also a leader certificate. */
+  readonly named: number | undefined;
   readonly leader: Leader;
   readonly voter: Voter;
   readonly pacemaker: Pacemaker;
@@ -29,7 +31,8 @@ export class Views {
   timeouts = 0;
 
   constructor(private readonly context: Context) {
-    this.#current = this.#open([]);
+    const { safety: { entry }, committee } = context;
+    this.#current = this.#open(entry && leaderNamedBy(entry, committee.size), []);
   }
 
   get current(): View {
@@ -61,11 +64,11 @@ export class Views {
 
   /** Takes the election's word on who leads the view that was entered. */
   onLeader(view: number, leader: number): void {
-    const { safety: { entry }, committee, effects } = this.context;
-    const { pacemaker } = this.#current;
+    const { effects } = this.context;
+    const { named, pacemaker } = this.#current;
     if (pacemaker.leader !== undefined) return;
     // After a jump the LeaderList may lag behind the certificate, which then outranks it.
-    pacemaker.leader = (entry && leaderNamedBy(entry, committee.size)) ?? leader;
+    pacemaker.leader = named ?? leader;
     if (pacemaker.leader !== leader) {
       effects.tell({ type: "certify", view, leader: pacemaker.leader });
     }
@@ -97,7 +100,7 @@ export class Views {
   }
 
   #leave(entry: Certificate): void {
-    const { safety, chain, effects } = this.context;
+    const { safety, chain, effects, committee } = this.context;
     const { number: view, pacemaker } = this.#current;
     const ownOutcome = entry.kind === Kind.commit ? "committed" : "timeout";
     const outcome = entry.view === view ? ownOutcome : "skipped";
@@ -112,21 +115,24 @@ export class Views {
     // The election hears of the commit (R3) before it is asked for a ballot or enters the next view.
     chain.settle();
     safety.advance(entry);
+    const named = leaderNamedBy(entry, committee.size);
     if (!safety.previousBallot) {
       effects.tell({ type: "ballot", view: entry.view, carrier: Kind.newView });
     }
-    this.#current = this.#open([...pacemaker.timeouts.values()]);
+    this.#current = this.#open(named, [...pacemaker.timeouts.values()]);
     this.#phase = -1;
-    this.#current.pacemaker.sendNewView();
+    if (entry.kind === Kind.commit && named !== undefined) this.#current.pacemaker.deferNewView();
+    else this.#current.pacemaker.sendNewView();
   }
 
-  #open(reports: Vote[]): View {
+  #open(named: number | undefined, reports: Vote[]): View {
     const { context } = this;
     const number = context.safety.view;
     context.signatures.enter(number);
     context.effects.tell({ type: "enter", view: number });
     return {
       number,
+      named,
       leader: new Leader(context, number, reports),
       voter: new Voter(context, number),
       pacemaker: new Pacemaker(context, number),

@@ -122,7 +122,7 @@ export class Voter {
 
   #isValid({ header, requests }: Block): boolean {
     const { committee, pool, admit, effects } = this.context;
-    const isValid = fitsBlock(requests, committee.settings.batch) &&
+    const isValid = fitsBlock(requests, committee.blockOperations) &&
       requests.every((request) => pool.get(request.digest) || !admit(request));
     if (!isValid) effects.reject(header.leader, "block");
     return isValid;

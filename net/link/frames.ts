@@ -6,9 +6,15 @@ const HEADER_BYTES = 4;
 /** In place of a length: a frame that only shows that its sender is alive. */
 const KEEPALIVE = 0xffff_ffff;
 
+const MAX_REUSED_BYTES = 256 * 1024;
+
+/** A broadcast comes here once for each peer, and is framed once. */
+let last: { readonly message: Uint8Array; readonly frame: Uint8Array } | undefined;
+
 /** The frames of `messages` in one buffer, or a keep-alive if there are none. */
 export function encodeFrames(messages: readonly Uint8Array[]): Uint8Array {
   if (messages.length === 0) return Buffer.alloc(HEADER_BYTES, 0xff);
+  if (messages.length === 1 && messages[0] === last?.message) return last!.frame;
   let length = 0;
   for (const message of messages) length += HEADER_BYTES + message.length;
   const frames = Buffer.allocUnsafe(length);
@@ -17,6 +23,9 @@ export function encodeFrames(messages: readonly Uint8Array[]): Uint8Array {
     offset = frames.writeUInt32BE(message.length, offset);
     frames.set(message, offset);
     offset += message.length;
+  }
+  if (messages.length === 1 && length <= MAX_REUSED_BYTES) {
+    last = { message: messages[0]!, frame: frames };
   }
   return frames;
 }

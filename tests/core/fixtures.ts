@@ -18,7 +18,7 @@ export function keyPair(seed) {
 /** A committee with real keys. Other `settings` make another cluster of the same members. */
 export function members(size = 4, settings = {}) {
   const replicas = Array.from({ length: size }, (_, id) => keyPair(id + 1));
-  const defaults = { timeoutMs: 1500, batch: 10, snapshotBlocks: 5 };
+  const defaults = { timeoutMs: 1500, batch: 10, blockBatches: 1, snapshotBlocks: 5 };
   const consensus = { ...electionSettings(size), ...defaults, ...settings };
   const committee = committeeOf({ epoch: 0, consensus, replicas });
   const signers = replicas.map(({ secretKey }) => ed25519Signer({ replicas }, secretKey));

@@ -78,7 +78,13 @@ export async function testCluster(kind) {
     version: 1,
     epoch: 0,
     transport: kind === TCP ? "tcp" : "http",
-    consensus: { ...electionSettings(4), timeoutMs: 1500, batch: 400, snapshotBlocks: 1000 },
+    consensus: {
+      ...electionSettings(4),
+      timeoutMs: 1500,
+      batch: 400,
+      blockBatches: 8,
+      snapshotBlocks: 1000,
+    },
     retainBlocks: 5000,
     clients: [],
     replicas: identities.map(({ publicKey, certificate }, id) => (

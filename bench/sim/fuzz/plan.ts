@@ -42,6 +42,7 @@ export function makePlan(seed: number, random: Random): Plan {
       normalizeViews: checksRecovery ? 2 * size : random.pick([2 * size, 6 * size, 300]),
       timeoutMs: random.pick([100, 200, 400, 1500]),
       batch,
+      blockBatches: random.pick([1, 3]),
       snapshotBlocks: random.pick([2, 5, 12, 1000]),
       retainBlocks: random.pick([1, 4, 1000]),
       recordRequests: random.pick([20, 100_000, 100_000]),

@@ -24,6 +24,7 @@ export const membership = {
     scoreChanges: { enter: -4, timeout: -16, finalize: 4, promote: 1, normalize: 4 },
     timeoutMs: 1500,
     batch: 400,
+    blockBatches: 1,
     snapshotBlocks: 1000,
   },
   replicas: secretKeys.map((key) => {
