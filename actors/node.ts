@@ -48,6 +48,7 @@ export class ReplicaNode {
   readonly ledger: ActorRef<LedgerMessage>;
   readonly #options: NodeOptions;
   readonly #core: Consensus;
+  #isInformed = false;
 
   /** Restores the replica from its store. It first acts once the current call stack has ended. */
   constructor(options: NodeOptions) {
@@ -106,7 +107,15 @@ export class ReplicaNode {
 
   /** The highest height known to be committed. */
   get height(): number {
-    return this.#core.context.chain.decidedHeight;
+    const { chain, presence } = this.#core.context;
+    return Math.max(chain.decidedHeight, presence.vouchedHeight);
+  }
+
+  /** Whether enough peers have been heard since the start for `height` to be current. */
+  get isInformed(): boolean {
+    const { presence, committee } = this.#core.context;
+    return this.#isInformed ||=
+      presence.peers.filter(({ view }) => view > 0).length > committee.maxFaulty;
   }
 
   /** Takes a message from an authenticated peer. */

@@ -60,7 +60,7 @@ export interface WaitOptions {
 export interface ReplicaService {
   readonly id: number;
   readonly committee: Committee;
-  /** The last committed height, as an anchor for new requests. */
+  /** The highest height known to be committed, as an anchor for new requests. */
   readonly height: number;
   /**
    * Orders and runs a request, unless it has run already. Rejects with `unauthorized`, `too_large`,

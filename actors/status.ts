@@ -22,13 +22,11 @@ export function statusOf(core: Consensus, diskFault: string | null): ReplicaStat
 }
 
 function problemOf(
-  { context: { safety, chain, presence, committee } }: Consensus,
+  { context: { safety, chain, presence } }: Consensus,
 ): string | undefined {
   if (safety.isProbing) return "it has no record of its votes, and waits to hear from its peers";
   if (safety.isFenced) return "it had no record of its votes, and sits out the views in doubt";
   if (!presence.hasQuorum) return "it is not in touch with a quorum";
-  // The height that f+1 peers claim is one that a correct peer has.
-  const claimed = presence.peers.map(({ height }) => height).sort((a, b) => b - a);
-  const lag = Math.max(chain.decidedHeight, claimed[committee.maxFaulty]!) - chain.head.height;
+  const lag = Math.max(chain.decidedHeight, presence.vouchedHeight) - chain.head.height;
   return lag > MAX_LAG_BLOCKS / 8 ? `it is ${lag} blocks behind` : undefined;
 }

@@ -7,6 +7,7 @@ import type { Cluster } from "../core/cluster.ts";
 import { SwleError } from "../core/errors.ts";
 import { CLUSTER_FILE, clusterFilePath, readClusterFile } from "../host/cluster_file.ts";
 import { statIfPresent } from "../host/file_error.ts";
+import { NATIVE_CRYPTO } from "../host/native_crypto.ts";
 import { pinnedFetch } from "../host/pinned_fetch.ts";
 import { readKeyFile, readTokenFile, TOKEN_FILE } from "../host/secret_files.ts";
 import { readTextFile } from "../host/text_file.ts";
@@ -66,7 +67,7 @@ export async function connect(flags: ClientFlags, maxInFlight?: number): Promise
   const pinned = pinnedFetch(cluster, flags.ca === undefined ? undefined : await readCa(flags.ca));
   const { fetch } = pinned;
   const options = { token, secretKey, fetch, maxInFlight, timeoutMs: flags.timeout };
-  const client = new Client(cluster, options);
+  const client = new Client(cluster, { ...options, crypto: NATIVE_CRYPTO });
   return {
     cluster,
     client,

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Reply } from "../actors/runtime/actor_system.ts";
 import { ReplicaNode } from "../actors/node.ts";
 import { systemClock } from "../actors/runtime/clock.ts";
@@ -18,6 +19,10 @@ import { type Answer, encodeRequest } from "../core/request_format.ts";
 import { ed25519Signer, type Signer } from "../core/signer.ts";
 import type { StateMachine } from "../core/state_machine.ts";
 import type { Transport } from "../net/transport.ts";
+
+/** How long after its start a replica holds new requests back to learn its peers' height. */
+const GREETING_MS = 2000;
+const GREETING_POLL_MS = 5;
 
 export interface HostOptions {
   readonly cluster: Cluster;
@@ -60,6 +65,7 @@ export class ReplicaHost implements ReplicaService {
   readonly #end = Promise.withResolvers<void>();
   readonly #noncePrefix = crypto.getRandomValues(new Uint8Array(12));
   #listeners: readonly ((event: ReplicaEvent) => void)[] = [];
+  #greetingEndsAt = 0;
   #requests = 0;
   #closing: Promise<void> | undefined;
 
@@ -95,6 +101,7 @@ export class ReplicaHost implements ReplicaService {
   }
 
   connect(): Promise<void> {
+    this.#greetingEndsAt = performance.now() + GREETING_MS;
     return this.#options.transport.start({
       onMessage: (from, bytes) => this.#node.receive(from, bytes),
       onLink: (peer, up, reason) => this.#node.link(peer, up, reason),
@@ -110,6 +117,10 @@ export class ReplicaHost implements ReplicaService {
     operations: readonly Uint8Array[],
     options: WaitOptions & { readonly idempotencyKey?: string } = {},
   ): Promise<Answer> {
+    // Anchored at the height of a replica that was long away, a new request would be expired.
+    while (!this.#node.isInformed && !this.#closing && performance.now() < this.#greetingEndsAt) {
+      await sleep(GREETING_POLL_MS);
+    }
     const key = options.idempotencyKey;
     const nonce = key === undefined
       ? new Writer(32).raw(this.#noncePrefix).uint(this.#requests++).finish()

@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { DEFAULT_BATCH } from "../../core/cluster.ts";
-import { Client } from "../../net/client/mod.ts";
-import { MAX_REQUESTS_IN_FLIGHT, runLoad } from "../load.ts";
+import type { Client } from "../../net/client/mod.ts";
+import { runLoad } from "../load.ts";
 import { LocalCluster } from "../local_cluster.ts";
-import { show, WARMUP_MS } from "./rig.ts";
+import { clientOf, show, WARMUP_MS } from "./rig.ts";
 
 const HEALTHY_MS = 10_000;
 const FAULTS = {
@@ -14,7 +14,7 @@ const FAULTS = {
 async function trial(fault: keyof typeof FAULTS, victim: number): Promise<Record<string, number>> {
   const { afterMs, strike } = FAULTS[fault];
   await using local = await LocalCluster.start();
-  using client = new Client(local.cluster, { maxInFlight: MAX_REQUESTS_IN_FLIGHT });
+  using client = clientOf(local);
   const answers: { sentAt: number; doneAt: number }[] = [];
   const execute: Client["execute"] = async (operations, options) => {
     const sentAt = performance.now();

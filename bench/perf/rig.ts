@@ -3,6 +3,7 @@
 import { cpus } from "node:os";
 import { DEFAULT_BATCH } from "../../core/cluster.ts";
 import { messageOf } from "../../core/errors.ts";
+import { NATIVE_CRYPTO } from "../../host/native_crypto.ts";
 import { Client } from "../../net/client/mod.ts";
 import { type LoadOptions, type LoadResult, MAX_REQUESTS_IN_FLIGHT, runLoad } from "../load.ts";
 import type { LocalCluster } from "../local_cluster.ts";
@@ -16,13 +17,22 @@ export interface RunOptions {
   readonly durationMs: number;
 }
 
+/** The client of `swle load`. */
+export function clientOf({ cluster, fetch, token }: LocalCluster): Client {
+  return new Client(cluster, {
+    fetch,
+    token,
+    crypto: NATIVE_CRYPTO,
+    maxInFlight: MAX_REQUESTS_IN_FLIGHT,
+  });
+}
+
 /** The workload of `swle load`. */
 export async function loadSwle(
   local: LocalCluster,
   options: Partial<LoadOptions>,
 ): Promise<LoadResult> {
-  const { cluster, fetch, token } = local;
-  using client = new Client(cluster, { fetch, token, maxInFlight: MAX_REQUESTS_IN_FLIGHT });
+  using client = clientOf(local);
   return await runLoad(client, { batch: DEFAULT_BATCH, ...options });
 }
 

@@ -6,7 +6,7 @@ const CACHE_SLOTS = 1 << 16;
 
 /** A key's place in the table. */
 export interface Slot {
-  /** The put operation that set it, whole, so that overwriting is one copy. Empty once deleted. */
+  /** The put operation that set it, whole, so that overwriting is one copy. */
   record: Uint8Array;
   /** The table's generation when `record` was allocated. A snapshot may hold an older one. */
   generation: number;
@@ -32,14 +32,21 @@ function sameKey(record: Uint8Array, operation: Uint8Array, end: number): boolea
   return true;
 }
 
+function cacheIndex(operation: Uint8Array): number {
+  const end = keyEnd(operation);
+  let hash = 0x811c9dc5 | 0;
+  for (let i = KEY_OFFSET; i < end; i++) hash = Math.imul(hash ^ operation[i]!, 0x01000193);
+  return (hash ^ hash >>> 16) & CACHE_SLOTS - 1;
+}
+
 /** Keys and values in order of insertion. Methods take any operation that names the key. */
 export class KeyTable {
   readonly #slots = new Map<string, Slot>();
   /**
-   * Slots by a cheap hash of the key, since making a string for the map is most of a put's cost.
-   * Keys that are chosen to collide only fall back on the map.
+   * Records that no snapshot holds, by a cheap hash of the key: making a string for the map, and
+   * following its pointers, is most of a put's cost. Keys chosen to collide only fall back on it.
    */
-  readonly #cache = new Array<Slot | undefined>(CACHE_SLOTS).fill(undefined);
+  readonly #writable = new Array<Uint8Array | undefined>(CACHE_SLOTS).fill(undefined);
   #generation = 0;
   #bytes = 0;
 
@@ -48,20 +55,22 @@ export class KeyTable {
   }
 
   find(operation: Uint8Array): Slot | undefined {
-    const end = keyEnd(operation);
-    let hash = 0x811c9dc5 | 0;
-    for (let i = KEY_OFFSET; i < end; i++) hash = Math.imul(hash ^ operation[i]!, 0x01000193);
-    const index = (hash ^ hash >>> 16) & CACHE_SLOTS - 1;
-    const cached = this.#cache[index];
-    if (cached && sameKey(cached.record, operation, end)) return cached;
-    return this.#cache[index] = this.#slots.get(nameOf(operation));
+    return this.#slots.get(nameOf(operation));
+  }
+
+  /** The fast way to set a key whose value keeps its size. Returns false if `set` is needed. */
+  overwrite(put: Uint8Array): boolean {
+    const record = this.#writable[cacheIndex(put)];
+    if (record?.length !== put.length || !sameKey(record, put, keyEnd(put))) return false;
+    record.set(put);
+    return true;
   }
 
   /** `slot` is what `find` gave for `put`. */
   set(slot: Slot | undefined, put: Uint8Array): void {
     const generation = this.#generation;
     if (!slot) {
-      this.#slots.set(nameOf(put), { record: new Uint8Array(put), generation });
+      this.#slots.set(nameOf(put), slot = { record: new Uint8Array(put), generation });
       this.#bytes += costOf(put);
     } else if (slot.generation === generation && slot.record.length === put.length) {
       slot.record.set(put);
@@ -70,18 +79,19 @@ export class KeyTable {
       slot.record = new Uint8Array(put);
       slot.generation = generation;
     }
+    this.#writable[cacheIndex(put)] = slot.record;
   }
 
   delete(slot: Slot): void {
     this.#slots.delete(nameOf(slot.record));
     this.#bytes -= costOf(slot.record);
-    // The cache may still point here; an empty record matches no key.
-    slot.record = new Uint8Array(0);
+    this.#writable[cacheIndex(slot.record)] = undefined;
   }
 
   /** The records as they are now. Later writes leave them alone. */
   capture(): Uint8Array[] {
     this.#generation++;
+    this.#writable.fill(undefined);
     return Array.from(this.#slots.values(), ({ record }) => record);
   }
 }

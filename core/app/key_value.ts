@@ -85,6 +85,7 @@ export class KeyValueMachine implements StateMachine {
 
   #put(operation: Uint8Array): Uint8Array {
     checkKeyed(operation);
+    if (this.#table.overwrite(operation)) return EMPTY;
     const slot = this.#table.find(operation);
     this.#checkRoom(slot ? operation.length - slot.record.length : costOf(operation));
     this.#table.set(slot, operation);

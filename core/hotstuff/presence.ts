@@ -32,6 +32,7 @@ interface Watch {
 /** What links and heartbeats say about who is there. */
 export class Presence {
   readonly #watches = new Map<number, Watch>();
+  #vouchedHeight: number | undefined;
 
   constructor(
     private readonly committee: Committee,
@@ -53,6 +54,12 @@ export class Presence {
     return this.peers.filter(({ state }) => state === "up").length + 1 >= this.committee.quorum;
   }
 
+  /** The height that f+1 peers claim, and so one that a correct peer has. */
+  get vouchedHeight(): number {
+    return this.#vouchedHeight ??= this.peers.map(({ height }) => height)
+      .sort((a, b) => b - a)[this.committee.maxFaulty]!;
+  }
+
   isAbsent(id: number): boolean {
     const state = this.#watches.get(id)?.peer.state ?? "up";
     return state !== "up" && state !== "unknown";
@@ -68,6 +75,7 @@ export class Presence {
     const watch = this.#watches.get(id)!;
     watch.peer.view = view;
     watch.peer.height = height;
+    this.#vouchedHeight = undefined;
     // A replica that has just come back does not yet know how much it missed.
     watch.syncing = syncing || (this.isAbsent(id) && height + 4 * MAX_LAG_BLOCKS < ownHeight);
     this.#judge(watch);

@@ -57,8 +57,9 @@ export function addStatusRoutes(app: Hono, service: ReplicaService): void {
     const height = wholeNumber("the height", c.req.param("height"));
     const block = await service.block(height);
     if (block) return jsonResponse(describeBlock(block));
-    const reason = height > service.height
-      ? `is not committed here; the last is ${service.height}`
+    const { height: last } = await service.status();
+    const reason = height > last
+      ? `is not committed here; the last is ${last}`
       : height === 0
       ? "does not exist; heights start at 1"
       : "has been pruned";

@@ -68,7 +68,7 @@ export class Client {
     const closed = this.#closing.signal;
     this.#batch = cluster.consensus.batch;
     this.#roster = new Roster(links, closed);
-    this.#sender = new Sender(cluster, this.#roster, timeoutMs, secretKey);
+    this.#sender = new Sender(cluster, this.#roster, timeoutMs, secretKey, options.crypto);
     const lane = { send: this.#sender.send.bind(this.#sender), closed, batch: this.#batch };
     this.#writes = new Batcher({ ...lane, maxInFlight });
     this.#reads = new Batcher({ ...lane, maxInFlight });

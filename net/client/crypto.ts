@@ -4,11 +4,20 @@ import { getPublicKeyAsync, signAsync, verifyAsync } from "@noble/ed25519";
 import { fromHex, type Hash, toHex } from "../../core/bytes.ts";
 
 type Bytes = Uint8Array<ArrayBuffer>;
-export type Verify = (statement: Uint8Array, signature: Uint8Array) => Promise<boolean>;
+/** Whether `signature` is valid for `statement`. */
+export type Verify = (statement: Uint8Array, signature: Uint8Array) => boolean | Promise<boolean>;
 
 export interface ClientKey {
   readonly publicKey: string;
   sign(statement: Uint8Array): Promise<Uint8Array>;
+}
+
+/** The cryptography that each request needs. */
+export interface ClientCrypto {
+  /** SHA-256, in lower-case hex. */
+  digest(bytes: Uint8Array): string | Promise<string>;
+  /** Makes a check of Ed25519 signatures by a public key in hex. The check never throws. */
+  verifierOf(publicKey: string): Verify | Promise<Verify>;
 }
 
 const ED25519 = "Ed25519";

@@ -7,7 +7,7 @@ import { equalBytes, type Hash } from "../../core/bytes.ts";
 import { SwleError } from "../../core/errors.ts";
 import { REQUEST_WAIT_MS } from "../../core/limits.ts";
 import type { Domain } from "../../core/statement.ts";
-import { digest, type Verify } from "./crypto.ts";
+import type { ClientCrypto, Verify } from "./crypto.ts";
 import { decodeReceipt, isExpired, receiptStatement } from "./receipt.ts";
 import { isRefusal, type ReplicaLink } from "./replica_link.ts";
 import type { Roster } from "./roster.ts";
@@ -20,6 +20,7 @@ export interface ExchangeOptions {
   readonly roster: Roster;
   readonly domain: Domain;
   readonly verifiers: readonly Verify[];
+  readonly primitives: ClientCrypto;
   readonly bytes: Uint8Array;
   readonly id: Promise<Hash>;
   readonly deadlineMs: number;
@@ -98,7 +99,7 @@ export class Exchange {
   }
 
   async #ask(link: ReplicaLink, role: "submit" | "watch"): Promise<Claim | undefined> {
-    const { bytes, id, traceparent, domain, verifiers } = this.options;
+    const { bytes, id, traceparent, domain, verifiers, primitives } = this.options;
     const { signal } = this.#connections;
     const body = role === "submit"
       ? await link.call("/v1/requests", signal, bytes, traceparent)
@@ -106,7 +107,7 @@ export class Exchange {
     if (this.#finished) return undefined;
     try {
       const { answer, signature } = decodeReceipt(body);
-      const hash = this.#claimOf(answer)?.hash ?? await digest(answer);
+      const hash = this.#claimOf(answer)?.hash ?? await primitives.digest(answer);
       const statement = receiptStatement(domain, await id, hash);
       if (await verifiers[link.id]!(statement, signature)) return { answer, hash, signers: [] };
     } catch {

@@ -51,6 +51,11 @@ export class Roster {
     return [...first, ...good, ...suspects];
   }
 
+  /** Starts the rotation at that view's likely leader, which saves a lone request one hop. */
+  expectView(view: number): void {
+    this.#turn = view - 1;
+  }
+
   recordLatency(latencyMs: number): void {
     // One stalled view says little about the next request, so a sample counts only so far.
     this.#latencyMs += (Math.min(latencyMs, 2 * this.patienceMs) - this.#latencyMs) / 8;

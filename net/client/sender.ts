@@ -4,7 +4,14 @@ import { SwleError } from "../../core/errors.ts";
 import { decodeResults, encodeRequest, requestStatement } from "../../core/request_format.ts";
 import type { Domain } from "../../core/statement.ts";
 import { Anchor } from "./anchor.ts";
-import { type ClientKey, clientKeyOf, digest, verifierOf, type Verify } from "./crypto.ts";
+import {
+  type ClientCrypto,
+  type ClientKey,
+  clientKeyOf,
+  digest,
+  verifierOf,
+  type Verify,
+} from "./crypto.ts";
 import { Exchange } from "./exchange.ts";
 import { decodeAnswer } from "./receipt.ts";
 import type { Roster } from "./roster.ts";
@@ -31,6 +38,7 @@ export class Sender {
     private readonly roster: Roster,
     private readonly timeoutMs: number,
     private readonly secretKey?: Uint8Array,
+    private readonly primitives: ClientCrypto = { digest, verifierOf },
   ) {
     this.#anchor = new Anchor(roster, timeoutMs);
     roster.closed.addEventListener("abort", () => {
@@ -39,14 +47,14 @@ export class Sender {
   }
 
   async send(operations: readonly Uint8Array[], traceparent?: string): Promise<Result[]> {
-    const { roster } = this;
+    const { roster, primitives } = this;
     const deadlineMs = performance.now() + this.timeoutMs;
     const { domain, verifiers, own } = await (this.#keys ??= this.#loadKeys());
     const anchor = await this.#anchor.get();
     const nonce = crypto.getRandomValues(new Uint8Array(NONCE_BYTES));
     const unsigned = encodeRequest({ anchor, nonce, client: own?.publicKey, operations });
     // An unsigned request leaves while its id is still being hashed.
-    const id = digest(unsigned);
+    const id = Promise.resolve(primitives.digest(unsigned));
     const signature = own && await own.sign(requestStatement(domain, await id));
     const bytes = signature ? concat([unsigned, signature]) : unsigned;
     roster.closed.throwIfAborted();
@@ -55,6 +63,7 @@ export class Sender {
       roster,
       domain,
       verifiers,
+      primitives,
       bytes,
       id,
       deadlineMs,
@@ -68,6 +77,7 @@ export class Sender {
         throw new SwleError("expired", `${message}; read the state before sending it again`);
       }
       this.#anchor.learn(answer.height, sentMs);
+      if (this.#exchanges.size === 1) roster.expectView(answer.view + 1);
       return decodeResults(answer.results);
     } catch (error) {
       this.#anchor.forget();
@@ -78,10 +88,12 @@ export class Sender {
   }
 
   async #loadKeys(): Promise<Keys> {
-    const { membership, secretKey } = this;
+    const { membership, secretKey, primitives } = this;
     return {
       domain: { identity: await digest(identityPreimage(membership)), epoch: membership.epoch },
-      verifiers: await Promise.all(membership.replicas.map((r) => verifierOf(r.publicKey))),
+      verifiers: await Promise.all(
+        membership.replicas.map((r) => primitives.verifierOf(r.publicKey)),
+      ),
       own: secretKey && await clientKeyOf(secretKey),
     };
   }

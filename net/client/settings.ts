@@ -1,6 +1,7 @@
 import type { Cluster } from "../../core/cluster.ts";
 import { SwleError } from "../../core/errors.ts";
 import { MIN_REPLICAS } from "../../core/limits.ts";
+import type { ClientCrypto } from "./crypto.ts";
 import type { Fetch } from "./replica_link.ts";
 
 /** What the client needs of `cluster.json`. The parsed file will do as it is. */
@@ -17,6 +18,8 @@ export interface ClientOptions {
   readonly secretKey?: Uint8Array;
   /** Replaces the global `fetch`, for instance to pin certificates. */
   readonly fetch?: Fetch;
+  /** Replaces WebCrypto, which hands each call to another thread, with something faster. */
+  readonly crypto?: ClientCrypto;
   /** How long a request is retried before it fails as `unavailable`. 30 s by default. */
   readonly timeoutMs?: number;
   /** The most requests of writes, and of reads, that are under way at once. 16 by default. */

@@ -162,3 +162,17 @@ scenario("a replica whose disk is full stops voting, says why, and recovers", {}
   settle(world, clients);
   assert.equal(sick.status().problem, undefined);
 });
+
+scenario("a new-view message is sent only when the next leader is silent", {}, (world) => {
+  let newViews = 0;
+  world.network.intercept(({ message }) => void (newViews += message.type === "new-view" ? 1 : 0));
+  const clients = load(world);
+  advance(world, 20);
+  assert.equal(newViews, 0);
+  world.network.intercept(({ from, to, message: { certificate } }) =>
+    certificate?.kind === Kind.commit && from === 0 && to === 1 ? "drop" : undefined
+  );
+  advance(world, 20, TIMEOUT_MS / 2);
+  assert.ok(newViews > 0);
+  settle(world, clients);
+});

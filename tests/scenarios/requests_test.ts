@@ -92,3 +92,14 @@ scenario(
     assert.equal(world.audit.executed, 70);
   },
 );
+
+scenario(
+  "queued batches share a block, up to its limit",
+  { batch: 10, blockBatches: 3 },
+  (world) => {
+    const clients = load(world, { inflight: 12, operations: 10 });
+    advance(world, 20);
+    settle(world, clients);
+    assert.equal(Math.max(...world.replicas[0].commits.map(({ operations }) => operations)), 30);
+  },
+);
