@@ -1,5 +1,6 @@
 // The one definition of the shipped program, for the binary, the bundle and the npm command.
 
+import { V8_FLAGS } from "../bench/swle_command.ts";
 import { deno } from "./commands.ts";
 
 export const MAIN = "cli/main.ts";
@@ -20,7 +21,12 @@ export const PERMISSIONS: readonly string[] = [
 ];
 
 /** What `deno` needs to run the bundle as the binary runs, whatever folder it is started in. */
-export const BUNDLE_FLAGS: readonly string[] = ["--no-config", "--no-npm", ...PERMISSIONS];
+export const BUNDLE_FLAGS: readonly string[] = [
+  "--no-config",
+  "--no-npm",
+  V8_FLAGS,
+  ...PERMISSIONS,
+];
 
 export const TARGETS: readonly string[] = [
   "x86_64-unknown-linux-gnu",
@@ -34,6 +40,7 @@ export const TARGETS: readonly string[] = [
 export function compileArguments(output: string, target?: string): string[] {
   return [
     "compile",
+    V8_FLAGS,
     ...PERMISSIONS,
     "--exclude-unused-npm",
     ...(target ? [`--target=${target}`] : []),

@@ -5,6 +5,7 @@ import { DEFAULT_BLOCK_BATCHES } from "../../core/cluster.ts";
 import { failover } from "./failover.ts";
 import { machine, runMain, type RunOptions } from "./rig.ts";
 import { soak } from "./soak.ts";
+import { tracingCost } from "./tracing.ts";
 import { compareClusters } from "./variants.ts";
 import { versusEtcd } from "./versus_etcd.ts";
 
@@ -35,13 +36,15 @@ program.command("etcd", { isDefault: true })
 program.command("election").description("throughput of swle beside round-robin, with no faults")
   .option("--replicas <n>", "the size of both clusters", count, 4)
   .action(({ replicas }) =>
-    compareClusters(runOptions(), { replicas, election: "swle" }, {
-      replicas,
-      election: "round-robin",
+    compareClusters(runOptions(), {
+      "round-robin": { replicas, election: "round-robin" },
+      "swle": { replicas, election: "swle" },
     })
   );
 program.command("transport").description("throughput over HTTP beside TCP")
-  .action(() => compareClusters(runOptions(), { transport: "http" }, { transport: "tcp" }));
+  .action(() => compareClusters(runOptions(), { tcp: {}, http: { transport: "http" } }));
+program.command("tracing").description("throughput under each setting of telemetry")
+  .action(() => tracingCost(runOptions()));
 program.command("failover").description("what kill -9 and SIGSTOP cost").action(failover);
 program.command("soak").description("memory, disk and restart time over millions of writes")
   .option("--millions <n>", "how many million writes", count, 10)

@@ -9,7 +9,7 @@ import { type LoadOptions, type LoadResult, MAX_REQUESTS_IN_FLIGHT, runLoad } fr
 import type { LocalCluster } from "../local_cluster.ts";
 
 /** Long enough for the JIT compiler to finish with the hot paths of five processes on two cores. */
-export const WARMUP_MS = 8000;
+export const WARMUP_MS = 20_000;
 
 export interface RunOptions {
   readonly runs: number;

@@ -1,19 +1,21 @@
 import { DEFAULT_BATCH } from "../../core/cluster.ts";
-import { DEFAULT_BATCHES_IN_FLIGHT, type LoadOptions, type LoadResult } from "../load.ts";
+import type { LoadOptions, LoadResult } from "../load.ts";
 import { LocalCluster } from "../local_cluster.ts";
 import { EtcdCluster, etcdVersion } from "./etcd.ts";
 import { largestMemoryMiB, loadSwle, median, type RunOptions, show, WARMUP_MS } from "./rig.ts";
 
-const SINGLE_WARMUP_MS = 2000;
+const SHORT_WARMUP_MS = 3000;
+/** With two blocks of operations outstanding, every block is full. */
+const SATURATING_BLOCKS = 2;
 const OVERLOAD_FACTOR = 10;
 
 type Load = (options: LoadOptions) => Promise<LoadResult>;
 type Figures = Record<"ops/s" | "peak p50 ms" | "single p50 ms", number>;
 
-async function measure(load: Load, durationMs: number): Promise<Figures> {
+async function measure(load: Load, durationMs: number, warmupMs: number): Promise<Figures> {
   const options = { batch: DEFAULT_BATCH, durationMs };
-  const peak = await load({ ...options, warmupMs: WARMUP_MS });
-  const single = await load({ ...options, inflight: 1, warmupMs: SINGLE_WARMUP_MS });
+  const peak = await load({ ...options, warmupMs });
+  const single = await load({ ...options, inflight: 1, warmupMs: SHORT_WARMUP_MS });
   const failed = [peak, single].find(({ errors }) => errors > 0);
   if (failed) throw new Error(`${failed.errors} operations failed: ${failed.lastError}`);
   return {
@@ -39,18 +41,29 @@ export async function versusEtcd(
   console.log(
     `4 replicas of swle with up to ${blockBatches} batches a block, 3 members of etcd ${await etcdVersion()}`,
   );
-  const results: { swle: Figures; etcd: Figures; overload: number; memory: number }[] = [];
+  const results: {
+    swle: Figures;
+    etcd: Figures;
+    saturated: number;
+    flooded: number;
+    memory: number;
+  }[] = [];
   for (let run = 1; run <= runs; run++) {
     const ours = await (async () => {
       await using local = await LocalCluster.start({ blockBatches });
-      const swle = await measure((options) => loadSwle(local, options), durationMs);
-      const memory = largestMemoryMiB(local, "VmHWM");
-      const inflight = OVERLOAD_FACTOR * DEFAULT_BATCHES_IN_FLIGHT * DEFAULT_BATCH;
-      const flooded = await loadSwle(local, { inflight, durationMs, warmupMs: SINGLE_WARMUP_MS });
-      return { swle, memory, overload: flooded.throughput / swle["ops/s"] };
+      const swle = await measure((options) => loadSwle(local, options), durationMs, WARMUP_MS);
+      const rateAt = async (blocks: number) => {
+        const inflight = blocks * blockBatches * DEFAULT_BATCH;
+        return (await loadSwle(local, { inflight, durationMs, warmupMs: SHORT_WARMUP_MS }))
+          .throughput;
+      };
+      const saturated = await rateAt(SATURATING_BLOCKS);
+      const flooded = await rateAt(OVERLOAD_FACTOR * SATURATING_BLOCKS);
+      return { swle, saturated, flooded, memory: largestMemoryMiB(local, "VmHWM") };
     })();
     await using cluster = await EtcdCluster.start(DEFAULT_BATCH);
-    const etcd = await measure((options) => cluster.load(options), durationMs);
+    // etcd has no JIT compiler, and only slows as its revisions pile up.
+    const etcd = await measure((options) => cluster.load(options), durationMs, SHORT_WARMUP_MS);
     results.push({ ...ours, etcd });
     show({ [`run ${run}: swle`]: ours.swle, [`run ${run}: etcd`]: etcd });
   }
@@ -61,7 +74,14 @@ export async function versusEtcd(
     "etcd": combine((column) => middle(({ etcd }) => etcd[column])),
     "swle / etcd": combine((column) => middle(({ swle, etcd }) => swle[column] / etcd[column])),
   });
-  const overload = middle(({ overload }) => overload).toFixed(2);
-  console.log(`Throughput at ${OVERLOAD_FACTOR} times the load: ${overload} of the peak`);
-  console.log(`Peak memory of a replica: ${middle(({ memory }) => memory).toFixed(0)} MiB`);
+  show({
+    "swle at higher loads": {
+      "saturated ops/s": middle(({ saturated }) => saturated),
+      "over etcd": middle(({ saturated, etcd }) => saturated / etcd["ops/s"]),
+      [`share kept at ${OVERLOAD_FACTOR}x`]: middle(({ saturated, flooded }) =>
+        flooded / saturated
+      ),
+      "peak MiB": middle(({ memory }) => memory),
+    },
+  });
 }
