@@ -3,8 +3,9 @@ import { DEFAULT_BATCH } from "../../core/cluster.ts";
 import type { Client } from "../../net/client/mod.ts";
 import { runLoad } from "../load.ts";
 import { LocalCluster } from "../local_cluster.ts";
-import { clientOf, show, WARMUP_MS } from "./rig.ts";
+import { clientOf, show } from "./rig.ts";
 
+const WARMUP_MS = 8000;
 const HEALTHY_MS = 10_000;
 const FAULTS = {
   "kill -9": { afterMs: 20_000, strike: (local: LocalCluster, id: number) => local.kill(id) },

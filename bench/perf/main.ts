@@ -3,6 +3,7 @@
 import { Command, InvalidArgumentError } from "commander";
 import { DEFAULT_BLOCK_BATCHES } from "../../core/cluster.ts";
 import { failover } from "./failover.ts";
+import { floor } from "./floor.ts";
 import { machine, runMain, type RunOptions } from "./rig.ts";
 import { soak } from "./soak.ts";
 import { tracingCost } from "./tracing.ts";
@@ -45,6 +46,9 @@ program.command("transport").description("throughput over HTTP beside TCP")
   .action(() => compareClusters(runOptions(), { tcp: {}, http: { transport: "http" } }));
 program.command("tracing").description("throughput under each setting of telemetry")
   .action(() => tracingCost(runOptions()));
+program.command("floor").description("the signatures, syncs and messages of one view").action(
+  floor,
+);
 program.command("failover").description("what kill -9 and SIGSTOP cost").action(failover);
 program.command("soak").description("memory, disk and restart time over millions of writes")
   .option("--millions <n>", "how many million writes", count, 10)

@@ -4,18 +4,12 @@ import { loadSwle, median, type RunOptions, show } from "./rig.ts";
 /** The machine's speed drifts within seconds, so the clusters take many short turns. */
 const TURN_MS = 500;
 /** All are equally cold, so this can be short. */
-const WARMUP_MS_PER_REPLICA = 1500;
+const WARMUP_MS = 5000;
 
 type Variants = Readonly<Record<string, LocalClusterOptions>>;
 
-async function throughputs(variants: Variants, durationMs: number): Promise<number[]> {
-  await using stack = new AsyncDisposableStack();
-  const sides = [];
-  for (const options of Object.values(variants)) {
-    const local = stack.use(await LocalCluster.start(options));
-    await loadSwle(local, { durationMs: WARMUP_MS_PER_REPLICA * local.ids.length });
-    sides.push({ local, operations: 0, ms: 0 });
-  }
+async function takeTurns(clusters: readonly LocalCluster[], durationMs: number): Promise<number[]> {
+  const sides = clusters.map((local) => ({ local, operations: 0, ms: 0 }));
   for (let turn = 0; turn < durationMs / TURN_MS; turn++) {
     for (const side of turn % 2 === 0 ? sides : sides.toReversed()) {
       const result = await loadSwle(side.local, { durationMs: TURN_MS });
@@ -25,6 +19,23 @@ async function throughputs(variants: Variants, durationMs: number): Promise<numb
     }
   }
   return sides.map(({ operations, ms }) => 1000 * operations / ms);
+}
+
+async function throughputs(variants: Variants, durationMs: number): Promise<number[]> {
+  await using stack = new AsyncDisposableStack();
+  // All start together and warm up in turns, since one that started earlier would be warmer.
+  const clusters: LocalCluster[] = [];
+  for (const options of Object.values(variants)) {
+    clusters.push(stack.use(await LocalCluster.create(options)));
+  }
+  await Promise.all(clusters.map((local) => local.restart(...local.ids)));
+  await takeTurns(clusters, WARMUP_MS);
+  const rates = await takeTurns(clusters, durationMs);
+  const timeouts = await Promise.all(clusters.map(async (it) => (await it.status(0)).timeouts));
+  console.error(
+    `operations a second: ${rates.map(Math.round).join(", ")}; timeouts: ${timeouts.join(", ")}`,
+  );
+  return rates;
 }
 
 /** Runs a cluster of each variant side by side, and prints their throughputs over the first one's. */
