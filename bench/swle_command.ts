@@ -3,7 +3,7 @@ import { SwleError } from "../core/errors.ts";
 
 /**
  * Under load V8 grows its young generation to 64 MiB, and dead buffers wait for each collection of
- * it. A smaller one keeps a replica some 70 MiB lighter, and is no slower.
+ * it. A smaller one keeps a replica lighter, and is no slower.
  */
 export const V8_FLAGS = "--v8-flags=--max-semi-space-size=8";
 
