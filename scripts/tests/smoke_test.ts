@@ -29,7 +29,7 @@ Deno.test(`the ${binary ? "binary" : "bundle"} works away from the sources`, asy
   const exported = new Set<string>();
   const collector = stack.use(
     Deno.serve(
-      { hostname: "127.0.0.1", port: freePortRange(1), onListen() {} },
+      { hostname: "127.0.0.1", port: 0, onListen() {} },
       async (request) => {
         if ((await request.bytes()).length > 0) exported.add(new URL(request.url).pathname);
         return new Response();
