@@ -19,11 +19,19 @@ export class Leader {
   /** The votes of each phase, in order of arrival. */
   readonly #votes: Vote[][] = [[], [], []];
 
-  /** `reports` are the timeout votes that we received in the view before. */
-  constructor(private readonly context: Context, private readonly view: number, reports: Vote[]) {
+  /**
+   * `named` is the leader on whom the ballots of the opening certificate agree, if they do.
+   * `reports` are the timeout votes that we received in the view before.
+   */
+  constructor(
+    private readonly context: Context,
+    private readonly view: number,
+    named: number | undefined,
+    reports: Vote[],
+  ) {
     const { entry } = context.safety;
-    if (entry) this.#addBallots(votesOf(entry));
-    this.#certifiedByEntry = this.#ballots.size === context.committee.quorum;
+    this.#certifiedByEntry = named === context.self;
+    if (entry && (named === undefined || this.#certifiedByEntry)) this.#addBallots(votesOf(entry));
     for (const vote of reports) if (vote.view === view - 1) this.#reported.add(vote.signer);
     this.#addBallots(reports);
   }

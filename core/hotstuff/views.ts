@@ -31,8 +31,7 @@ export class Views {
   timeouts = 0;
 
   constructor(private readonly context: Context) {
-    const { safety: { entry }, committee } = context;
-    this.#current = this.#open(entry && leaderNamedBy(entry, committee.size), []);
+    this.#current = this.#open([]);
   }
 
   get current(): View {
@@ -100,7 +99,7 @@ export class Views {
   }
 
   #leave(entry: Certificate): void {
-    const { safety, chain, effects, committee } = this.context;
+    const { safety, chain, effects } = this.context;
     const { number: view, pacemaker } = this.#current;
     const ownOutcome = entry.kind === Kind.commit ? "committed" : "timeout";
     const outcome = entry.view === view ? ownOutcome : "skipped";
@@ -115,25 +114,26 @@ export class Views {
     // The election hears of the commit (R3) before it is asked for a ballot or enters the next view.
     chain.settle();
     safety.advance(entry);
-    const named = leaderNamedBy(entry, committee.size);
     if (!safety.previousBallot) {
       effects.tell({ type: "ballot", view: entry.view, carrier: Kind.newView });
     }
-    this.#current = this.#open(named, [...pacemaker.timeouts.values()]);
+    this.#current = this.#open([...pacemaker.timeouts.values()]);
     this.#phase = -1;
-    if (entry.kind === Kind.commit && named !== undefined) this.#current.pacemaker.deferNewView();
-    else this.#current.pacemaker.sendNewView();
+    const next = this.#current;
+    if (entry.kind === Kind.commit && next.named !== undefined) next.pacemaker.deferNewView();
+    else next.pacemaker.sendNewView();
   }
 
-  #open(named: number | undefined, reports: Vote[]): View {
+  #open(reports: Vote[]): View {
     const { context } = this;
-    const number = context.safety.view;
+    const { view: number, entry } = context.safety;
+    const named = entry && leaderNamedBy(entry, context.committee.size);
     context.signatures.enter(number);
     context.effects.tell({ type: "enter", view: number });
     return {
       number,
       named,
-      leader: new Leader(context, number, reports),
+      leader: new Leader(context, number, named, reports),
       voter: new Voter(context, number),
       pacemaker: new Pacemaker(context, number),
     };
