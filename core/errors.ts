@@ -34,3 +34,8 @@ export class SwleError extends Error {
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
+
+/** Throws a `configuration` error unless `condition` holds. */
+export function demand(condition: unknown, message: string): asserts condition {
+  if (!condition) throw new SwleError("configuration", message);
+}

@@ -8,6 +8,7 @@ import { SIGNATURE_BYTES } from "./signer.ts";
 import { encodeTransient } from "./slab.ts";
 import { readVote, type Vote, writeVote } from "./vote.ts";
 
+/** The version of everything that follows a link's handshake: frames, batches and messages. */
 export const WIRE_VERSION = 1;
 export const MAX_SYNC_ENTRIES = 16_384;
 

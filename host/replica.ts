@@ -2,6 +2,7 @@
 
 import { openSqliteStore } from "../actors/storage/sqlite_store.ts";
 import type { Cluster } from "../core/cluster.ts";
+import { demand } from "../core/errors.ts";
 import { committeeOf } from "../core/committee.ts";
 import { HttpTransport } from "../net/http/http_transport.ts";
 import { servedHttpTransport } from "../net/http/served.ts";
@@ -9,7 +10,7 @@ import type { TransportOptions } from "../net/link/options.ts";
 import { TcpTransport } from "../net/tcp/tcp_transport.ts";
 import type { Transport } from "../net/transport.ts";
 import { parseCluster } from "./cluster_file.ts";
-import { demand, type Machine, MachineAdapter } from "./embed/machine.ts";
+import { type Machine, MachineAdapter } from "./embed/machine.ts";
 import type { Replica } from "./embed/replica.ts";
 import { TypedReplica } from "./embed/typed_replica.ts";
 import { fileError } from "./file_error.ts";

@@ -13,7 +13,7 @@ import {
 import { ELECTIONS } from "../../bench/sim/world.ts";
 import { DEFAULT_BATCH, DEFAULT_TIMEOUT_MS } from "../../core/cluster.ts";
 import { maxFaulty } from "../../core/election/quorum.ts";
-import { SwleError } from "../../core/errors.ts";
+import { demand } from "../../core/errors.ts";
 import { KIB, MAX_BATCH, MAX_OPERATION_BYTES, MAX_REPLICAS } from "../../core/limits.ts";
 import { MAX_REQUEST_BYTES, MIN_REPLICAS } from "../../core/limits.ts";
 import { duration, list, wholeNumber } from "../arguments.ts";
@@ -83,10 +83,6 @@ export function register(program: Command): void {
 /** An empty list is allowed, so that a script can loop over fault counts from none. */
 function faultyList(text: string, earlier: readonly string[] = []): string[] {
   return text === "" ? [...earlier] : list(text, earlier);
-}
-
-function demand(condition: boolean, message: string): void {
-  if (!condition) throw new SwleError("configuration", message);
 }
 
 function faultyOf({ faulty = [], replicas }: Flags): number[] {

@@ -8,9 +8,10 @@
 //   append    = kind, entry                               ->  its index
 //   readLog   = kind, from, limit                         ->  the log's length, entries
 
-import { decodeWhole, EMPTY, fromUtf8, utf8, Writer } from "../bytes.ts";
+import { decodeWhole, fromUtf8, utf8, Writer } from "../bytes.ts";
 import { SwleError } from "../errors.ts";
 import { KIB, MIB } from "../limits.ts";
+import { transientBytes } from "../slab.ts";
 
 export const OperationKind = {
   put: 1,
@@ -58,20 +59,6 @@ export function parseInteger(text: string): number | undefined {
   return Number.isSafeInteger(number) ? number : undefined;
 }
 
-const SLAB_BYTES = 64 * KIB;
-let slab = EMPTY;
-let slabUsed = 0;
-
-/** A buffer of its own for each small operation would cost more than all the rest of a put. */
-function allocate(length: number): Uint8Array {
-  if (length > SLAB_BYTES / 8) return new Uint8Array(length);
-  if (slabUsed + length > slab.length) {
-    slab = new Uint8Array(SLAB_BYTES);
-    slabUsed = 0;
-  }
-  return slab.subarray(slabUsed, slabUsed += length);
-}
-
 /** Data whose `length` counts bytes. Short ASCII text stays text, to spare an allocation. */
 function measurable(data: Data): Data {
   if (data instanceof Uint8Array) return data;
@@ -93,7 +80,7 @@ function encodeKeyed(kind: number, key: Data, value: Data): Uint8Array {
   value = measurable(value);
   checkKeyLength(key.length);
   checkValueLength(value.length);
-  const operation = allocate(KEY_OFFSET + key.length + value.length);
+  const operation = transientBytes(KEY_OFFSET + key.length + value.length);
   operation[0] = kind;
   operation[1] = key.length & 255;
   operation[2] = key.length >> 8;
@@ -122,7 +109,7 @@ export function encodeIncrement(key: Data, by = 1): Uint8Array {
 export function encodeAppend(entry: Data): Uint8Array {
   entry = measurable(entry);
   checkValueLength(entry.length);
-  const operation = allocate(1 + entry.length);
+  const operation = transientBytes(1 + entry.length);
   operation[0] = OperationKind.append;
   copy(entry, operation, 1);
   return operation;

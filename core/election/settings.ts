@@ -1,4 +1,4 @@
-import { SwleError } from "../errors.ts";
+import { demand } from "../errors.ts";
 import { MAX_REPLICAS, MIN_REPLICAS } from "../limits.ts";
 import type { ElectionSettings, ScoreChanges } from "./election.ts";
 
@@ -19,10 +19,6 @@ export interface ElectionOverrides {
   readonly normalizeViews?: number;
   /** The amounts of the rules, in units of 1/n. The paper's by default. */
   readonly scoreChanges?: Partial<ScoreChanges>;
-}
-
-function demand(condition: boolean, message: string): void {
-  if (!condition) throw new SwleError("configuration", message);
 }
 
 function demandWhole(name: string, value: number, min: number, max: number): void {

@@ -1,6 +1,5 @@
-import { SwleError } from "../../core/errors.ts";
+import { demand, SwleError } from "../../core/errors.ts";
 import { MIB } from "../../core/limits.ts";
-import { demand } from "./machine.ts";
 
 const DEFAULT_BUFFER = 4096;
 const MAX_BUFFERED_BYTES = 64 * MIB;

@@ -1,4 +1,4 @@
-import { messageOf, SwleError } from "../../core/errors.ts";
+import { demand, messageOf, SwleError } from "../../core/errors.ts";
 import type { StateMachine } from "../../core/state_machine.ts";
 import { type Codecs, codecsOf } from "./codec.ts";
 import { decodeState, encodeState } from "./state_codec.ts";
@@ -104,8 +104,4 @@ export class MachineAdapter<S, O, R> implements StateMachine {
     other.restore(this.snapshot());
     return other.#state;
   }
-}
-
-export function demand(condition: unknown, message: string): asserts condition {
-  if (!condition) throw new SwleError("configuration", message);
 }

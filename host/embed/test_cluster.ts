@@ -2,12 +2,12 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { MemoryStore } from "../../actors/storage/memory_store.ts";
 import { equalBytes } from "../../core/bytes.ts";
 import type { Cluster } from "../../core/cluster.ts";
-import { SwleError } from "../../core/errors.ts";
+import { demand, SwleError } from "../../core/errors.ts";
 import { Client } from "../../net/client/mod.ts";
 import { MemoryNetwork } from "../../net/memory_transport.ts";
 import { type ClusterOptions, createCluster } from "../create_cluster.ts";
 import { generateToken } from "../secret_files.ts";
-import { demand, type Machine, MachineAdapter } from "./machine.ts";
+import { type Machine, MachineAdapter } from "./machine.ts";
 import type { Replica } from "./replica.ts";
 import { TypedReplica } from "./typed_replica.ts";
 

@@ -3,17 +3,17 @@ import type { ReplicaStatus } from "../../actors/service.ts";
 import { instrument } from "../../actors/telemetry/instrument.ts";
 import type { Cluster } from "../../core/cluster.ts";
 import type { ElectionReport } from "../../core/election/election.ts";
-import { SwleError } from "../../core/errors.ts";
+import { demand, SwleError } from "../../core/errors.ts";
 import type { ReplicaEvent } from "../../core/events.ts";
 import { decodeResults } from "../../core/request_format.ts";
 import { createApi } from "../../net/api/app.ts";
-import { Batcher } from "../../net/client/batcher.ts";
+import { Batcher, isCrowdedOut } from "../../net/client/batcher.ts";
 import type { Result } from "../../net/client/sender.ts";
 import { DEFAULT_MAX_IN_FLIGHT } from "../../net/client/settings.ts";
 import { HttpTransport } from "../../net/http/http_transport.ts";
 import { type HostOptions, type ReplicaHost, startHost } from "../replica_host.ts";
 import { Feed, type FeedOptions } from "./feed.ts";
-import { demand, type MachineAdapter, type RanWrite } from "./machine.ts";
+import type { MachineAdapter, RanWrite } from "./machine.ts";
 import type { Applied, Commit, Replica, SubmitOptions } from "./replica.ts";
 import { typedResult } from "./typed_client.ts";
 
@@ -94,8 +94,7 @@ export class TypedReplica<S, O, R> implements Replica<O, R> {
     while (true) {
       const result = await lane.add(operations, (results, offset) => {
         const own = results[offset]!;
-        const isCrowdedOut = own instanceof SwleError && own.code === "too_large" && offset > 0;
-        return isCrowdedOut && lane === this.#reads ? undefined : own;
+        return isCrowdedOut(own, offset) && lane === this.#reads ? undefined : own;
       }, options);
       if (result) return typedResult(machine.codecs, result);
     }

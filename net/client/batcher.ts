@@ -61,6 +61,11 @@ export function split(operations: readonly Uint8Array[], batch: number): Uint8Ar
   return runs;
 }
 
+/** Whether a result was refused only because those before it had used up the answer. */
+export function isCrowdedOut(result: Result, offset: number): boolean {
+  return result instanceof SwleError && result.code === "too_large" && offset > 0;
+}
+
 /** Gathers calls into requests, in order, and bounds how many are in flight. */
 export class Batcher {
   readonly #groups: Group[] = [];

@@ -3,7 +3,7 @@ import { decodeIncrement, decodeLogPage, type LogPage } from "../../core/app/ope
 import { encodeAppend, encodeDelete, encodeGet } from "../../core/app/operations.ts";
 import { encodeIncrement, encodePut, encodeReadLog } from "../../core/app/operations.ts";
 import { SwleError } from "../../core/errors.ts";
-import { Batcher, type CallOptions, type Picker, split } from "./batcher.ts";
+import { Batcher, type CallOptions, isCrowdedOut, type Picker, split } from "./batcher.ts";
 import { awaitLogGrowth } from "./log_growth.ts";
 import { ReplicaLink } from "./replica_link.ts";
 import { Roster } from "./roster.ts";
@@ -196,8 +196,7 @@ export class Client {
     while (true) {
       const result = await this.#reads.add([operation], (results, offset) => {
         const own = results[offset]!;
-        const crowdedOut = own instanceof SwleError && own.code === "too_large" && offset > 0;
-        return crowdedOut ? undefined : unwrap(own);
+        return isCrowdedOut(own, offset) ? undefined : unwrap(own);
       }, options);
       if (result) return result;
     }

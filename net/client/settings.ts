@@ -1,5 +1,5 @@
 import type { Cluster } from "../../core/cluster.ts";
-import { SwleError } from "../../core/errors.ts";
+import { demand } from "../../core/errors.ts";
 import { MIN_REPLICAS } from "../../core/limits.ts";
 import type { ClientCrypto } from "./crypto.ts";
 import type { Fetch } from "./replica_link.ts";
@@ -32,10 +32,6 @@ export const DEFAULT_CLIENT_TIMEOUT_MS = 30_000;
 export const DEFAULT_MAX_IN_FLIGHT = 16;
 /** Timers overflow beyond this. */
 const MAX_TIMEOUT_MS = 2 ** 31 - 1;
-
-function demand(condition: unknown, message: string): void {
-  if (!condition) throw new SwleError("configuration", message);
-}
 
 export function checkSettings(cluster: ClientCluster, options: ClientOptions): void {
   demand(

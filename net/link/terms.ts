@@ -4,9 +4,7 @@ import { decodeWhole, utf8, Writer } from "../../core/bytes.ts";
 import type { Membership } from "../../core/cluster.ts";
 import { committeeOf } from "../../core/committee.ts";
 import { sha256 } from "../../core/hash.ts";
-
-/** The version of everything that follows the handshake: frames, batches and messages. */
-export const WIRE_VERSION = 1;
+import { WIRE_VERSION } from "../../core/messages.ts";
 
 const MAX_TERMS = 64;
 const MAX_TERM_BYTES = 64;
