@@ -5,6 +5,6 @@
  * @module
  */
 
-export type { Codec, Codecs } from "./host/embed/codec.ts";
-export { type TypedClient, typedClient } from "./host/embed/typed_client.ts";
-export * from "./net/client/mod.ts";
+export type { Codec, Codecs } from "./client/codec.ts";
+export { type TypedClient, typedClient } from "./client/typed_client.ts";
+export * from "./client/mod.ts";

@@ -21,7 +21,7 @@ export {
 } from "./actors/runtime/actor_system.ts";
 export type { Clock } from "./actors/runtime/clock.ts";
 export type { Lane } from "./actors/runtime/mailbox.ts";
-export type { Hash } from "./core/bytes.ts";
+export type { Hash } from "./core/wire/bytes.ts";
 export type {
   Ballot,
   Election,
@@ -59,8 +59,8 @@ export {
   verifyBallot,
   verifyLeaderCertificate,
 } from "./core/election/signed_ballot.ts";
-export type { Signer, Verifier } from "./core/signer.ts";
-export type { Domain } from "./core/statement.ts";
+export type { Signer, Verifier } from "./core/wire/signer.ts";
+export type { Domain } from "./core/wire/statement.ts";
 
 /** Makes one replica's election, of the policy that `settings.election` names. */
 export const createElection: ElectionFactory = create;

@@ -10,11 +10,15 @@ export type { Cluster, ConsensusSettings, Member } from "./core/cluster.ts";
 export { type ErrorCode, SwleError } from "./core/errors.ts";
 export type { CommitEvent, ElectionEvent, PeerState } from "./core/events.ts";
 export type { PhaseName, ReplicaEvent } from "./core/events.ts";
-export { type ClusterOptions, createCluster, type CreatedCluster } from "./host/create_cluster.ts";
-export type { Codec, Codecs } from "./host/embed/codec.ts";
+export {
+  type ClusterOptions,
+  createCluster,
+  type CreatedCluster,
+} from "./host/config/create_cluster.ts";
+export type { Codec, Codecs } from "./client/codec.ts";
 export type { FeedOptions } from "./host/embed/feed.ts";
 export type { Machine } from "./host/embed/machine.ts";
 export type { Applied, Commit, Replica, SubmitOptions } from "./host/embed/replica.ts";
-export { type ReplicaOptions, startReplica } from "./host/replica.ts";
+export { type ReplicaOptions, startReplica } from "./host/embed/start_replica.ts";
 export type { TransportOptions } from "./net/link/options.ts";
 export type { Transport, TransportListener } from "./net/transport.ts";

@@ -1,9 +1,14 @@
 // Answers peers' questions from the store.
 
-import { type Block, encodeBody } from "../core/block.ts";
+import { type Block, encodeBody } from "../core/wire/block.ts";
 import { encodeManifest } from "../core/ledger/manifest.ts";
 import { MIB } from "../core/limits.ts";
-import { MAX_SYNC_ENTRIES, type Message, type Query, type SyncEntry } from "../core/messages.ts";
+import {
+  MAX_SYNC_ENTRIES,
+  type Message,
+  type Query,
+  type SyncEntry,
+} from "../core/wire/messages.ts";
 import type { Store } from "./storage/store.ts";
 
 /** An answer ends at the first block past either, so that it never holds up a view for long. */

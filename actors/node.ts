@@ -1,11 +1,11 @@
-import { admissionOf } from "../core/admission.ts";
-import type { Header } from "../core/block.ts";
+import { admissionOf } from "../core/ledger/admission.ts";
+import type { Header } from "../core/wire/block.ts";
 import type { Committee } from "../core/committee.ts";
 import type { ElectionFactory } from "../core/election/election.ts";
 import type { ReplicaEvent } from "../core/events.ts";
 import { Consensus, type DurableState } from "../core/hotstuff/consensus.ts";
-import type { Signer } from "../core/signer.ts";
-import type { StateMachine } from "../core/state_machine.ts";
+import type { Signer } from "../core/wire/signer.ts";
+import type { StateMachine } from "../core/ledger/state_machine.ts";
 import { electionActor, type ElectionMessage } from "./election_actor.ts";
 import { LedgerActor, type LedgerLinks, type LedgerMessage } from "./ledger_actor.ts";
 import { ReplicaActor, type ReplicaLinks, type ReplicaMessage } from "./replica_actor.ts";

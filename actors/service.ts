@@ -1,12 +1,12 @@
 // What the client API, the dashboard and telemetry may ask of a running replica.
 
-import type { Hash } from "../core/bytes.ts";
+import type { Hash } from "../core/wire/bytes.ts";
 import type { Committee } from "../core/committee.ts";
 import type { ElectionReport } from "../core/election/election.ts";
 import type { PeerState, ReplicaEvent } from "../core/events.ts";
-import type { Equivocation } from "../core/evidence.ts";
-import type { Request } from "../core/request.ts";
-import type { Answer } from "../core/request_format.ts";
+import type { Equivocation } from "../core/wire/evidence.ts";
+import type { Request } from "../core/wire/request.ts";
+import type { Answer } from "../core/wire/request_format.ts";
 import type { CommittedBlock } from "./storage/store.ts";
 
 /** Another replica, as this one sees it. */

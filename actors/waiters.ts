@@ -1,7 +1,7 @@
-import type { Hash } from "../core/bytes.ts";
+import type { Hash } from "../core/wire/bytes.ts";
 import { SwleError } from "../core/errors.ts";
 import { REQUEST_WAIT_MS } from "../core/limits.ts";
-import type { Answer } from "../core/request_format.ts";
+import type { Answer } from "../core/wire/request_format.ts";
 import type { Reply } from "./runtime/actor_system.ts";
 
 export const MAX_WAITERS = 16_384;

@@ -1,11 +1,11 @@
 // A closed-loop load generator: a fixed number of puts is outstanding at all times.
 
 import { randomFillSync } from "node:crypto";
-import { encodePut } from "../core/app/operations.ts";
+import { encodePut } from "../core/store/operations.ts";
 import { SwleError } from "../core/errors.ts";
-import { split } from "../net/client/batcher.ts";
-import type { Client } from "../net/client/mod.ts";
-import { isRefusal } from "../net/client/replica_link.ts";
+import { split } from "../client/batcher.ts";
+import type { Client } from "../client/mod.ts";
+import { isRefusal } from "../client/replica_link.ts";
 import { LatencyHistogram } from "./latency_histogram.ts";
 
 export const DEFAULT_VALUE_BYTES = 128;

@@ -1,6 +1,6 @@
 // Cleans up after a parent that dies without the chance to do so itself.
 
-import { utf8 } from "../core/bytes.ts";
+import { utf8 } from "../core/wire/bytes.ts";
 
 // The system closes a dead parent's end of the pipe, whatever killed it. The replicas cannot watch
 // for that themselves, since one may be frozen by SIGSTOP.

@@ -1,22 +1,22 @@
 // The `swle` command.
 
-import { register as backup } from "./commands/backup.ts";
-import { register as remove } from "./commands/delete.ts";
-import { register as demo } from "./commands/demo.ts";
-import { register as dev } from "./commands/dev.ts";
-import { register as get } from "./commands/get.ts";
-import { register as increment } from "./commands/increment.ts";
-import { register as init } from "./commands/init.ts";
-import { register as keygen } from "./commands/keygen.ts";
-import { register as load } from "./commands/load.ts";
-import { register as log } from "./commands/log.ts";
-import { register as put } from "./commands/put.ts";
-import { register as restore } from "./commands/restore.ts";
-import { register as run } from "./commands/run.ts";
-import { register as simulate } from "./commands/simulate.ts";
-import { register as status } from "./commands/status.ts";
-import { register as submit } from "./commands/submit.ts";
-import { register as verify } from "./commands/verify.ts";
+import { register as backup } from "./backup.ts";
+import { register as remove } from "./delete.ts";
+import { register as demo } from "./demo.ts";
+import { register as dev } from "./dev.ts";
+import { register as get } from "./get.ts";
+import { register as increment } from "./increment.ts";
+import { register as init } from "./init.ts";
+import { register as keygen } from "./keygen.ts";
+import { register as load } from "./load.ts";
+import { register as log } from "./log.ts";
+import { register as put } from "./put.ts";
+import { register as restore } from "./restore.ts";
+import { register as run } from "./run.ts";
+import { register as simulate } from "./simulate.ts";
+import { register as status } from "./status.ts";
+import { register as submit } from "./submit.ts";
+import { register as verify } from "./verify.ts";
 import { runProgram } from "./program.ts";
 
 /** By heading, in the order of `swle --help`. */

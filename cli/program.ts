@@ -3,7 +3,7 @@
 import { Command, CommanderError } from "commander";
 import { messageOf, SwleError } from "../core/errors.ts";
 import config from "../deno.json" with { type: "json" };
-import { note, oneLine, OutputClosed, writeOut } from "./output.ts";
+import { note, oneLine, OutputClosed, writeOut } from "./common/output.ts";
 
 const EXIT_FAILED = 1;
 const EXIT_USAGE = 2;

@@ -1,6 +1,6 @@
 // The contents of `cluster.json`. Web APIs only: the client imports it.
 
-import { Writer } from "./bytes.ts";
+import { Writer } from "./wire/bytes.ts";
 import type { ElectionSettings } from "./election/election.ts";
 
 /** The version of the `cluster.json` format that this code writes. */

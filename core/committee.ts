@@ -1,8 +1,8 @@
 import { type ConsensusSettings, identityPreimage, type Membership } from "./cluster.ts";
 import { maxFaulty, quorumSize } from "./election/quorum.ts";
-import { sha256 } from "./hash.ts";
+import { sha256 } from "./wire/hash.ts";
 import { MAX_BATCH } from "./limits.ts";
-import type { Domain } from "./statement.ts";
+import type { Domain } from "./wire/statement.ts";
 
 /** The members of a cluster as the protocol counts them. */
 export interface Committee extends Domain {

@@ -1,4 +1,4 @@
-import type { Hash } from "./bytes.ts";
+import type { Hash } from "./wire/bytes.ts";
 import type { ScoreChange, Tally } from "./election/election.ts";
 
 /** The phases of a view, each named for what the replica is then waiting to finish. */

@@ -1,7 +1,7 @@
-import type { Block, Header } from "./block.ts";
-import type { Hash } from "./bytes.ts";
-import type { Certificate } from "./certificate.ts";
-import type { Equivocation } from "./evidence.ts";
+import type { Block, Header } from "./wire/block.ts";
+import type { Hash } from "./wire/bytes.ts";
+import type { Certificate } from "./wire/certificate.ts";
+import type { Equivocation } from "./wire/evidence.ts";
 import type { Manifest } from "./ledger/manifest.ts";
 
 /** One change to a replica's durable state. */

@@ -5,19 +5,19 @@ import { systemClock } from "../actors/runtime/clock.ts";
 import type { ReplicaService, ReplicaStatus, WaitOptions } from "../actors/service.ts";
 import type { CommittedBlock, Store } from "../actors/storage/store.ts";
 import type { LedgerMessage } from "../actors/ledger_actor.ts";
-import { type Hash, Writer } from "../core/bytes.ts";
+import { type Hash, Writer } from "../core/wire/bytes.ts";
 import type { Cluster } from "../core/cluster.ts";
 import { type Committee, committeeOf } from "../core/committee.ts";
 import type { ElectionReport } from "../core/election/election.ts";
 import { createElection } from "../core/election/policies.ts";
 import { SwleError } from "../core/errors.ts";
 import type { ReplicaEvent } from "../core/events.ts";
-import type { Equivocation } from "../core/evidence.ts";
+import type { Equivocation } from "../core/wire/evidence.ts";
 import { keyedNonce } from "../core/ledger/idempotency.ts";
-import { parseRequest, type Request } from "../core/request.ts";
-import { type Answer, encodeRequest } from "../core/request_format.ts";
-import { ed25519Signer, type Signer } from "../core/signer.ts";
-import type { StateMachine } from "../core/state_machine.ts";
+import { parseRequest, type Request } from "../core/wire/request.ts";
+import { type Answer, encodeRequest } from "../core/wire/request_format.ts";
+import { ed25519Signer, type Signer } from "../core/wire/signer.ts";
+import type { StateMachine } from "../core/ledger/state_machine.ts";
 import type { Transport } from "../net/transport.ts";
 
 /** How long after its start a replica holds new requests back to learn its peers' height. */

@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
-import { equalBytes } from "../core/bytes.ts";
+import { equalBytes } from "../core/wire/bytes.ts";
 import { KIB, MAX_MESSAGE_BYTES, MIB } from "../core/limits.ts";
 import type { Transport } from "./transport.ts";
 import { Probe, until } from "./conformance_probe.ts";

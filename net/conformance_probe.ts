@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
-import { equalBytes } from "../core/bytes.ts";
+import { equalBytes } from "../core/wire/bytes.ts";
 import type { Transport, TransportListener } from "./transport.ts";
 
 /** Long, because it only decides how soon a failing check gives up. */

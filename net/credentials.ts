@@ -1,8 +1,8 @@
 // A replica has one secret: the Ed25519 seed that signs its votes is also its TLS key.
 
 import { getPublicKeyAsync, Point } from "@noble/ed25519";
-import { toHex } from "../core/bytes.ts";
-import { privateKeyObject } from "../core/signer.ts";
+import { toHex } from "../core/wire/bytes.ts";
+import { privateKeyObject } from "../core/wire/signer.ts";
 
 /** What `swle init` makes for one replica. */
 export interface Identity {

@@ -5,8 +5,8 @@ import { AsnConvert, OctetString } from "@peculiar/asn1-schema";
 import * as x509 from "@peculiar/asn1-x509";
 import { sign, X509Certificate } from "node:crypto";
 import { isIP } from "node:net";
-import { fromHex } from "../core/bytes.ts";
-import { privateKeyObject } from "../core/signer.ts";
+import { fromHex } from "../core/wire/bytes.ts";
+import { privateKeyObject } from "../core/wire/signer.ts";
 
 // The certificate is pinned and lives as long as its key, so no clock may put it out of date. The
 // end is RFC 5280's value for "no expiry".

@@ -1,7 +1,7 @@
 // Runs the tools that build and check a release.
 
 import { fileURLToPath } from "node:url";
-import { fromUtf8 } from "../core/bytes.ts";
+import { fromUtf8 } from "../core/wire/bytes.ts";
 
 export const ROOT = fileURLToPath(new URL("..", import.meta.url));
 

@@ -2,7 +2,7 @@
 
 import { join } from "node:path";
 import { DatabaseSync, type StatementSync } from "node:sqlite";
-import type { Hash } from "../../core/bytes.ts";
+import type { Hash } from "../../core/wire/bytes.ts";
 import { SwleError } from "../../core/errors.ts";
 import { KIB, MIB } from "../../core/limits.ts";
 import { DamageError, explain, ifPresent } from "./faults.ts";

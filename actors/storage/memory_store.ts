@@ -1,7 +1,7 @@
-import type { Block, Header } from "../../core/block.ts";
-import { EMPTY, type Hash } from "../../core/bytes.ts";
-import type { Certificate } from "../../core/certificate.ts";
-import type { Equivocation } from "../../core/evidence.ts";
+import type { Block, Header } from "../../core/wire/block.ts";
+import { EMPTY, type Hash } from "../../core/wire/bytes.ts";
+import type { Certificate } from "../../core/wire/certificate.ts";
+import type { Equivocation } from "../../core/wire/evidence.ts";
 import { headOf, type Manifest } from "../../core/ledger/manifest.ts";
 import type { Write } from "../../core/writes.ts";
 import type { CommittedBlock, Store } from "./store.ts";

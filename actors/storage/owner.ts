@@ -1,6 +1,6 @@
 // Which replica of which cluster a database belongs to.
 
-import { fromUtf8, utf8 } from "../../core/bytes.ts";
+import { fromUtf8, utf8 } from "../../core/wire/bytes.ts";
 import type { Committee } from "../../core/committee.ts";
 import { SwleError } from "../../core/errors.ts";
 import { type Database, RecordKey } from "./database.ts";

@@ -1,12 +1,16 @@
 // What the rows of each table hold. A change here needs a new schema version.
 
-import { type Block, type Header, readHeader } from "../../core/block.ts";
-import { decodeWhole, Reader, Writer } from "../../core/bytes.ts";
-import { type Certificate, readCertificate, writeCertificate } from "../../core/certificate.ts";
+import { type Block, type Header, readHeader } from "../../core/wire/block.ts";
+import { decodeWhole, Reader, Writer } from "../../core/wire/bytes.ts";
+import {
+  type Certificate,
+  readCertificate,
+  writeCertificate,
+} from "../../core/wire/certificate.ts";
 import { decodeManifest, type Manifest } from "../../core/ledger/manifest.ts";
 import { MAX_BATCH, MAX_BLOCK_BYTES } from "../../core/limits.ts";
-import { parseRequest } from "../../core/request.ts";
-import { encodeTransient } from "../../core/slab.ts";
+import { parseRequest } from "../../core/wire/request.ts";
+import { encodeTransient } from "../../core/wire/slab.ts";
 import { type Database, SAFETY_KEY } from "./database.ts";
 import type { Row } from "./table.ts";
 

@@ -1,4 +1,4 @@
-import type { Hash } from "../../core/bytes.ts";
+import type { Hash } from "../../core/wire/bytes.ts";
 import { headOf, type Manifest } from "../../core/ledger/manifest.ts";
 import type { Database } from "./database.ts";
 import { DamageError, explaining } from "./faults.ts";

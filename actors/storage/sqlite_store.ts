@@ -1,8 +1,12 @@
-import type { Block, Header } from "../../core/block.ts";
-import { EMPTY, type Hash } from "../../core/bytes.ts";
+import type { Block, Header } from "../../core/wire/block.ts";
+import { EMPTY, type Hash } from "../../core/wire/bytes.ts";
 import type { Committee } from "../../core/committee.ts";
 import { SwleError } from "../../core/errors.ts";
-import { decodeEquivocation, encodeEquivocation, type Equivocation } from "../../core/evidence.ts";
+import {
+  decodeEquivocation,
+  encodeEquivocation,
+  type Equivocation,
+} from "../../core/wire/evidence.ts";
 import { encodeManifest, headOf, type Manifest } from "../../core/ledger/manifest.ts";
 import type { Write } from "../../core/writes.ts";
 import { Database, databasePath, hasDatabase, RecordKey, SAFETY_KEY } from "./database.ts";

@@ -1,9 +1,9 @@
-import type { Block } from "../../core/block.ts";
+import type { Block } from "../../core/wire/block.ts";
 import { SwleError } from "../../core/errors.ts";
 import type { ReplicaEvent } from "../../core/events.ts";
 import { headOf } from "../../core/ledger/manifest.ts";
 import { MIB } from "../../core/limits.ts";
-import { encodeMessage, type Query } from "../../core/messages.ts";
+import { encodeMessage, type Query } from "../../core/wire/messages.ts";
 import type { Write } from "../../core/writes.ts";
 import { answerQuery } from "../archive.ts";
 import type { ActorContext, ActorTimer, Behaviour } from "../runtime/actor_system.ts";

@@ -1,6 +1,6 @@
 import type { DatabaseSync, StatementSync } from "node:sqlite";
 import { crc32 } from "node:zlib";
-import { EMPTY } from "../../core/bytes.ts";
+import { EMPTY } from "../../core/wire/bytes.ts";
 import { DamageError, explaining } from "./faults.ts";
 
 export interface Row {

@@ -1,7 +1,7 @@
 // The rules that both stores apply before they change the chain.
 
-import type { Header } from "../../core/block.ts";
-import type { Hash } from "../../core/bytes.ts";
+import type { Header } from "../../core/wire/block.ts";
+import type { Hash } from "../../core/wire/bytes.ts";
 import { SwleError } from "../../core/errors.ts";
 import { headOf, type Manifest } from "../../core/ledger/manifest.ts";
 

@@ -9,9 +9,9 @@ import {
   TraceFlags,
   type Tracer,
 } from "@opentelemetry/api";
-import { utf8 } from "../../core/bytes.ts";
-import { sha256 } from "../../core/hash.ts";
-import type { Domain } from "../../core/statement.ts";
+import { utf8 } from "../../core/wire/bytes.ts";
+import { sha256 } from "../../core/wire/hash.ts";
+import type { Domain } from "../../core/wire/statement.ts";
 
 /** The instrumentation scope of all spans and metrics. */
 export const SCOPE = "swle";
@@ -40,7 +40,7 @@ export function viewContext({ identity, epoch }: Domain, view: number): SpanCont
 
 /**
  * The API's only way to choose a trace id is to name a parent, which nobody can then export, since
- * span ids cannot be chosen at all. Whoever owns the provider can do better: see cli/telemetry/.
+ * span ids cannot be chosen at all. Whoever owns the provider can do better: see cli/run/telemetry/.
  */
 export function underSharedParent(tracer: Tracer): StartInTrace {
   return (name, options, shared) =>

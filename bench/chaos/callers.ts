@@ -2,11 +2,11 @@
 
 import { setTimeout as sleep } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
-import { fromUtf8 } from "../../core/bytes.ts";
+import { fromUtf8 } from "../../core/wire/bytes.ts";
 import { SwleError } from "../../core/errors.ts";
-import type { Client } from "../../net/client/mod.ts";
+import type { Client } from "../../client/mod.ts";
 import type { LocalCluster } from "../local_cluster.ts";
-import type { Random } from "../sim/random.ts";
+import type { Random } from "../../sim/random.ts";
 import { type Call, isWrite, type Result } from "./history.ts";
 
 /** Short, so that a retry often races the attempt before it. */

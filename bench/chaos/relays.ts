@@ -1,8 +1,8 @@
 // A network that can be cut without privileges: each replica dials each peer through a relay.
 
 import { join } from "node:path";
-import { addressOfUrl, LOOPBACK, parseAddress } from "../../host/address.ts";
-import { CLUSTER_FILE, formatCluster } from "../../host/cluster_file.ts";
+import { addressOfUrl, LOOPBACK, parseAddress } from "../../host/config/address.ts";
+import { CLUSTER_FILE, formatCluster } from "../../host/config/cluster_file.ts";
 import type { LocalCluster } from "../local_cluster.ts";
 
 const BUFFER_BYTES = 64 * 1024;

@@ -3,7 +3,7 @@
 import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { fromUtf8 } from "../../core/bytes.ts";
+import { fromUtf8 } from "../../core/wire/bytes.ts";
 import { messageOf } from "../../core/errors.ts";
 import { LocalCluster } from "../local_cluster.ts";
 import { swleCommand } from "../swle_command.ts";

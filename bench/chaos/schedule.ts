@@ -1,6 +1,6 @@
 // Which faults strike, and when. It depends on the seed alone.
 
-import { Random } from "../sim/random.ts";
+import { Random } from "../../sim/random.ts";
 import type { CutMode } from "./relays.ts";
 
 const MAX_FAULTS_AT_ONCE = 3;

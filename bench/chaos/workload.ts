@@ -2,9 +2,9 @@
 
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../../core/errors.ts";
-import { Client } from "../../net/client/mod.ts";
+import { Client } from "../../client/mod.ts";
 import type { LocalCluster } from "../local_cluster.ts";
-import { Random } from "../sim/random.ts";
+import { Random } from "../../sim/random.ts";
 import { type Caller, httpCaller, libraryCaller } from "./callers.ts";
 import { type Call, isWrite, type Operation, type Page } from "./history.ts";
 

@@ -6,7 +6,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { Buffer } from "node:buffer";
 import * as grpc from "@grpc/grpc-js";
 import protobuf from "protobufjs";
-import { EMPTY, utf8 } from "../../core/bytes.ts";
+import { EMPTY, utf8 } from "../../core/wire/bytes.ts";
 import { SwleError } from "../../core/errors.ts";
 import { freePortRange } from "../free_ports.ts";
 import {

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { DEFAULT_BATCH } from "../../core/cluster.ts";
-import type { Client } from "../../net/client/mod.ts";
+import type { Client } from "../../client/mod.ts";
 import { runLoad } from "../load.ts";
 import { LocalCluster } from "../local_cluster.ts";
 import { clientOf, show } from "./rig.ts";

@@ -4,7 +4,7 @@ import { cpus } from "node:os";
 import { DEFAULT_BATCH } from "../../core/cluster.ts";
 import { messageOf } from "../../core/errors.ts";
 import { NATIVE_CRYPTO } from "../../host/native_crypto.ts";
-import { Client } from "../../net/client/mod.ts";
+import { Client } from "../../client/mod.ts";
 import { type LoadOptions, type LoadResult, MAX_REQUESTS_IN_FLIGHT, runLoad } from "../load.ts";
 import type { LocalCluster } from "../local_cluster.ts";
 

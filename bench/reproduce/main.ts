@@ -2,7 +2,7 @@
 
 import { parseArgs } from "node:util";
 import { messageOf } from "../../core/errors.ts";
-import { simulate, type SimulationOptions } from "../sim/simulate.ts";
+import { simulate, type SimulationOptions } from "../../sim/simulate.ts";
 import { CPU_POLICIES, CPU_SIZES, describeCost, measureCpu } from "./cpu.ts";
 import { count, page, table } from "./html.ts";
 import { Notebook } from "./notebook.ts";

@@ -1,4 +1,4 @@
-import type { Figures, SimulationOptions } from "../sim/simulate.ts";
+import type { Figures, SimulationOptions } from "../../sim/simulate.ts";
 
 /** What is kept of one simulation. */
 export interface Run {

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Cluster } from "../../core/cluster.ts";
 import { SwleError } from "../../core/errors.ts";
-import { replicaFolderPath } from "../../host/replica_folder.ts";
-import type { Condition, DevState, Picture } from "../../net/dashboard/picture.ts";
+import { replicaFolderPath } from "../../host/config/replica_folder.ts";
+import type { Condition, DevState, Picture } from "../../api/dashboard/picture.ts";
 import { DevReplica } from "./dev_replica.ts";
 import { GentleLoad } from "./gentle_load.ts";
 import { addDevRoutes } from "./routes.ts";

@@ -1,13 +1,13 @@
 import { Hono } from "hono";
 import { messageOf } from "../../core/errors.ts";
 import type { ReplicaHost } from "../../host/replica_host.ts";
-import { type ApiServer, type ListenOptions, serveApi } from "../../net/api/server.ts";
-import { History } from "../../net/dashboard/history.ts";
-import { observe } from "../../net/dashboard/observer.ts";
-import type { Condition, Picture } from "../../net/dashboard/picture.ts";
-import { type Attach, type ServedReplica, serveReplica } from "../serve_replica.ts";
-import { telemetry } from "../telemetry/attach.ts";
-import { Log } from "../telemetry/log.ts";
+import { type ApiServer, type ListenOptions, serveApi } from "../../api/server.ts";
+import { History } from "../../api/dashboard/history.ts";
+import { observe } from "../../api/dashboard/observer.ts";
+import type { Condition, Picture } from "../../api/dashboard/picture.ts";
+import { type Attach, type ServedReplica, serveReplica } from "../run/serve_replica.ts";
+import { telemetry } from "../run/telemetry/attach.ts";
+import { Log } from "../run/telemetry/log.ts";
 import { stallable } from "./stall.ts";
 
 export interface DevReplicaOptions {

@@ -1,4 +1,4 @@
-import { encodePut } from "../../core/app/operations.ts";
+import { encodePut } from "../../core/store/operations.ts";
 import type { ReplicaHost } from "../../host/replica_host.ts";
 
 /** About ten views a second: slow enough to watch, and a first probation passes in half a minute. */

@@ -1,7 +1,7 @@
 import type { Hono } from "hono";
-import { jsonResponse } from "../../net/api/responses.ts";
-import controls from "../../net/dashboard/page/controls.js" with { type: "text" };
-import { addDashboard, addScript } from "../../net/dashboard/routes.ts";
+import { jsonResponse } from "../../api/responses.ts";
+import controls from "../../api/dashboard/page/controls.js" with { type: "text" };
+import { addDashboard, addScript } from "../../api/dashboard/routes.ts";
 import { ACTIONS } from "./actions.ts";
 import type { DevCluster } from "./dev_cluster.ts";
 

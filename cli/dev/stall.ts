@@ -1,4 +1,4 @@
-import { decodeMessage } from "../../core/messages.ts";
+import { decodeMessage } from "../../core/wire/messages.ts";
 import type { Transport } from "../../net/transport.ts";
 
 /** The paper's Byzantine fault: while `isStalled`, everything is sent but proposals. */

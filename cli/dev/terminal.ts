@@ -3,7 +3,7 @@
 import { createInterface } from "node:readline";
 import process from "node:process";
 import { messageOf, SwleError } from "../../core/errors.ts";
-import { formatTable, note, oneLine } from "../output.ts";
+import { formatTable, note, oneLine } from "../common/output.ts";
 import { ACTIONS } from "./actions.ts";
 import type { DevCluster } from "./dev_cluster.ts";
 

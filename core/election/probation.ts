@@ -2,7 +2,7 @@
 // R5 do for its score. Its last turn within the term is a trial. Readmitted outright, a replica that
 // is still faulty would be elected for a whole window before its first failure showed.
 
-import type { Reader, Writer } from "../bytes.ts";
+import type { Reader, Writer } from "../wire/bytes.ts";
 import type { ElectionSettings } from "./election.ts";
 import { maxFaulty } from "./quorum.ts";
 import { horizonViews, initialLeader } from "./schedule.ts";

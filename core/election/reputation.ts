@@ -1,6 +1,6 @@
 // One replica's scores for all, and rules R1 to R5. Scores are whole numbers in units of 1/n.
 
-import type { Reader, Writer } from "../bytes.ts";
+import type { Reader, Writer } from "../wire/bytes.ts";
 import type { ElectionSettings, FinalizedView, ScoreChange, ScoreChanges } from "./election.ts";
 import { quorumSize } from "./quorum.ts";
 

@@ -1,6 +1,6 @@
 // The paper's "Original": every view is led by its initial leader.
 
-import { EMPTY } from "../bytes.ts";
+import { EMPTY } from "../wire/bytes.ts";
 import type { Election, ElectionOptions } from "./election.ts";
 import { upcomingViews } from "./leader_list.ts";
 import { everyone, initialLeader, targetView } from "./schedule.ts";

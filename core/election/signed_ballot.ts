@@ -1,8 +1,8 @@
 // Ballots that carry a signature of their own, for a protocol with no vote for them to ride on.
 
-import { writeReplicaSet } from "../replica_set.ts";
-import type { Signer, Verifier } from "../signer.ts";
-import { type Domain, Kind, statement } from "../statement.ts";
+import { writeReplicaSet } from "../wire/replica_set.ts";
+import type { Signer, Verifier } from "../wire/signer.ts";
+import { type Domain, Kind, statement } from "../wire/statement.ts";
 import type { Ballot, ElectionRules, Tally } from "./election.ts";
 import {
   type CastBallot,

@@ -1,8 +1,8 @@
 // Sliding Window Leader Election. The paper's parts are in reputation.ts (R1 to R5), schedule.ts
 // (the target view), candidates.ts (Algorithms 1 and 2) and leader_list.ts (Algorithm 3). The policy
-// `swle` adds a score ceiling, probation.ts and presence.ts.
+// `swle` adds a score ceiling, probation.ts and absences.ts.
 
-import { decodeWhole, malformed, type Reader, Writer } from "../bytes.ts";
+import { decodeWhole, malformed, type Reader, Writer } from "../wire/bytes.ts";
 import { messageOf, SwleError } from "../errors.ts";
 import { generateCandidates, selectCandidate } from "./candidates.ts";
 import type {
@@ -16,7 +16,7 @@ import type {
   ScoreChange,
 } from "./election.ts";
 import { LeaderList, upcomingViews } from "./leader_list.ts";
-import { Presence } from "./presence.ts";
+import { Absences } from "./absences.ts";
 import { Probation } from "./probation.ts";
 import { Reputation } from "./reputation.ts";
 import { everyone, horizonViews, targetView } from "./schedule.ts";
@@ -32,7 +32,7 @@ export class Swle implements Election {
   readonly #leaders: LeaderList;
   readonly #reputation: Reputation;
   readonly #probation: Probation;
-  readonly #presence: Presence;
+  readonly #absences: Absences;
   #view = 0;
   #finalizedView = 0;
   /** The latest view that a quorum gave up, and the latest of those that this replica led. */
@@ -57,7 +57,7 @@ export class Swle implements Election {
     const ceiling = hardened ? -settings.scoreChanges.timeout : Number.MAX_SAFE_INTEGER;
     this.#reputation = new Reputation(size, settings, ceiling, onScore && this.#announce);
     this.#probation = new Probation(size, settings);
-    this.#presence = new Presence(size);
+    this.#absences = new Absences(size);
     if (saved) this.#restore(saved);
   }
 
@@ -94,7 +94,7 @@ export class Swle implements Election {
     if (!this.#isUndecided(view)) return;
     const leader = this.leaderOf(view);
     if (this.#hardened && leader === this.#options.self) this.#failedView = view;
-    this.#reputation.timeOut(view, this.#presence.excuses(leader, view));
+    this.#reputation.timeOut(view, this.#absences.excuses(leader, view));
   }
 
   abandon(view: number): void {
@@ -102,7 +102,7 @@ export class Swle implements Election {
     this.timeOut(view);
     this.#abandonedView = view;
     const leader = this.leaderOf(view);
-    if (!this.#hardened || this.#presence.excuses(leader, view)) return;
+    if (!this.#hardened || this.#absences.excuses(leader, view)) return;
     if (this.#probation.strike(leader, view)) {
       this.#announce(leader, "probation", this.#reputation.scores[leader]!);
     }
@@ -137,8 +137,8 @@ export class Swle implements Election {
     const { self, size, settings } = this.#options;
     if (!this.#hardened || replica === self) return;
     const graceThroughView = this.#view + horizonViews(size, settings.windowViews);
-    if (!this.#presence.set(replica, present, nowMs, graceThroughView)) return;
-    if (this.#isPenalized(replica) && this.#presence.drawPardon(replica)) this.#pardon(replica);
+    if (!this.#absences.set(replica, present, nowMs, graceThroughView)) return;
+    if (this.#isPenalized(replica) && this.#absences.drawPardon(replica)) this.#pardon(replica);
   }
 
   report(): ElectionReport {
@@ -192,21 +192,21 @@ export class Swle implements Election {
   }
 
   #isAdmitted(replica: number): boolean {
-    return this.#presence.has(replica) && !this.#probation.bars(replica, this.#view);
+    return this.#absences.has(replica) && !this.#probation.bars(replica, this.#view);
   }
 
   #candidates(scores: ArrayLike<number>, onTrial?: number): readonly number[] {
     const { bar } = this.#reputation;
     return generateCandidates(
       this.#replicas,
-      (id) => id === onTrial ? this.#presence.has(id) : scores[id]! >= bar && this.#isAdmitted(id),
+      (id) => id === onTrial ? this.#absences.has(id) : scores[id]! >= bar && this.#isAdmitted(id),
     );
   }
 
   /** The candidates after R5 has lifted every score to the bar. This replica is always present. */
   #lastResort(): readonly number[] {
     const admitted = generateCandidates(this.#replicas, (id) => this.#isAdmitted(id));
-    return admitted.length > 0 ? admitted : this.#replicas.filter((id) => this.#presence.has(id));
+    return admitted.length > 0 ? admitted : this.#replicas.filter((id) => this.#absences.has(id));
   }
 
   /** Between R1 and R3 a healthy leader may be under the bar, which no ballot ever shows. */
@@ -227,7 +227,7 @@ export class Swle implements Election {
   #exclusion(replica: number, score: number): Exclusion {
     const view = this.#view;
     const strikes = this.#probation.strikes(replica, view);
-    if (!this.#presence.has(replica)) {
+    if (!this.#absences.has(replica)) {
       return { replica, reason: "absent", untilView: null, strikes };
     }
     const { normalizeViews } = this.#options.settings;

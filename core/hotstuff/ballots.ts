@@ -1,11 +1,11 @@
 // Reads the ballots in votes as a leader certificate.
 
-import { equalBytes } from "../bytes.ts";
-import type { Certificate } from "../certificate.ts";
+import { equalBytes } from "../wire/bytes.ts";
+import type { Certificate } from "../wire/certificate.ts";
 import type { Ballot } from "../election/election.ts";
 import type { CastBallot } from "../election/leader_certificate.ts";
-import { Kind } from "../statement.ts";
-import { decodeBallot, makeVote, type Vote } from "../vote.ts";
+import { Kind } from "../wire/statement.ts";
+import { decodeBallot, makeVote, type Vote } from "../wire/vote.ts";
 
 export interface VotedBallot extends CastBallot {
   readonly vote: Vote;

@@ -1,11 +1,11 @@
-import { type Block, type Header, payloadHash } from "../block.ts";
-import type { Hash } from "../bytes.ts";
-import type { Certificate } from "../certificate.ts";
+import { type Block, type Header, payloadHash } from "../wire/block.ts";
+import type { Hash } from "../wire/bytes.ts";
+import type { Certificate } from "../wire/certificate.ts";
 import { SwleError } from "../errors.ts";
 import { headOf, type Manifest } from "../ledger/manifest.ts";
-import type { Proposal } from "../messages.ts";
-import type { Pool } from "../pool.ts";
-import type { Request } from "../request.ts";
+import type { Proposal } from "../wire/messages.ts";
+import type { Pool } from "./pool.ts";
+import type { Request } from "../wire/request.ts";
 import type { Effects } from "./effects.ts";
 
 /** Committed blocks kept at hand for peers that just missed them. */

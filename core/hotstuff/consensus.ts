@@ -1,27 +1,27 @@
 // Basic HotStuff as a pure state machine: one input in, a list of effects out.
 
-import type { Admission } from "../admission.ts";
-import { type Block, genesisHeader, type Header } from "../block.ts";
-import type { Certificate } from "../certificate.ts";
+import type { Admission } from "../ledger/admission.ts";
+import { type Block, genesisHeader, type Header } from "../wire/block.ts";
+import type { Certificate } from "../wire/certificate.ts";
 import type { Committee } from "../committee.ts";
 import type { Ballot, ElectionRules } from "../election/election.ts";
 import type { SwleError } from "../errors.ts";
-import type { Heartbeat, Message, MessageOf, Proposal } from "../messages.ts";
-import { Pool } from "../pool.ts";
-import type { Request } from "../request.ts";
-import type { Signer } from "../signer.ts";
-import { Kind } from "../statement.ts";
-import type { Vote } from "../vote.ts";
-import { BlockFetcher } from "./block_fetcher.ts";
+import type { Heartbeat, Message, MessageOf, Proposal } from "../wire/messages.ts";
+import { Pool } from "./pool.ts";
+import type { Request } from "../wire/request.ts";
+import type { Signer } from "../wire/signer.ts";
+import { Kind } from "../wire/statement.ts";
+import type { Vote } from "../wire/vote.ts";
+import { BlockFetcher } from "./catch_up/block_fetcher.ts";
 import { Chain } from "./chain.ts";
 import type { Context } from "./context.ts";
 import { type Carrier, type Effect, Effects, type TimerName } from "./effects.ts";
 import { Gossip } from "./gossip.ts";
 import { MAX_LAG_BLOCKS, Presence, TICKS_PER_TIMEOUT } from "./presence.ts";
-import { Recovery } from "./recovery.ts";
+import { Recovery } from "./catch_up/recovery.ts";
 import { Safety } from "./safety.ts";
 import { Signatures } from "./signatures.ts";
-import { SnapshotFetcher } from "./snapshot_fetcher.ts";
+import { SnapshotFetcher } from "./catch_up/snapshot_fetcher.ts";
 import { Views } from "./views.ts";
 
 /** What a replica finds on its disk. */

@@ -1,7 +1,7 @@
-import type { Admission } from "../admission.ts";
+import type { Admission } from "../ledger/admission.ts";
 import type { Committee } from "../committee.ts";
 import type { ElectionRules } from "../election/election.ts";
-import type { Pool } from "../pool.ts";
+import type { Pool } from "./pool.ts";
 import type { Chain } from "./chain.ts";
 import type { Effects } from "./effects.ts";
 import type { Presence } from "./presence.ts";

@@ -1,9 +1,9 @@
-import type { Block } from "../block.ts";
+import type { Block } from "../wire/block.ts";
 import type { ElectionNotice, FinalizedView } from "../election/election.ts";
 import type { ReplicaEvent } from "../events.ts";
 import type { Manifest } from "../ledger/manifest.ts";
-import type { Message, Query } from "../messages.ts";
-import type { Kind } from "../statement.ts";
+import type { Message, Query } from "../wire/messages.ts";
+import type { Kind } from "../wire/statement.ts";
 import type { Write } from "../writes.ts";
 
 export type TimerName = "tick" | "view" | "new-view" | "nudge" | "fetch" | "snapshot";

@@ -1,6 +1,6 @@
-import type { Hash } from "../bytes.ts";
+import type { Hash } from "../wire/bytes.ts";
 import { SwleError } from "../errors.ts";
-import { parseRequest, type Request } from "../request.ts";
+import { parseRequest, type Request } from "../wire/request.ts";
 import type { Context } from "./context.ts";
 import { TICKS_PER_TIMEOUT } from "./presence.ts";
 

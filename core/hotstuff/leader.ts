@@ -1,9 +1,9 @@
-import { makeHeader, payloadHash } from "../block.ts";
-import { type Certificate, makeCertificate } from "../certificate.ts";
+import { makeHeader, payloadHash } from "../wire/block.ts";
+import { type Certificate, makeCertificate } from "../wire/certificate.ts";
 import { initialLeader } from "../election/schedule.ts";
-import type { Proposal } from "../messages.ts";
-import { Kind } from "../statement.ts";
-import { isPhase, type Vote } from "../vote.ts";
+import type { Proposal } from "../wire/messages.ts";
+import { Kind } from "../wire/statement.ts";
+import { isPhase, type Vote } from "../wire/vote.ts";
 import { ballotsNaming, type VotedBallot, votesOf } from "./ballots.ts";
 import { type Context, hasUndecidedBlock, hasWork } from "./context.ts";
 

@@ -1,7 +1,7 @@
-import { type Certificate, makeCertificate } from "../certificate.ts";
+import { type Certificate, makeCertificate } from "../wire/certificate.ts";
 import type { Ballot } from "../election/election.ts";
-import { Kind } from "../statement.ts";
-import { decodeBallot, type Vote } from "../vote.ts";
+import { Kind } from "../wire/statement.ts";
+import { decodeBallot, type Vote } from "../wire/vote.ts";
 import { type Context, hasWork } from "./context.ts";
 
 /** The longest timeout, as a multiple of the configured one. */

@@ -1,6 +1,6 @@
 import type { Committee } from "../committee.ts";
 import type { PeerState } from "../events.ts";
-import type { Heartbeat } from "../messages.ts";
+import type { Heartbeat } from "../wire/messages.ts";
 import type { Effects } from "./effects.ts";
 
 /** Heartbeats in one view timeout. */

@@ -11,16 +11,16 @@
 //
 // The same overlap gives Leader Uniqueness, since a replica names one next leader in each view.
 
-import type { Header } from "../block.ts";
-import { decodeWhole, EMPTY, malformed } from "../bytes.ts";
-import { type Certificate, readCertificate, writeCertificate } from "../certificate.ts";
+import type { Header } from "../wire/block.ts";
+import { decodeWhole, EMPTY, malformed } from "../wire/bytes.ts";
+import { type Certificate, readCertificate, writeCertificate } from "../wire/certificate.ts";
 import type { Committee } from "../committee.ts";
 import type { Ballot } from "../election/election.ts";
-import type { Progress } from "../messages.ts";
-import { encodeTransient } from "../slab.ts";
-import { Kind } from "../statement.ts";
-import { decodeBallot, encodeBallot, type Phase, readVote, type Subject } from "../vote.ts";
-import { viewSubject, type Vote, writeVote } from "../vote.ts";
+import type { Progress } from "../wire/messages.ts";
+import { encodeTransient } from "../wire/slab.ts";
+import { Kind } from "../wire/statement.ts";
+import { decodeBallot, encodeBallot, type Phase, readVote, type Subject } from "../wire/vote.ts";
+import { viewSubject, type Vote, writeVote } from "../wire/vote.ts";
 import type { Effects } from "./effects.ts";
 import type { Signatures } from "./signatures.ts";
 

@@ -1,9 +1,9 @@
-import { equalBytes } from "../bytes.ts";
-import { type Certificate, hasQuorum } from "../certificate.ts";
+import { equalBytes } from "../wire/bytes.ts";
+import { type Certificate, hasQuorum } from "../wire/certificate.ts";
 import type { Committee } from "../committee.ts";
-import type { Signer } from "../signer.ts";
-import { type Endorsement, makeVote, sameSubject, type Subject, type Vote } from "../vote.ts";
-import { voteStatement } from "../vote.ts";
+import type { Signer } from "../wire/signer.ts";
+import { type Endorsement, makeVote, sameSubject, type Subject, type Vote } from "../wire/vote.ts";
+import { voteStatement } from "../wire/vote.ts";
 import type { Effects } from "./effects.ts";
 
 /** Valid votes are remembered for this many views on either side of the current one. */

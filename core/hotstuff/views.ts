@@ -1,8 +1,8 @@
-import type { Certificate } from "../certificate.ts";
+import type { Certificate } from "../wire/certificate.ts";
 import type { PhaseName } from "../events.ts";
-import type { Progress } from "../messages.ts";
-import { Kind } from "../statement.ts";
-import { isPhase, type Vote } from "../vote.ts";
+import type { Progress } from "../wire/messages.ts";
+import { Kind } from "../wire/statement.ts";
+import { isPhase, type Vote } from "../wire/vote.ts";
 import { leaderNamedBy } from "./ballots.ts";
 import type { Context } from "./context.ts";
 import { Leader } from "./leader.ts";

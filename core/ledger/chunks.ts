@@ -1,7 +1,7 @@
 // A snapshot's pieces are cut into chunks of bounded size. Each chunk's first byte says whether its
 // piece goes on in the next.
 
-import { concat, Writer } from "../bytes.ts";
+import { concat, Writer } from "../wire/bytes.ts";
 import { MAX_CHUNK_BYTES } from "./manifest.ts";
 
 const DATA_BYTES = MAX_CHUNK_BYTES - 1;

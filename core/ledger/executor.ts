@@ -1,12 +1,12 @@
-import { isReadOnly } from "../admission.ts";
-import type { Block, Header } from "../block.ts";
-import { EMPTY, equalBytes, type Hash, malformed, Writer } from "../bytes.ts";
+import { isReadOnly } from "./admission.ts";
+import type { Block, Header } from "../wire/block.ts";
+import { EMPTY, equalBytes, type Hash, malformed, Writer } from "../wire/bytes.ts";
 import { messageOf, SwleError } from "../errors.ts";
 import { MAX_RESULTS_BYTES, MIB } from "../limits.ts";
-import { forEachOperation, type Request } from "../request.ts";
-import { type Answer, writeResult } from "../request_format.ts";
-import { transientBytes } from "../slab.ts";
-import type { StateMachine } from "../state_machine.ts";
+import { forEachOperation, type Request } from "../wire/request.ts";
+import { type Answer, writeResult } from "../wire/request_format.ts";
+import { transientBytes } from "../wire/slab.ts";
+import type { StateMachine } from "./state_machine.ts";
 import { wasMadeWith } from "./idempotency.ts";
 import { RecordLane } from "./record_lane.ts";
 

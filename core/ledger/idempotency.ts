@@ -2,8 +2,8 @@
 // operations, and a seal made from both. Replicas see only the nonce. So whoever holds the key can
 // tell that it was used for other operations, while a faulty replica cannot make it seem so.
 
-import { concat, equalBytes, fromHex, Writer } from "../bytes.ts";
-import { sha256 } from "../hash.ts";
+import { concat, equalBytes, fromHex, Writer } from "../wire/bytes.ts";
+import { sha256 } from "../wire/hash.ts";
 
 const PART_BYTES = 12;
 

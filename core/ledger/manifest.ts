@@ -1,5 +1,5 @@
-import { decodeWhole, type Hash, malformed, type Reader, Writer } from "../bytes.ts";
-import { type Header, readHeader } from "../block.ts";
+import { decodeWhole, type Hash, malformed, type Reader, Writer } from "../wire/bytes.ts";
+import { type Header, readHeader } from "../wire/block.ts";
 import { MIB } from "../limits.ts";
 
 const SNAPSHOT_VERSION = 1;

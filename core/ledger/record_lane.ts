@@ -1,6 +1,6 @@
-import { EMPTY, type Hash, Reader, toHex, Writer } from "../bytes.ts";
+import { EMPTY, type Hash, Reader, toHex, Writer } from "../wire/bytes.ts";
 import { KIB } from "../limits.ts";
-import type { Answer } from "../request_format.ts";
+import type { Answer } from "../wire/request_format.ts";
 import { tagOf } from "./idempotency.ts";
 
 const SEGMENT_ENTRIES = 1024;

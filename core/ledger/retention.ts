@@ -1,4 +1,4 @@
-import { type Block, bytesOf } from "../block.ts";
+import { type Block, bytesOf } from "../wire/block.ts";
 import { KIB } from "../limits.ts";
 
 /** A block larger than this counts for more than one, so that `retainBlocks` bounds the disk. */

@@ -1,7 +1,7 @@
-import { type Block, bytesOf, type Header } from "../block.ts";
-import type { Hash } from "../bytes.ts";
+import { type Block, bytesOf, type Header } from "../wire/block.ts";
+import type { Hash } from "../wire/bytes.ts";
 import type { Committee } from "../committee.ts";
-import { sha256 } from "../hash.ts";
+import { sha256 } from "../wire/hash.ts";
 import { KIB, MIB } from "../limits.ts";
 import type { Write } from "../writes.ts";
 import { chunksOf } from "./chunks.ts";

@@ -1,6 +1,6 @@
 import { demand, messageOf, SwleError } from "../../core/errors.ts";
-import type { StateMachine } from "../../core/state_machine.ts";
-import { type Codecs, codecsOf } from "./codec.ts";
+import type { StateMachine } from "../../core/ledger/state_machine.ts";
+import { type Codecs, codecsOf } from "../../client/codec.ts";
 import { decodeState, encodeState } from "./state_codec.ts";
 
 /**

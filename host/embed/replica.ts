@@ -5,7 +5,7 @@ import type { Cluster } from "../../core/cluster.ts";
 import type { ElectionReport } from "../../core/election/election.ts";
 import type { SwleError } from "../../core/errors.ts";
 import type { CommitEvent, ReplicaEvent } from "../../core/events.ts";
-import type { CallOptions } from "../../net/client/batcher.ts";
+import type { CallOptions } from "../../client/batcher.ts";
 import type { FeedOptions } from "./feed.ts";
 
 /**

@@ -7,7 +7,7 @@
 // The first piece is the version. Each further piece is a JSON list of rows, one row an object, in
 // breadth-first order so that no depth overflows the stack. Row 0 is a list that holds the root.
 
-import { fromHex, fromUtf8, toHex, utf8 } from "../../core/bytes.ts";
+import { fromHex, fromUtf8, toHex, utf8 } from "../../core/wire/bytes.ts";
 import { SwleError } from "../../core/errors.ts";
 
 const STATE_VERSION = 1;

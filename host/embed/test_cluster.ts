@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { MemoryStore } from "../../actors/storage/memory_store.ts";
-import { equalBytes } from "../../core/bytes.ts";
+import { equalBytes } from "../../core/wire/bytes.ts";
 import type { Cluster } from "../../core/cluster.ts";
 import { demand, SwleError } from "../../core/errors.ts";
-import { Client } from "../../net/client/mod.ts";
+import { Client } from "../../client/mod.ts";
 import { MemoryNetwork } from "../../net/memory_transport.ts";
-import { type ClusterOptions, createCluster } from "../create_cluster.ts";
-import { generateToken } from "../secret_files.ts";
+import { type ClusterOptions, createCluster } from "../config/create_cluster.ts";
+import { generateToken } from "../config/secret_files.ts";
 import { type Machine, MachineAdapter } from "./machine.ts";
 import type { Replica } from "./replica.ts";
 import { TypedReplica } from "./typed_replica.ts";

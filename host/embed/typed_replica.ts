@@ -5,17 +5,17 @@ import type { Cluster } from "../../core/cluster.ts";
 import type { ElectionReport } from "../../core/election/election.ts";
 import { demand, SwleError } from "../../core/errors.ts";
 import type { ReplicaEvent } from "../../core/events.ts";
-import { decodeResults } from "../../core/request_format.ts";
-import { createApi } from "../../net/api/app.ts";
-import { Batcher, isCrowdedOut } from "../../net/client/batcher.ts";
-import type { Result } from "../../net/client/sender.ts";
-import { DEFAULT_MAX_IN_FLIGHT } from "../../net/client/settings.ts";
+import { decodeResults } from "../../core/wire/request_format.ts";
+import { createApi } from "../../api/app.ts";
+import { Batcher, isCrowdedOut } from "../../client/batcher.ts";
+import type { Result } from "../../client/sender.ts";
+import { DEFAULT_MAX_IN_FLIGHT } from "../../client/settings.ts";
 import { HttpTransport } from "../../net/http/http_transport.ts";
 import { type HostOptions, type ReplicaHost, startHost } from "../replica_host.ts";
 import { Feed, type FeedOptions } from "./feed.ts";
 import type { MachineAdapter, RanWrite } from "./machine.ts";
 import type { Applied, Commit, Replica, SubmitOptions } from "./replica.ts";
-import { typedResult } from "./typed_client.ts";
+import { typedResult } from "../../client/typed_client.ts";
 
 const API_ROUTES = ["/v1/*", "/healthz", "/readyz"];
 /** What stands before a route of the client API, which is wherever the service mounted it. */

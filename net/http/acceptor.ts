@@ -1,6 +1,6 @@
 import { type Context, Hono } from "hono";
 import { randomBytes } from "node:crypto";
-import { decodeWhole, Writer } from "../../core/bytes.ts";
+import { decodeWhole, Writer } from "../../core/wire/bytes.ts";
 import { Refusal, refusalReason } from "../link/failure.ts";
 import type { Handshake } from "../link/handshake.ts";
 import type { Links } from "../link/links.ts";

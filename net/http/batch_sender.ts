@@ -1,4 +1,4 @@
-import { EMPTY } from "../../core/bytes.ts";
+import { EMPTY } from "../../core/wire/bytes.ts";
 import type { Channel, PeerLink } from "../link/peer_link.ts";
 import { MAX_BATCH_BYTES } from "./protocol.ts";
 import { Purpose, sealBatch, type SessionKey } from "./session_key.ts";

@@ -1,4 +1,4 @@
-import { concat } from "../../core/bytes.ts";
+import { concat } from "../../core/wire/bytes.ts";
 import { CLOSED } from "../link/failure.ts";
 import { KEEPALIVE_MS, MAX_SILENT_PERIODS } from "../link/limits.ts";
 import type { Links } from "../link/links.ts";

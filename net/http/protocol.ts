@@ -1,7 +1,7 @@
 // What both ends of an HTTP link agree on. docs/transports.md describes the routes.
 
 import { Buffer } from "node:buffer";
-import { malformed } from "../../core/bytes.ts";
+import { malformed } from "../../core/wire/bytes.ts";
 import { KIB, MIB } from "../../core/limits.ts";
 import { MAX_HANDSHAKE_BYTES } from "../link/limits.ts";
 

@@ -9,7 +9,7 @@ import {
   generateKeyPairSync,
   timingSafeEqual,
 } from "node:crypto";
-import { toHex } from "../../core/bytes.ts";
+import { toHex } from "../../core/wire/bytes.ts";
 
 export const TAG_BYTES = 32;
 export const SHARE_BYTES = 32;

@@ -8,11 +8,11 @@
 // Neither side shows its terms until the other has proved its key. The wire version is one of the
 // terms, so that replicas of different versions still get far enough to say what differs.
 
-import { decodeWhole, malformed, type Reader, Writer, ZERO_HASH } from "../../core/bytes.ts";
+import { decodeWhole, malformed, type Reader, Writer, ZERO_HASH } from "../../core/wire/bytes.ts";
 import type { Cluster } from "../../core/cluster.ts";
 import { SwleError } from "../../core/errors.ts";
-import { ed25519Signer, SIGNATURE_BYTES, type Signer } from "../../core/signer.ts";
-import { Kind, statement } from "../../core/statement.ts";
+import { ed25519Signer, SIGNATURE_BYTES, type Signer } from "../../core/wire/signer.ts";
+import { Kind, statement } from "../../core/wire/statement.ts";
 import { Refusal } from "./failure.ts";
 import { memberOf, type TransportOptions } from "./options.ts";
 import { decodeTerms, differenceBetween, encodeTerms, type Terms, termsOf } from "./terms.ts";

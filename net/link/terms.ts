@@ -1,10 +1,10 @@
 // What two members must agree on before they link, in a form that can name a difference.
 
-import { decodeWhole, utf8, Writer } from "../../core/bytes.ts";
+import { decodeWhole, utf8, Writer } from "../../core/wire/bytes.ts";
 import type { Membership } from "../../core/cluster.ts";
 import { committeeOf } from "../../core/committee.ts";
-import { sha256 } from "../../core/hash.ts";
-import { WIRE_VERSION } from "../../core/messages.ts";
+import { sha256 } from "../../core/wire/hash.ts";
+import { WIRE_VERSION } from "../../core/wire/messages.ts";
 
 const MAX_TERMS = 64;
 const MAX_TERM_BYTES = 64;

@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import dns from "node:dns";
 import type { Socket } from "node:net";
 import { connect } from "node:tls";
-import { equalBytes } from "../../core/bytes.ts";
+import { equalBytes } from "../../core/wire/bytes.ts";
 import { SwleError } from "../../core/errors.ts";
 import { pinnedName } from "../credentials.ts";
 import { listenAddress, tcpAddress } from "../link/address.ts";

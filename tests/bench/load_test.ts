@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import { LatencyHistogram } from "../../bench/latency_histogram.ts";
 import { runLoad } from "../../bench/load.ts";
-import { KeyValueMachine } from "../../core/app/key_value.ts";
-import { decodeGet, encodeGet } from "../../core/app/operations.ts";
-import { EMPTY, toHex } from "../../core/bytes.ts";
+import { KeyValueMachine } from "../../core/store/key_value.ts";
+import { decodeGet, encodeGet } from "../../core/store/operations.ts";
+import { EMPTY, toHex } from "../../core/wire/bytes.ts";
 import { SwleError } from "../../core/errors.ts";
 
 function fakeClient(run: (operations: readonly Uint8Array[]) => void = () => {}) {

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
 import { LocalCluster } from "../../bench/local_cluster.ts";
-import { readLines } from "../../host/text_file.ts";
+import { readLines } from "../../host/config/text_file.ts";
 import { eventually } from "../support/processes.ts";
 
 Deno.test("a frozen replica and its folder do not outlive a parent that is killed", async () => {

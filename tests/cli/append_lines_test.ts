@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
-import { appendEntries, entriesOf } from "../../cli/append_lines.ts";
-import { KeyValueMachine } from "../../core/app/key_value.ts";
-import { decodeLogPage, encodeReadLog } from "../../core/app/operations.ts";
-import { fromUtf8, utf8 } from "../../core/bytes.ts";
+import { appendEntries, entriesOf } from "../../cli/submit/append_lines.ts";
+import { KeyValueMachine } from "../../core/store/key_value.ts";
+import { decodeLogPage, encodeReadLog } from "../../core/store/operations.ts";
+import { fromUtf8, utf8 } from "../../core/wire/bytes.ts";
 import { SwleError } from "../../core/errors.ts";
 
 /** A log in memory. `before` runs ahead of each request, with its number. */

@@ -2,8 +2,8 @@
 
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { formatKeyFile, generateSecretKey, publicKeyOf } from "../../host/secret_files.ts";
-import { readLines } from "../../host/text_file.ts";
+import { formatKeyFile, generateSecretKey, publicKeyOf } from "../../host/config/secret_files.ts";
+import { readLines } from "../../host/config/text_file.ts";
 import {
   assertRefused,
   eventually,

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { readdirSync } from "node:fs";
-import { readLines } from "../../host/text_file.ts";
+import { readLines } from "../../host/config/text_file.ts";
 import { spawnSwle, tempFolder } from "../support/processes.ts";
 
 Deno.test("the demo shows a replica lose its turn, and cleans up on Ctrl-C", async () => {

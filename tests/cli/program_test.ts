@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import config from "../../deno.json" with { type: "json" };
-import { readClusterFile } from "../../host/cluster_file.ts";
-import { publicKeyOf, readKeyFile } from "../../host/secret_files.ts";
+import { readClusterFile } from "../../host/config/cluster_file.ts";
+import { publicKeyOf, readKeyFile } from "../../host/config/secret_files.ts";
 import { assertRefused, swle, tempFolder } from "../support/processes.ts";
 
 Deno.test("--version and --help answer on standard output", async () => {

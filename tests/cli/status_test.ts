@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
-import { type Probe, probe, type Report } from "../../cli/status_probe.ts";
-import { summarize } from "../../cli/status_summary.ts";
-import { formatStatus } from "../../cli/status_table.ts";
+import { type Probe, probe, type Report } from "../../cli/status/probe.ts";
+import { summarize } from "../../cli/status/summary.ts";
+import { formatStatus } from "../../cli/status/table.ts";
 
 function report(id: number, changes: Partial<Report> = {}): Report {
   return {

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { fromUtf8 } from "../../core/bytes.ts";
+import { fromUtf8 } from "../../core/wire/bytes.ts";
 import { flipByte, safety } from "../actors/storage/fixtures.ts";
-import { storedCluster } from "../host/stored_cluster.ts";
+import { storedCluster } from "../host/maintenance/stored_cluster.ts";
 
 async function swle(...args: string[]) {
   const main = import.meta.resolve("../../cli/main.ts");

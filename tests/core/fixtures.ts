@@ -1,12 +1,12 @@
-import { makeHeader, payloadHash } from "../../core/block.ts";
-import { EMPTY, toHex, utf8, Writer, ZERO_HASH } from "../../core/bytes.ts";
-import { makeCertificate } from "../../core/certificate.ts";
+import { makeHeader, payloadHash } from "../../core/wire/block.ts";
+import { EMPTY, toHex, utf8, Writer, ZERO_HASH } from "../../core/wire/bytes.ts";
+import { makeCertificate } from "../../core/wire/certificate.ts";
 import { committeeOf } from "../../core/committee.ts";
 import { electionSettings } from "../../core/election/settings.ts";
-import { parseRequest } from "../../core/request.ts";
-import { encodeRequest } from "../../core/request_format.ts";
-import { ed25519Signer, privateKeyObject } from "../../core/signer.ts";
-import { voteStatement } from "../../core/vote.ts";
+import { parseRequest } from "../../core/wire/request.ts";
+import { encodeRequest } from "../../core/wire/request_format.ts";
+import { ed25519Signer, privateKeyObject } from "../../core/wire/signer.ts";
+import { voteStatement } from "../../core/wire/vote.ts";
 import { createPublicKey } from "node:crypto";
 
 export function keyPair(seed) {

@@ -5,7 +5,7 @@ import { Client, typedClient } from "../../client.ts";
 import { bank } from "../../docs/examples/bank.ts";
 import { serveBank } from "../../docs/examples/hono_service.ts";
 import "../../docs/examples/testing_a_machine.ts";
-import { initCluster } from "../../host/create_cluster.ts";
+import { initCluster } from "../../host/config/create_cluster.ts";
 import { deno, ROOT } from "../../scripts/commands.ts";
 import { test } from "../host/embed/sanitized.ts";
 import { eventually, tempFolder } from "../support/processes.ts";

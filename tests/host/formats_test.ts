@@ -4,13 +4,13 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { openSqliteStore } from "../../actors/storage/sqlite_store.ts";
-import { KeyValueMachine } from "../../core/app/key_value.ts";
-import { decodeGet, decodeIncrement, decodeLogPage } from "../../core/app/operations.ts";
-import { encodeGet, encodeIncrement, encodeReadLog } from "../../core/app/operations.ts";
-import { fromUtf8 } from "../../core/bytes.ts";
+import { KeyValueMachine } from "../../core/store/key_value.ts";
+import { decodeGet, decodeIncrement, decodeLogPage } from "../../core/store/operations.ts";
+import { encodeGet, encodeIncrement, encodeReadLog } from "../../core/store/operations.ts";
+import { fromUtf8 } from "../../core/wire/bytes.ts";
 import { committeeOf } from "../../core/committee.ts";
-import { decodeResults } from "../../core/request_format.ts";
-import { readReplicaFolder } from "../../host/replica_folder.ts";
+import { decodeResults } from "../../core/wire/request_format.ts";
+import { readReplicaFolder } from "../../host/config/replica_folder.ts";
 import { startHost } from "../../host/replica_host.ts";
 import { MemoryNetwork } from "../../net/memory_transport.ts";
 

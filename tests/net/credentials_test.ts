@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { X509Certificate } from "node:crypto";
-import { utf8 } from "../../core/bytes.ts";
-import { ed25519Signer } from "../../core/signer.ts";
+import { utf8 } from "../../core/wire/bytes.ts";
+import { ed25519Signer } from "../../core/wire/signer.ts";
 import { generateIdentity, isValidPublicKey, tlsKeyPem } from "../../net/credentials.ts";
 import { freePort, HOST } from "./transport_fixtures.ts";
 

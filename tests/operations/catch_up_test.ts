@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { runLoad } from "../../bench/load.ts";
 import type { LocalCluster } from "../../bench/local_cluster.ts";
 import { MIB } from "../../core/limits.ts";
-import { Client } from "../../net/client/mod.ts";
+import { Client } from "../../client/mod.ts";
 import { eventually } from "../support/processes.ts";
 import { increment, underLoad, withCluster } from "./operator.ts";
 

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
-import { fromUtf8 } from "../../core/bytes.ts";
-import { generateSecretKey, publicKeyOf } from "../../host/secret_files.ts";
-import { Client } from "../../net/client/mod.ts";
+import { fromUtf8 } from "../../core/wire/bytes.ts";
+import { generateSecretKey, publicKeyOf } from "../../host/config/secret_files.ts";
+import { Client } from "../../client/mod.ts";
 import { roll, tryIncrement, withCluster } from "./operator.ts";
 
 Deno.test("only listed clients write, and a rolling restart changes the list", () => {

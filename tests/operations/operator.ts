@@ -6,8 +6,8 @@ import { checkHistory } from "../../bench/chaos/check.ts";
 import { Workload } from "../../bench/chaos/workload.ts";
 import type { LocalCluster, LocalClusterOptions } from "../../bench/local_cluster.ts";
 import type { Cluster } from "../../core/cluster.ts";
-import { formatCluster, readClusterFile } from "../../host/cluster_file.ts";
-import { readReplicaFolder } from "../../host/replica_folder.ts";
+import { formatCluster, readClusterFile } from "../../host/config/cluster_file.ts";
+import { readReplicaFolder } from "../../host/config/replica_folder.ts";
 import { eventually, startCluster, swle } from "../support/processes.ts";
 
 /** Runs `test` on a new cluster, then demands that no replica has logged a secret. */

@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import { LocalCluster, type LocalClusterOptions } from "../../bench/local_cluster.ts";
 import { swleCommand } from "../../bench/swle_command.ts";
-import { fromUtf8, utf8 } from "../../core/bytes.ts";
+import { fromUtf8, utf8 } from "../../core/wire/bytes.ts";
 
 /** Long enough for a slow, loaded machine; it only ever ends a test that has failed. */
 const PATIENCE_MS = 90_000;

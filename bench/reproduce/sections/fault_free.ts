@@ -1,4 +1,4 @@
-import type { SimulationOptions } from "../../sim/simulate.ts";
+import type { SimulationOptions } from "../../../sim/simulate.ts";
 import { count, grid, kilo, table } from "../html.ts";
 import { linePlot } from "../plots.ts";
 import type { Scale, Section } from "../section.ts";

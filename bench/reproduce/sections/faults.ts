@@ -1,6 +1,6 @@
 // The paper's three fault cases, and the five faults that it leaves out.
 
-import type { SimulationOptions } from "../../sim/simulate.ts";
+import type { SimulationOptions } from "../../../sim/simulate.ts";
 import { count, kilo, percent, table } from "../html.ts";
 import { barPlot, timeline } from "../plots.ts";
 import { COMPARED, faultyShare, type Results, type Scale, type Section } from "../section.ts";

@@ -1,4 +1,4 @@
-import type { SimulationOptions } from "../../sim/simulate.ts";
+import type { SimulationOptions } from "../../../sim/simulate.ts";
 import { count, grid, table } from "../html.ts";
 import { linePlot } from "../plots.ts";
 import { type Run, type Scale, type Section, TINY_BLOCKS } from "../section.ts";

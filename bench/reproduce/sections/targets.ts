@@ -1,7 +1,7 @@
 // The shares of views that the policies are held to, wherever the faulty replicas sit.
 
-import { type Behaviour, BEHAVIOURS } from "../../sim/faults/behaviours.ts";
-import type { SimulationOptions } from "../../sim/simulate.ts";
+import { type Behaviour, BEHAVIOURS } from "../../../sim/faults/behaviours.ts";
+import type { SimulationOptions } from "../../../sim/simulate.ts";
 import { against, count, percent, table } from "../html.ts";
 import { faultyShare, type Scale, type Section, TINY_BLOCKS } from "../section.ts";
 

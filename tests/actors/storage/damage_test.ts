@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { DatabaseSync } from "node:sqlite";
-import { utf8 } from "../../../core/bytes.ts";
+import { utf8 } from "../../../core/wire/bytes.ts";
 import { accuse, chainOf, child, commit, contents, flipByte, keep, open } from "./fixtures.ts";
 import { safety, snapshot, tempDir, write } from "./fixtures.ts";
 

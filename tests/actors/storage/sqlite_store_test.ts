@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { DatabaseSync } from "node:sqlite";
-import { fromUtf8, utf8 } from "../../../core/bytes.ts";
+import { fromUtf8, utf8 } from "../../../core/wire/bytes.ts";
 import { committeeOf } from "../../../core/committee.ts";
 import type { Write } from "../../../core/writes.ts";
 import { attempt, chainOf, child, commit, contents, genesis, membership } from "./fixtures.ts";

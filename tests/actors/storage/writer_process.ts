@@ -1,6 +1,6 @@
 // Commits blocks to the store in the given folder until it is killed, printing each synced height.
 
-import { genesisHeader } from "../../../core/block.ts";
+import { genesisHeader } from "../../../core/wire/block.ts";
 import { committeeOf } from "../../../core/committee.ts";
 import { child, commit, membership, open, safety, snapshot, write } from "./fixtures.ts";
 

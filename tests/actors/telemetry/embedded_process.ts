@@ -2,10 +2,10 @@
 
 import { instrument } from "../../../actors/telemetry/instrument.ts";
 import { MemoryStore } from "../../../actors/storage/memory_store.ts";
-import { KeyValueMachine } from "../../../core/app/key_value.ts";
-import { encodePut } from "../../../core/app/operations.ts";
-import { utf8 } from "../../../core/bytes.ts";
-import { createCluster } from "../../../host/create_cluster.ts";
+import { KeyValueMachine } from "../../../core/store/key_value.ts";
+import { encodePut } from "../../../core/store/operations.ts";
+import { utf8 } from "../../../core/wire/bytes.ts";
+import { createCluster } from "../../../host/config/create_cluster.ts";
 import { startHost } from "../../../host/replica_host.ts";
 import { MemoryNetwork } from "../../../net/memory_transport.ts";
 import { setTimeout as sleep } from "node:timers/promises";

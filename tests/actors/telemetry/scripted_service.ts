@@ -2,7 +2,7 @@ import type { ReplicaService } from "../../../actors/service.ts";
 import { committeeOf } from "../../../core/committee.ts";
 import type { Exclusion } from "../../../core/election/election.ts";
 import type { ReplicaEvent } from "../../../core/events.ts";
-import { createCluster } from "../../../host/create_cluster.ts";
+import { createCluster } from "../../../host/config/create_cluster.ts";
 
 const { cluster } = await createCluster();
 export const committee = committeeOf(cluster);

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { freePortRange } from "../../../bench/free_ports.ts";
-import { utf8 } from "../../../core/bytes.ts";
+import { utf8 } from "../../../core/wire/bytes.ts";
 import { eventually, spawnSwle } from "../../support/processes.ts";
 
 /** Starts `swle dev --json`, and waits until it is ready. */

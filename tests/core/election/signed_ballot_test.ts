@@ -1,13 +1,13 @@
 import assert from "node:assert/strict";
 import { createPublicKey } from "node:crypto";
-import { ZERO_HASH } from "../../../core/bytes.ts";
+import { ZERO_HASH } from "../../../core/wire/bytes.ts";
 import {
   makeLeaderCertificate,
   signBallot,
   verifyBallot,
   verifyLeaderCertificate,
 } from "../../../core/election/signed_ballot.ts";
-import { ed25519Signer, privateKeyObject } from "../../../core/signer.ts";
+import { ed25519Signer, privateKeyObject } from "../../../core/wire/signer.ts";
 import { electionFor } from "./view_model.ts";
 
 const keys = [1, 2, 3, 4].map((byte) => new Uint8Array(32).fill(byte));

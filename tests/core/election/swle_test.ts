@@ -1,7 +1,7 @@
 // What the policy `swle` adds to the paper.
 
 import assert from "node:assert/strict";
-import { PARDON_BURST, PARDON_REFILL_MS } from "../../../core/election/presence.ts";
+import { PARDON_BURST, PARDON_REFILL_MS } from "../../../core/election/absences.ts";
 import { recoveryBoundViews } from "../../../core/election/properties.ts";
 import { targetView } from "../../../core/election/schedule.ts";
 import { electionFor, fail, proposal, runViews, succeed } from "./view_model.ts";

@@ -1,15 +1,15 @@
 // One core, given messages by hand.
 
 import assert from "node:assert/strict";
-import { encodeBody, genesisHeader } from "../../../core/block.ts";
-import { EMPTY } from "../../../core/bytes.ts";
+import { encodeBody, genesisHeader } from "../../../core/wire/block.ts";
+import { EMPTY } from "../../../core/wire/bytes.ts";
 import { createElection } from "../../../core/election/policies.ts";
 import { maxFaulty, quorumSize } from "../../../core/election/quorum.ts";
 import { SwleError } from "../../../core/errors.ts";
 import { Consensus } from "../../../core/hotstuff/consensus.ts";
 import { encodeManifest } from "../../../core/ledger/manifest.ts";
-import { Kind } from "../../../core/statement.ts";
-import { encodeBallot, viewSubject } from "../../../core/vote.ts";
+import { Kind } from "../../../core/wire/statement.ts";
+import { encodeBallot, viewSubject } from "../../../core/wire/vote.ts";
 import { block, members, request, subject } from "../fixtures.ts";
 
 const { committee, signers, vote, certify } = members();

@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
-import { EMPTY } from "../../../core/bytes.ts";
+import { EMPTY } from "../../../core/wire/bytes.ts";
 import { Effects } from "../../../core/hotstuff/effects.ts";
 import { Safety } from "../../../core/hotstuff/safety.ts";
 import { Signatures } from "../../../core/hotstuff/signatures.ts";
-import { Kind } from "../../../core/statement.ts";
-import { decodeBallot, viewSubject } from "../../../core/vote.ts";
+import { Kind } from "../../../core/wire/statement.ts";
+import { decodeBallot, viewSubject } from "../../../core/wire/vote.ts";
 import { block, members, request, subject } from "../fixtures.ts";
 
 const { committee, signers, certify } = members();

@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
-import { concat, fromUtf8, utf8 } from "../../../core/bytes.ts";
+import { concat, fromUtf8, utf8 } from "../../../core/wire/bytes.ts";
 import { chunksOf, piecesOf } from "../../../core/ledger/chunks.ts";
 import { Executor } from "../../../core/ledger/executor.ts";
 import { keyedNonce } from "../../../core/ledger/idempotency.ts";
 import { MAX_CHUNK_BYTES } from "../../../core/ledger/manifest.ts";
 import { Snapshotter } from "../../../core/ledger/snapshotter.ts";
 import { MIB } from "../../../core/limits.ts";
-import { decodeResults } from "../../../core/request_format.ts";
+import { decodeResults } from "../../../core/wire/request_format.ts";
 import { block, members, request } from "../fixtures.ts";
 
 /** Counts writes. "read" is read-only, "throw" throws, and "big" has a result of 1 MiB. */

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { fromUtf8, utf8 } from "../../../core/bytes.ts";
-import { codecsOf } from "../../../host/embed/codec.ts";
+import { fromUtf8, utf8 } from "../../../core/wire/bytes.ts";
+import { codecsOf } from "../../../client/codec.ts";
 import { MachineAdapter } from "../../../host/embed/machine.ts";
 import { decodeState, encodeState } from "../../../host/embed/state_codec.ts";
 

@@ -1,6 +1,6 @@
 import * as fc from "fast-check";
 import assert from "node:assert/strict";
-import { concat } from "../../../core/bytes.ts";
+import { concat } from "../../../core/wire/bytes.ts";
 import { encodeFrames, FrameDecoder } from "../../../net/link/frames.ts";
 
 Deno.test("messages survive keep-alives and any cutting of the stream", () => {

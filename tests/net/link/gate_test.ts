@@ -3,7 +3,7 @@ import { Buffer } from "node:buffer";
 import { once } from "node:events";
 import { connect } from "node:net";
 import tls from "node:tls";
-import { utf8 } from "../../../core/bytes.ts";
+import { utf8 } from "../../../core/wire/bytes.ts";
 import { until } from "../../../net/conformance_probe.ts";
 import { listenAddress } from "../../../net/link/address.ts";
 import { MAX_STRANGERS } from "../../../net/link/limits.ts";

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import dns from "node:dns";
 import { once } from "node:events";
 import tls from "node:tls";
-import { utf8 } from "../../../core/bytes.ts";
+import { utf8 } from "../../../core/wire/bytes.ts";
 import { until } from "../../../net/conformance_probe.ts";
 import { encodeFrames, FrameDecoder } from "../../../net/link/frames.ts";
 import { Handshake } from "../../../net/link/handshake.ts";

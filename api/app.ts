@@ -1,0 +1,63 @@
+import { type Context, Hono } from "hono";
+import type { ReplicaService } from "../actors/service.ts";
+import type { Signer } from "../core/wire/signer.ts";
+import { localAccess, tokenAccess } from "./access.ts";
+import { Bodies, limitRequests } from "./intake.ts";
+import { addKeyRoutes } from "./key_routes.ts";
+import { addLogRoutes } from "./log_routes.ts";
+import { addRequestRoutes } from "./request_routes.ts";
+import { errorResponse, responseTo } from "./responses.ts";
+import { addStatusRoutes } from "./status_routes.ts";
+
+/** What the client API serves, and to whom. */
+export interface ApiOptions {
+  /** The replica. */
+  readonly service: ReplicaService;
+  /** Its key, which signs receipts. */
+  readonly signer: Signer;
+  /** Its cluster, for the host names under which the API is known. */
+  readonly cluster: { readonly replicas: readonly { readonly api: string }[] };
+  /** What callers must present. Without one, listen on loopback only. */
+  readonly token?: string;
+  /** False leaves out `/v1/kv` and `/v1/log`, for a state machine of one's own. */
+  readonly keyValue?: boolean;
+  /** Adds routes behind the same guards. */
+  readonly extend?: (app: Hono) => void;
+}
+
+/** The client API of one replica. */
+export function createApi(options: ApiOptions): Hono {
+  const { service, signer, cluster, token, keyValue = true, extend } = options;
+  const app = new Hono({ getPath: rawPath });
+  const bodies = new Bodies();
+  const hostnames = cluster.replicas.flatMap(({ api }) => URL.parse(api)?.hostname ?? []);
+  app.use(token === undefined ? localAccess(hostnames) : tokenAccess(token), limitRequests());
+  addRequestRoutes(app, service, signer, bodies);
+  addStatusRoutes(app, service);
+  if (keyValue) {
+    addKeyRoutes(app, service, bodies);
+    addLogRoutes(app, service, bodies);
+  }
+  extend?.(app);
+  app.notFound((c) => unrouted(app, c));
+  app.onError(responseTo);
+  return app;
+}
+
+/** Hono would decode the path, and its wildcards then miss a key that has a newline. */
+function rawPath({ url }: Request): string {
+  const start = url.indexOf("/", url.indexOf("//") + 2);
+  const query = url.indexOf("?", start);
+  return url.slice(start, query < 0 ? undefined : query);
+}
+
+function unrouted(app: Hono, { req }: Context): Response {
+  const allowed = ["GET", "PUT", "POST", "DELETE"].filter((method) =>
+    method !== req.method &&
+    app.router.match(method, req.path)[0].some(([[, route]]) => route.method === method)
+  ).join(", ");
+  if (!allowed) return errorResponse("not_found", "there is no such route; try /v1/status");
+  const response = errorResponse("method_not_allowed", `this route takes ${allowed}`);
+  response.headers.set("allow", allowed);
+  return response;
+}

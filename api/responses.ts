@@ -1,0 +1,45 @@
+import { type ErrorCode, SwleError } from "../core/errors.ts";
+
+/** Errors that only HTTP has, beside those of the replica. */
+const STATUS = {
+  invalid: 400,
+  rejected: 400,
+  unauthorized: 401,
+  forbidden: 403,
+  not_found: 404,
+  method_not_allowed: 405,
+  expired: 410,
+  too_large: 413,
+  overloaded: 429,
+  configuration: 500,
+  damaged: 500,
+  internal: 500,
+  unavailable: 503,
+  stopped: 503,
+} as const satisfies Record<ErrorCode, number> & Record<string, number>;
+
+/** Users' bytes must never be run as a page or a script, nor served from a cache. */
+const COMMON_HEADERS = { "cache-control": "no-store", "x-content-type-options": "nosniff" };
+const BYTES_HEADERS = { ...COMMON_HEADERS, "content-type": "application/octet-stream" };
+const JSON_HEADERS = { ...COMMON_HEADERS, "content-type": "application/json" };
+
+export function bytesResponse(bytes: Uint8Array): Response {
+  return new Response(bytes as Uint8Array<ArrayBuffer>, { headers: BYTES_HEADERS });
+}
+
+export function jsonResponse(value: unknown, status = 200): Response {
+  return new Response(`${JSON.stringify(value)}\n`, { status, headers: JSON_HEADERS });
+}
+
+export function errorResponse(code: keyof typeof STATUS, message: string): Response {
+  const response = jsonResponse({ error: { code, message } }, STATUS[code]);
+  if (code === "overloaded" || code === "unavailable") response.headers.set("retry-after", "1");
+  return response;
+}
+
+export function responseTo(error: unknown): Response {
+  if (error instanceof SwleError) return errorResponse(error.code, error.message);
+  // A bug, whose details are for the operator and not for the caller.
+  console.error(error);
+  return errorResponse("internal", "the replica failed to answer; see its log");
+}

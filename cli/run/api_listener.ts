@@ -1,0 +1,96 @@
+// Where and how a replica serves its client API.
+
+import { createPrivateKey, X509Certificate } from "node:crypto";
+import { lookup } from "node:dns/promises";
+import { isIP } from "node:net";
+import { SwleError } from "../../core/errors.ts";
+import { addressOfUrl, formatAddress, isLoopback, LOOPBACK } from "../../host/config/address.ts";
+import type { ReplicaFolder } from "../../host/config/replica_folder.ts";
+import { TOKEN_FILE } from "../../host/config/secret_files.ts";
+import { readTextFile } from "../../host/config/text_file.ts";
+import { tlsKeyPem } from "../../net/credentials.ts";
+import type { ListenAddress } from "../common/arguments.ts";
+
+const MAX_LOOKUP_MS = 1000;
+
+export interface ApiOptions {
+  readonly apiListen?: ListenAddress;
+  /** Demands the token on loopback too, as is right behind a proxy. */
+  readonly requireToken?: boolean;
+  /** Paths of the operator's own certificate chain and key, in PEM form. */
+  readonly tlsCert?: string;
+  readonly tlsKey?: string;
+  /** Serves plain HTTP although `cluster.json` says https, for a proxy that ends TLS. */
+  readonly plainApi?: boolean;
+}
+
+export interface ApiListener {
+  readonly hostname: string;
+  readonly port: number;
+  readonly tls?: { readonly cert: string; readonly key: string };
+  /** What callers must present; `undefined` if nothing. */
+  readonly token: string | undefined;
+  readonly url: string;
+}
+
+/** Settles the listener before anything is opened. Refuses to face a network without a token. */
+export async function apiListener(
+  folder: ReplicaFolder,
+  options: ApiOptions,
+): Promise<ApiListener> {
+  const { api, certificate } = folder.cluster.replicas[folder.self]!;
+  const advertised = addressOfUrl(api)!;
+  const hostname = options.apiListen?.hostname ?? await defaultHostname(advertised.hostname);
+  const port = options.apiListen?.port ?? advertised.port;
+
+  const needsToken = options.requireToken || !isLoopback(hostname);
+  if (needsToken && folder.token === undefined) {
+    throw new SwleError(
+      "configuration",
+      `the client API on ${formatAddress({ hostname, port })} needs a token; put the cluster's ` +
+        `${TOKEN_FILE} in the replica's folder, or set SWLE_TOKEN`,
+    );
+  }
+  const isPinned = api.startsWith("https:") && !options.plainApi;
+  const tls = await operatorTls(options) ??
+    (isPinned ? { cert: certificate, key: tlsKeyPem(folder.secretKey) } : undefined);
+  const url = `${tls ? "https" : "http"}://${formatAddress({ hostname, port })}`;
+  return { hostname, port, tls, token: needsToken ? folder.token : undefined, url };
+}
+
+/**
+ * A name stands for every interface: on its own host it often resolves to loopback, or to a load
+ * balancer, or not yet at all.
+ */
+async function defaultHostname(advertised: string): Promise<string> {
+  if (advertised === "localhost") return LOOPBACK;
+  if (isIP(advertised)) return advertised;
+  const found = await new Promise<{ family: number }[]>((resolve) => {
+    AbortSignal.timeout(MAX_LOOKUP_MS).onabort = () => resolve([]);
+    lookup(advertised, { all: true }).then(resolve, () => resolve([]));
+  });
+  return found.some(({ family }) => family === 6) ? "::" : "0.0.0.0";
+}
+
+async function operatorTls({ tlsCert, tlsKey }: ApiOptions): Promise<ApiListener["tls"]> {
+  if (tlsCert === undefined && tlsKey === undefined) return undefined;
+  if (tlsCert === undefined || tlsKey === undefined) {
+    throw new SwleError("configuration", "--tls-cert and --tls-key go together; give both");
+  }
+  const [cert, key] = [await readTextFile(tlsCert), await readTextFile(tlsKey)];
+  const leaf = attempt(() => new X509Certificate(cert), `${tlsCert} is not a PEM certificate`);
+  const secret = attempt(() => createPrivateKey(key), `${tlsKey} is not an unencrypted PEM key`);
+  if (leaf.checkPrivateKey(secret)) return { cert, key };
+  throw new SwleError(
+    "configuration",
+    `${tlsKey} is not the key of ${tlsCert}; give a matching pair`,
+  );
+}
+
+function attempt<T>(read: () => T, problem: string): T {
+  try {
+    return read();
+  } catch {
+    throw new SwleError("configuration", `${problem}; check --tls-cert and --tls-key`);
+  }
+}

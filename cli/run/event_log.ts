@@ -1,0 +1,104 @@
+// Logs what an operator may have to act on, and the end of it. Silent while all is well.
+
+import type { ReplicaService } from "../../actors/service.ts";
+import type { ReplicaEvent } from "../../core/events.ts";
+import type { Attach } from "./serve_replica.ts";
+import type { Log, LogEntry } from "./telemetry/log.ts";
+import { PeerLog } from "./telemetry/peer_log.ts";
+import { StandingLog } from "./telemetry/standing_log.ts";
+
+/** How long after this replica its peers may start without a word about it. */
+const START_GRACE_MS = 30_000;
+/** Lets a burst of events settle before the replica is asked where things stand. */
+const SETTLE_MS = 100;
+/** Races, load and port checks cause these, and a mismatch has a better line of its own. */
+const ORDINARY_REJECTIONS = new Set(["future-view", "pool-full", "timeout", "mismatch"]);
+
+export function eventLog(log: Log, graceMs = START_GRACE_MS): Attach {
+  return ({ self }) => {
+    log.replica = self;
+    const peers = new PeerLog(log);
+    const standing = new StandingLog(log, (id) => peers.isStarting(id));
+    let service: ReplicaService | undefined;
+    let review: ReturnType<typeof setTimeout> | undefined;
+    const reviewSoon = () =>
+      review ??= setTimeout(async () => {
+        review = undefined;
+        if (!service) return;
+        const state = await Promise.all([service.status(), service.election()]).catch(() => {});
+        if (state) standing.compare(...state);
+      }, SETTLE_MS);
+    const grace = setTimeout(() => {
+      peers.endGrace();
+      reviewSoon();
+    }, graceMs);
+
+    return {
+      onCreate: (created) => service = created,
+      onEvent(event) {
+        if (event.type === "peer") peers.onPeer(event.peer, event.state, event.reason);
+        if (affectsStanding(event) || (event.type === "view" && standing.isUnsettled)) reviewSoon();
+        const entry = describe(event);
+        if (entry) log.write(entry);
+      },
+      close() {
+        clearTimeout(grace);
+        clearTimeout(review);
+        log[Symbol.dispose]();
+      },
+    };
+  };
+}
+
+function affectsStanding(event: ReplicaEvent): boolean {
+  if (event.type === "score") return ["R2", "probation", "pardon"].includes(event.rule);
+  return event.type === "peer" || event.type === "disk-fault" || event.type === "recovery";
+}
+
+function describe(event: ReplicaEvent): LogEntry | undefined {
+  switch (event.type) {
+    case "view-end": {
+      const { view, leader, outcome } = event;
+      if (outcome !== "timeout") return undefined;
+      const message = `view ${view} timed out under its leader, replica ${leader}`;
+      return { level: "warn", event: "timeout", topic: leader, message, fields: { view, leader } };
+    }
+    case "rejected": {
+      const { peer, reason } = event;
+      if (ORDINARY_REJECTIONS.has(reason)) return undefined;
+      const what = peer === null ? "a connection or frame" : `a message from replica ${peer}`;
+      const message = `refused ${what}: ${reason}`;
+      return { level: "warn", event: "rejected", topic: reason, message, fields: { peer, reason } };
+    }
+    case "disk-fault":
+      return event.message === null
+        ? { level: "info", event: "disk", message: "the disk works again; voting resumes" }
+        : {
+          level: "error",
+          event: "disk",
+          message: `voting stops until the disk can be written: ${event.message}`,
+        };
+    case "equivocation": {
+      const { replica: member, view } = event;
+      const message = `replica ${member} signed conflicting votes in view ${view}`;
+      const fields = { member, view };
+      return { level: "error", event: "equivocation", topic: member, message, fields };
+    }
+    case "recovery":
+      return event.active
+        ? {
+          level: "warn",
+          event: "recovery",
+          message: "no record of earlier votes; asking a quorum where it stands before voting",
+        }
+        : { level: "info", event: "recovery", message: "recovered; voting resumes" };
+    case "snapshot": {
+      const { action, height } = event;
+      if (action === "taken") return undefined;
+      const message = `caught up to height ${height} from a peer's snapshot`;
+      return { level: "info", event: "snapshot", message, fields: { height } };
+    }
+    default:
+      return undefined;
+  }
+}

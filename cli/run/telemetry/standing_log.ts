@@ -1,0 +1,65 @@
+import type { ReplicaStatus } from "../../../actors/service.ts";
+import type { ElectionReport, Exclusion } from "../../../core/election/election.ts";
+import { plural } from "../../common/output.ts";
+import type { Log } from "./log.ts";
+
+/** Logs how one report differs from the last: who is excluded, and whether this replica is ready. */
+export class StandingLog {
+  readonly #excluded = new Map<number, Exclusion>();
+  #readiness: "starting" | "ready" | "not ready" = "starting";
+
+  constructor(private readonly log: Log, private readonly isStarting: (id: number) => boolean) {}
+
+  /** Whether something is amiss that can end with no event of its own, as views go by. */
+  get isUnsettled(): boolean {
+    return this.#excluded.size > 0 || this.#readiness !== "ready";
+  }
+
+  compare({ id, view, ready, problem }: ReplicaStatus, { excluded }: ElectionReport): void {
+    for (const now of excluded) {
+      const before = this.#excluded.get(now.replica);
+      if (now.reason === "absent" && this.isStarting(now.replica)) continue;
+      if (now.reason === before?.reason && now.untilView === before.untilView) continue;
+      this.#excluded.set(now.replica, now);
+      const { replica: member, reason, untilView, strikes } = now;
+      this.log.write({
+        level: "warn",
+        event: "election",
+        topic: member,
+        message: `replica ${member} is excluded from leading ${whyExcluded(now)}`,
+        fields: { member, standing: "excluded", reason, untilView, strikes, view },
+      });
+    }
+    for (const [member, before] of this.#excluded) {
+      if (excluded.some(({ replica }) => replica === member)) continue;
+      this.#excluded.delete(member);
+      this.log.write({
+        level: "info",
+        event: "election",
+        topic: member,
+        message: `replica ${member} is readmitted as a leader: ${whyReadmitted(before, view)}`,
+        fields: { member, standing: "readmitted", view },
+      });
+    }
+
+    const before = this.#readiness;
+    if (!ready && before === "starting" && this.isStarting(id)) return;
+    this.#readiness = ready ? "ready" : "not ready";
+    if (this.#readiness === before || (ready && before === "starting")) return;
+    const message = ready ? "this replica is ready" : `this replica is not ready: ${problem}`;
+    this.log.write({ level: ready ? "info" : "warn", event: "readiness", message });
+  }
+}
+
+function whyExcluded({ reason, untilView, strikes }: Exclusion): string {
+  if (reason === "absent") return "until it is back: it is unreachable or catching up";
+  return reason === "probation"
+    ? `until view ${untilView}: it is on probation after a timeout (${plural(strikes, "strike")})`
+    : `until view ${untilView} at the latest: its score is under the bar`;
+}
+
+function whyReadmitted({ reason, untilView }: Exclusion, view: number): string {
+  if (reason === "absent") return "it is back";
+  if (reason === "score") return "its score is at the bar again";
+  return view < untilView! ? "its probation was lifted early" : "its probation has ended";
+}

@@ -1,0 +1,53 @@
+// Ed25519 through WebCrypto where the runtime has it, since that is some 15 times faster.
+
+import { getPublicKeyAsync, signAsync, verifyAsync } from "@noble/ed25519";
+import { fromHex, type Hash, toHex } from "../core/wire/bytes.ts";
+
+type Bytes = Uint8Array<ArrayBuffer>;
+/** Whether `signature` is valid for `statement`. */
+export type Verify = (statement: Uint8Array, signature: Uint8Array) => boolean | Promise<boolean>;
+
+export interface ClientKey {
+  readonly publicKey: string;
+  sign(statement: Uint8Array): Promise<Uint8Array>;
+}
+
+/** The cryptography that each request needs. */
+export interface ClientCrypto {
+  /** SHA-256, in lower-case hex. */
+  digest(bytes: Uint8Array): string | Promise<string>;
+  /** Makes a check of Ed25519 signatures by a public key in hex. The check never throws. */
+  verifierOf(publicKey: string): Verify | Promise<Verify>;
+}
+
+const ED25519 = "Ed25519";
+/** The DER wrapping of a seed, from RFC 8410. */
+const PKCS8_HEADER = "302e020100300506032b657004220420";
+
+export async function digest(bytes: Uint8Array): Promise<Hash> {
+  return toHex(new Uint8Array(await crypto.subtle.digest("SHA-256", bytes as Bytes)));
+}
+
+/** The result never rejects. */
+export async function verifierOf(publicKey: string): Promise<Verify> {
+  const raw = fromHex(publicKey) as Bytes;
+  const key = await crypto.subtle.importKey("raw", raw, ED25519, false, ["verify"])
+    .catch(() => undefined);
+  return (statement, signature) =>
+    (key
+      ? crypto.subtle.verify(ED25519, key, signature as Bytes, statement as Bytes)
+      : verifyAsync(signature, statement, raw, { zip215: false })).catch(() => false);
+}
+
+export async function clientKeyOf(seed: Uint8Array): Promise<ClientKey> {
+  const der = fromHex(PKCS8_HEADER + toHex(seed)) as Bytes;
+  const key = await crypto.subtle.importKey("pkcs8", der, ED25519, false, ["sign"])
+    .catch(() => undefined);
+  return {
+    publicKey: toHex(await getPublicKeyAsync(seed)),
+    sign: async (statement) =>
+      key
+        ? new Uint8Array(await crypto.subtle.sign(ED25519, key, statement as Bytes))
+        : await signAsync(statement, seed),
+  };
+}

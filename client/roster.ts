@@ -1,0 +1,108 @@
+import { maxFaulty } from "../core/election/quorum.ts";
+import { SwleError } from "../core/errors.ts";
+import { isRefusal, type ReplicaLink } from "./replica_link.ts";
+import { scoped } from "./waiting.ts";
+
+const FIRST_REST_MS = 250;
+const MAX_REST_MS = 30_000;
+/** More than one, or a replica could stall every other request and never rest for long. */
+const ANSWERS_PER_PARDON = 8;
+const PROBE_TIMEOUT_MS = 1000;
+const PROBE_INTERVAL_MS = 1000;
+const MIN_PATIENCE_MS = 100;
+const MAX_PATIENCE_MS = 2000;
+
+interface Standing {
+  /** Failures that are not yet pardoned. */
+  strikes: number;
+  /** When to probe it. `undefined` while it is in good standing. */
+  probeAtMs?: number;
+}
+
+/** The replicas, and what the client has learnt of them. */
+export class Roster {
+  /** f+1: so many replicas include a correct one. */
+  readonly enough: number;
+  readonly #standings: Standing[];
+  #turn: number;
+  #latencyMs = 50;
+
+  constructor(readonly links: readonly ReplicaLink[], readonly closed: AbortSignal) {
+    this.enough = maxFaulty(links.length) + 1;
+    this.#standings = links.map(() => ({ strikes: 0 }));
+    this.#turn = Math.floor(Math.random() * links.length);
+  }
+
+  /** How long a request may go unconfirmed before more replicas are asked. */
+  get patienceMs(): number {
+    return Math.min(MAX_PATIENCE_MS, MIN_PATIENCE_MS + 3 * this.#latencyMs);
+  }
+
+  /** Whom to ask: those in good standing in rotation, then the suspects. */
+  order(): ReplicaLink[] {
+    const good: ReplicaLink[] = [];
+    const suspects: ReplicaLink[] = [];
+    for (const link of this.links) {
+      const { probeAtMs } = this.#standings[link.id]!;
+      (probeAtMs === undefined ? good : suspects).push(link);
+      if (probeAtMs !== undefined && probeAtMs <= performance.now()) this.#probe(link);
+    }
+    const first = good.splice(this.#turn++ % Math.max(1, good.length));
+    return [...first, ...good, ...suspects];
+  }
+
+  /** Starts the rotation at that view's likely leader, which saves a lone request one hop. */
+  expectView(view: number): void {
+    this.#turn = view - 1;
+  }
+
+  recordLatency(latencyMs: number): void {
+    // One stalled view says little about the next request, so a sample counts only so far.
+    this.#latencyMs += (Math.min(latencyMs, 2 * this.patienceMs) - this.#latencyMs) / 8;
+  }
+
+  /** It gave the answer that was confirmed. */
+  credit({ id }: ReplicaLink): void {
+    const strikes = Math.max(0, this.#standings[id]!.strikes - 1 / ANSWERS_PER_PARDON);
+    this.#standings[id] = { strikes };
+  }
+
+  /** It failed, lied or kept silent. Requests that were under way together count as one strike. */
+  blame({ id }: ReplicaLink): void {
+    const standing = this.#standings[id]!;
+    standing.probeAtMs ??= performance.now() +
+      Math.min(MAX_REST_MS, FIRST_REST_MS * 2 ** standing.strikes++);
+  }
+
+  /** The error to give up with, once f+1 replicas have refused for the same reason. */
+  refusal(errors: ReadonlyMap<ReplicaLink, SwleError>): SwleError | undefined {
+    const refusals = [...errors.values()].filter(isRefusal);
+    return refusals.findLast((a) =>
+      refusals.filter((b) => a.code === b.code).length >= this.enough
+    );
+  }
+
+  /** The error for a wait that ran out, with what each replica last said. */
+  unconfirmed(errors: ReadonlyMap<ReplicaLink, SwleError>, outcome: string): SwleError {
+    const details = [...errors].slice(0, 4).map(([{ id }, e]) => `replica ${id}: ${e.message}`);
+    const busy = [...errors.values()].filter(({ code }) => code === "overloaded").length;
+    const remedy = busy >= this.enough
+      ? "the cluster is overloaded, so send less at once"
+      : "check that a quorum is running and reachable";
+    return new SwleError(
+      "unavailable",
+      `fewer than ${this.enough} replicas answered alike in time, ${outcome}; ${remedy}` +
+        (details.length > 0 ? ` (${details.join("; ")})` : ""),
+    );
+  }
+
+  /** A suspect comes back by a probe on the side, so that no request waits on a dead replica. */
+  #probe(link: ReplicaLink): void {
+    const standing = this.#standings[link.id]!;
+    standing.probeAtMs = Infinity;
+    scoped([this.closed], PROBE_TIMEOUT_MS, (signal) => link.call("/readyz", signal)).then(
+      () => standing.probeAtMs = undefined,
+      () => standing.probeAtMs = performance.now() + PROBE_INTERVAL_MS,
+    );
+  }
+}

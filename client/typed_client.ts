@@ -1,0 +1,30 @@
+// Web APIs only: this is part of the client.
+
+import { SwleError } from "../core/errors.ts";
+import type { CallOptions, Client, Result } from "./mod.ts";
+import { type Codecs, codecsOf } from "./codec.ts";
+
+/** Calls a typed machine from outside, trusting no single replica. */
+export interface TypedClient<Operation, Result> {
+  /** Runs an operation once, and returns the result that f+1 replicas signed. */
+  submit(operation: Operation, options?: CallOptions): Promise<Result>;
+}
+
+/** Gives `client` the types of a machine. Pass the machine itself to infer them. */
+export function typedClient<Operation, Result>(
+  client: Client,
+  machine: Codecs<Operation, Result> & { apply?(state: never, operation: Operation): Result } = {},
+): TypedClient<Operation, Result> {
+  const codecs = codecsOf(machine);
+  return {
+    async submit(operation, options) {
+      const [result] = await client.execute([codecs.operationCodec.encode(operation)], options);
+      return typedResult(codecs, result!);
+    },
+  };
+}
+
+export function typedResult<O, R>({ resultCodec }: Required<Codecs<O, R>>, result: Result): R {
+  if (result instanceof SwleError) throw result;
+  return resultCodec.decode(result);
+}

@@ -1,0 +1,55 @@
+import { SwleError } from "../errors.ts";
+import { forEachOperation, type Request } from "../wire/request.ts";
+import { requestStatement } from "../wire/request_format.ts";
+import { keyVerifier } from "../wire/signer.ts";
+import type { StateMachine } from "./state_machine.ts";
+import type { Domain } from "../wire/statement.ts";
+
+/** Says why a request may not enter the chain, or nothing if it may. */
+export type Admission = (request: Request) => SwleError | undefined;
+
+export function isReadOnly(machine: StateMachine, request: Request): boolean {
+  let readOnly = true;
+  try {
+    forEachOperation(request, (operation) => {
+      readOnly &&= machine.isReadOnly?.(operation) ?? false;
+      return readOnly;
+    });
+  } catch {
+    return false;
+  }
+  return readOnly;
+}
+
+/**
+ * With `clients` listed, only their signed requests may write. Replicas apply this before they
+ * vote, never when they execute, so lists that differ during a rolling change cannot cause a fork.
+ */
+export function admissionOf(
+  domain: Domain,
+  clients: readonly string[],
+  machine: StateMachine,
+): Admission {
+  const listed = new Map(clients.map((key) => [key, keyVerifier(key)]));
+  const isSigned = ({ id, signed }: Request): boolean => {
+    try {
+      const verify = listed.get(signed!.client) ?? keyVerifier(signed!.client);
+      return verify(requestStatement(domain, id), signed!.signature);
+    } catch {
+      return false;
+    }
+  };
+  return (request) => {
+    const mayWrite = listed.size === 0 || listed.has(request.signed?.client ?? "");
+    if (!mayWrite && !isReadOnly(machine, request)) {
+      return new SwleError(
+        "unauthorized",
+        "this cluster takes writes only from listed clients; sign with a key in its `clients`",
+      );
+    }
+    if (request.signed && !isSigned(request)) {
+      return new SwleError("unauthorized", "the request's signature is not valid in this cluster");
+    }
+    return undefined;
+  };
+}

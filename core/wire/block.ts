@@ -1,0 +1,97 @@
+import { decodeWhole, type Hash, malformed, type Reader, Writer, ZERO_HASH } from "./bytes.ts";
+import type { Committee } from "../committee.ts";
+import type { FinalizedView } from "../election/election.ts";
+import { sha256 } from "./hash.ts";
+import { MAX_BATCH, MAX_BLOCK_BYTES, MAX_REPLICAS, MAX_REQUEST_BYTES } from "../limits.ts";
+import { readReplicaSet, writeReplicaSet } from "./replica_set.ts";
+import { parseRequest, type Request } from "./request.ts";
+import { encodeTransient } from "./slab.ts";
+
+export interface HeaderFields extends FinalizedView {
+  readonly height: number;
+  readonly parent: Hash;
+  /** The hash of the digests of the block's requests. */
+  readonly payload: Hash;
+}
+
+export interface Header extends HeaderFields {
+  readonly bytes: Uint8Array;
+  /** The block's name: the hash of `bytes`. */
+  readonly hash: Hash;
+}
+
+export interface Block {
+  readonly header: Header;
+  readonly requests: readonly Request[];
+}
+
+export function makeHeader(fields: HeaderFields): Header {
+  const writer = new Writer(128).uint(fields.height).uint(fields.view).uint(fields.leader);
+  writer.hex(fields.parent).hex(fields.payload).uint((fields.elected ?? -1) + 1);
+  const bytes = writeReplicaSet(writer, fields.endorsers).finish();
+  return { ...fields, bytes, hash: sha256(bytes) };
+}
+
+export function readHeader(reader: Reader): Header {
+  const start = reader.offset;
+  const height = reader.uint();
+  const view = reader.uint();
+  const leader = reader.uint(MAX_REPLICAS - 1);
+  const parent = reader.hash();
+  const payload = reader.hash();
+  const winner = reader.uint(MAX_REPLICAS);
+  const elected = winner === 0 ? null : winner - 1;
+  const endorsers = readReplicaSet(reader);
+  // Headers outlive the messages that bring them, which a view of the input would keep in memory.
+  const bytes = new Uint8Array(reader.since(start));
+  return { height, view, leader, parent, payload, elected, endorsers, bytes, hash: sha256(bytes) };
+}
+
+/** The header at height 0. It differs from cluster to cluster. */
+export function genesisHeader({ identity }: Pick<Committee, "identity">): Header {
+  const empty = { height: 0, view: 0, leader: 0, elected: null, endorsers: [] };
+  return makeHeader({ ...empty, parent: ZERO_HASH, payload: identity });
+}
+
+export function payloadHash(digests: readonly Hash[]): Hash {
+  return sha256(encodeTransient((writer) => writer.list(digests, (digest) => writer.hex(digest))));
+}
+
+/** What a request uses of a block's room for operations. An empty one is not free. */
+export function slotsOf(request: Request): number {
+  return Math.max(1, request.operationCount);
+}
+
+export function bytesOf(requests: readonly Request[]): number {
+  return requests.reduce((sum, { bytes }) => sum + bytes.length, 0);
+}
+
+export function operationsOf(requests: readonly Request[]): number {
+  return requests.reduce((sum, { operationCount }) => sum + operationCount, 0);
+}
+
+export function fitsBlock(requests: readonly Request[], maxOperations: number): boolean {
+  const slots = requests.reduce((sum, request) => sum + slotsOf(request), 0);
+  return slots <= maxOperations && bytesOf(requests) <= MAX_BLOCK_BYTES;
+}
+
+export function encodeBody(requests: readonly Request[]): Uint8Array {
+  const writer = new Writer(bytesOf(requests) + 4 * requests.length + 4);
+  return writer.list(requests, ({ bytes }) => writer.bytes(bytes)).finish();
+}
+
+export function decodeBody(body: Uint8Array): Request[] {
+  return decodeWhole(
+    body,
+    (reader) => reader.list(MAX_BATCH, () => parseRequest(reader.bytes(MAX_REQUEST_BYTES))),
+  );
+}
+
+/** Joins a body to its header, and throws unless it is the body that the header names. */
+export function decodeBlock(header: Header, body: Uint8Array): Block {
+  const requests = decodeBody(body);
+  if (payloadHash(requests.map(({ digest }) => digest)) !== header.payload) {
+    malformed(`the requests of block ${header.height} do not match its header`);
+  }
+  return { header, requests };
+}

@@ -1,0 +1,220 @@
+// The messages between replicas, and their binary form.
+
+import { type Header, readHeader } from "./block.ts";
+import { decodeWhole, type Hash, malformed, type Reader, type Writer } from "./bytes.ts";
+import { type Certificate, readCertificate, writeCertificate } from "./certificate.ts";
+import { MAX_BATCH, MAX_REPLICAS } from "../limits.ts";
+import { SIGNATURE_BYTES } from "./signer.ts";
+import { encodeTransient } from "./slab.ts";
+import { readVote, type Vote, writeVote } from "./vote.ts";
+
+/** The version of everything that follows a link's handshake: frames, batches and messages. */
+export const WIRE_VERSION = 1;
+export const MAX_SYNC_ENTRIES = 16_384;
+
+/** The certificates that show where a replica stands. Whoever is behind catches up by them. */
+export interface Progress {
+  /** The commit or timeout certificate of the view before the sender's. None in view 1. */
+  readonly entry?: Certificate;
+  /** The highest quorum certificate that the sender knows. None before the first. */
+  readonly high?: Certificate;
+}
+
+/** A block for the prepare phase. It extends the block that `high` certifies. */
+export interface Proposal extends Progress {
+  readonly type: "proposal";
+  readonly header: Header;
+  /** Its requests travelled ahead of it. */
+  readonly digests: readonly Hash[];
+  /** The signature of the leader's own prepare vote. */
+  readonly signature: Uint8Array;
+  /** The leader certificate. Left out when the votes of `entry` are one, as they usually are. */
+  readonly ballots?: readonly Vote[];
+}
+
+export interface Heartbeat {
+  readonly type: "heartbeat";
+  readonly view: number;
+  /** The height of the sender's chain. */
+  readonly height: number;
+  /** The sender cannot lead yet. */
+  readonly syncing: boolean;
+}
+
+/** A committed block in a sync answer. Headers run on past the last body, to reach a proof. */
+export interface SyncEntry {
+  readonly header: Header;
+  readonly body?: Uint8Array;
+  readonly proof?: Certificate;
+}
+
+/** Questions that are answered from the store. */
+export type Query =
+  | { readonly type: "get-block"; readonly height: number; readonly hash: Hash }
+  | { readonly type: "get-chain"; readonly fromHeight: number }
+  | { readonly type: "get-manifests" }
+  | { readonly type: "get-chunk"; readonly hash: Hash };
+
+export type Message =
+  | Proposal
+  | Heartbeat
+  | Query
+  | { readonly type: "vote"; readonly vote: Vote }
+  /** Opens the next phase, or decides; also the answer to a replica that is behind. */
+  | { readonly type: "certificate"; readonly certificate: Certificate }
+  /** To the leader of a view just entered, with the sender's ballot from the view before. */
+  | Progress & { readonly type: "new-view"; readonly vote: Vote }
+  | Progress & { readonly type: "timeout"; readonly vote: Vote }
+  /** `urgent` says that the sender is about to time out over it, so it must not be filtered. */
+  | { readonly type: "request"; readonly bytes: Uint8Array; readonly urgent: boolean }
+  | { readonly type: "block"; readonly header: Header; readonly body: Uint8Array }
+  | { readonly type: "chain"; readonly entries: readonly SyncEntry[] }
+  /** The blocks asked for are gone; a snapshot is needed. */
+  | { readonly type: "pruned" }
+  | { readonly type: "manifests"; readonly manifests: readonly Uint8Array[] }
+  | { readonly type: "chunk"; readonly bytes: Uint8Array }
+  /** From a replica that lost its data. The nonce tells fresh answers from old ones. */
+  | { readonly type: "probe"; readonly nonce: number }
+  | Progress & { readonly type: "standing"; readonly nonce: number; readonly probing: boolean };
+
+export type MessageOf<T extends Message["type"]> = Extract<Message, { type: T }>;
+
+interface Codec<M> {
+  /** The type's number on the wire, for ever. */
+  readonly tag: number;
+  write(writer: Writer, message: M): unknown;
+  read(reader: Reader): M;
+}
+
+function writeProgress(writer: Writer, { entry, high }: Progress): Writer {
+  writer.optional(entry, (it) => writeCertificate(writer, it)).flag(high === entry);
+  return high === entry ? writer : writer.optional(high, (it) => writeCertificate(writer, it));
+}
+
+function readProgress(reader: Reader): Progress {
+  const entry = reader.optional(() => readCertificate(reader));
+  return { entry, high: reader.flag() ? entry : reader.optional(() => readCertificate(reader)) };
+}
+
+const CODECS: { readonly [T in Message["type"]]: Codec<MessageOf<T>> } = {
+  "proposal": {
+    tag: 1,
+    write: (w, m) =>
+      writeProgress(w.raw(m.header.bytes).raw(m.signature), m)
+        .list(m.digests, (digest) => w.hex(digest))
+        .optional(m.ballots, (votes) => w.list(votes, (vote) => writeVote(w, vote))),
+    read: (r) => ({
+      type: "proposal",
+      header: readHeader(r),
+      signature: r.raw(SIGNATURE_BYTES),
+      ...readProgress(r),
+      digests: r.list(MAX_BATCH, () => r.hash()),
+      ballots: r.optional(() => r.list(MAX_REPLICAS, () => readVote(r))),
+    }),
+  },
+  "vote": {
+    tag: 2,
+    write: (w, m) => writeVote(w, m.vote),
+    read: (r) => ({ type: "vote", vote: readVote(r) }),
+  },
+  "certificate": {
+    tag: 3,
+    write: (w, m) => writeCertificate(w, m.certificate),
+    read: (r) => ({ type: "certificate", certificate: readCertificate(r) }),
+  },
+  "new-view": {
+    tag: 4,
+    write: (w, m) => writeProgress(writeVote(w, m.vote), m),
+    read: (r) => ({ type: "new-view", vote: readVote(r), ...readProgress(r) }),
+  },
+  "timeout": {
+    tag: 5,
+    write: (w, m) => writeProgress(writeVote(w, m.vote), m),
+    read: (r) => ({ type: "timeout", vote: readVote(r), ...readProgress(r) }),
+  },
+  "request": {
+    tag: 6,
+    write: (w, m) => w.flag(m.urgent).bytes(m.bytes),
+    read: (r) => ({ type: "request", urgent: r.flag(), bytes: r.bytes() }),
+  },
+  "heartbeat": {
+    tag: 7,
+    write: (w, m) => w.uint(m.view).uint(m.height).flag(m.syncing),
+    read: (r) => ({ type: "heartbeat", view: r.uint(), height: r.uint(), syncing: r.flag() }),
+  },
+  "get-block": {
+    tag: 8,
+    write: (w, m) => w.uint(m.height).hex(m.hash),
+    read: (r) => ({ type: "get-block", height: r.uint(), hash: r.hash() }),
+  },
+  "block": {
+    tag: 9,
+    write: (w, m) => w.raw(m.header.bytes).bytes(m.body),
+    read: (r) => ({ type: "block", header: readHeader(r), body: r.bytes() }),
+  },
+  "get-chain": {
+    tag: 10,
+    write: (w, m) => w.uint(m.fromHeight),
+    read: (r) => ({ type: "get-chain", fromHeight: r.uint() }),
+  },
+  "chain": {
+    tag: 11,
+    write: (w, m) =>
+      w.list(m.entries, ({ header, body, proof }) => {
+        w.raw(header.bytes).optional(body, (bytes) => w.bytes(bytes));
+        w.optional(proof, (certificate) => writeCertificate(w, certificate));
+      }),
+    read: (r) => ({
+      type: "chain",
+      entries: r.list(MAX_SYNC_ENTRIES, () => ({
+        header: readHeader(r),
+        body: r.optional(() => r.bytes()),
+        proof: r.optional(() => readCertificate(r)),
+      })),
+    }),
+  },
+  "pruned": { tag: 12, write: () => {}, read: () => ({ type: "pruned" }) },
+  "get-manifests": { tag: 13, write: () => {}, read: () => ({ type: "get-manifests" }) },
+  "manifests": {
+    tag: 14,
+    write: (w, m) => w.list(m.manifests, (bytes) => w.bytes(bytes)),
+    read: (r) => ({ type: "manifests", manifests: r.list(2, () => r.bytes()) }),
+  },
+  "get-chunk": {
+    tag: 15,
+    write: (w, m) => w.hex(m.hash),
+    read: (r) => ({ type: "get-chunk", hash: r.hash() }),
+  },
+  "chunk": {
+    tag: 16,
+    write: (w, m) => w.bytes(m.bytes),
+    read: (r) => ({ type: "chunk", bytes: r.bytes() }),
+  },
+  "probe": {
+    tag: 17,
+    write: (w, m) => w.uint(m.nonce),
+    read: (r) => ({ type: "probe", nonce: r.uint() }),
+  },
+  "standing": {
+    tag: 18,
+    write: (w, m) => writeProgress(w.uint(m.nonce).flag(m.probing), m),
+    read: (r) => ({ type: "standing", nonce: r.uint(), probing: r.flag(), ...readProgress(r) }),
+  },
+};
+
+const BY_TAG = new Map(Object.values(CODECS).map((codec) => [codec.tag, codec]));
+
+export function encodeMessage(message: Message): Uint8Array {
+  const codec = CODECS[message.type] as Codec<Message>;
+  return encodeTransient((writer) =>
+    codec.write(writer.byte(WIRE_VERSION).byte(codec.tag), message)
+  );
+}
+
+/** Throws an `invalid` error for anything but a well-formed message. */
+export function decodeMessage(bytes: Uint8Array): Message {
+  return decodeWhole(bytes, (reader) => {
+    if (reader.byte() !== WIRE_VERSION) malformed("unknown wire version");
+    return (BY_TAG.get(reader.byte()) ?? malformed("unknown type of message")).read(reader);
+  });
+}

@@ -1,0 +1,99 @@
+// Starts a replica inside a service.
+
+import { openSqliteStore } from "../../actors/storage/sqlite_store.ts";
+import type { Cluster } from "../../core/cluster.ts";
+import { demand } from "../../core/errors.ts";
+import { committeeOf } from "../../core/committee.ts";
+import { HttpTransport } from "../../net/http/http_transport.ts";
+import { servedHttpTransport } from "../../net/http/served.ts";
+import type { TransportOptions } from "../../net/link/options.ts";
+import { TcpTransport } from "../../net/tcp/tcp_transport.ts";
+import type { Transport } from "../../net/transport.ts";
+import { parseCluster } from "../config/cluster_file.ts";
+import { type Machine, MachineAdapter } from "./machine.ts";
+import type { Replica } from "./replica.ts";
+import { TypedReplica } from "./typed_replica.ts";
+import { fileError } from "../config/file_error.ts";
+import { readReplicaFolder, type ReplicaFolder } from "../config/replica_folder.ts";
+import { parseToken, publicKeyOf } from "../config/secret_files.ts";
+
+const SEED_BYTES = 32;
+
+/** What a replica is made from: a `folder`, or else `cluster`, `secretKey` and `data`. */
+export interface ReplicaOptions<State, Operation, Result> {
+  /** The application. Every replica of the cluster must run the same one. */
+  readonly machine: Machine<State, Operation, Result>;
+  /** A replica's folder from `swle init`, such as `DIR/replica-0`. */
+  readonly folder?: string;
+  /** The parsed `cluster.json`. */
+  readonly cluster?: Cluster;
+  /** The 32-byte Ed25519 seed of one member, which says which replica this is. */
+  readonly secretKey?: Uint8Array;
+  /** The folder of the database, which is made if it is missing. `folder` by default. */
+  readonly data?: string;
+  /** What callers of the client API must present. By default the token in `folder`. */
+  readonly token?: string;
+  /**
+   * Where to listen for peers, if not at the member's `peer` address. `false` opens no port, for a
+   * service that mounts `peerRoutes()`.
+   */
+  readonly listen?: false | { readonly hostname?: string; readonly port?: number };
+  /** Makes a transport of one's own, in place of the one that the cluster names. */
+  readonly transport?: (options: TransportOptions) => Transport;
+  /** Stops the replica. */
+  readonly signal?: AbortSignal;
+}
+
+/** Restores a replica from its disk and connects it. It does not wait for peers. */
+export async function startReplica<State, Operation, Result>(
+  options: ReplicaOptions<State, Operation, Result>,
+): Promise<Replica<Operation, Result>> {
+  const { data = options.folder, signal } = options;
+  signal?.throwIfAborted();
+  const machine = new MachineAdapter(options.machine);
+  const { cluster, self, secretKey, token: folderToken } = await identityOf(options);
+  const token = options.token === undefined ? folderToken : parseToken(options.token, "`token`");
+  demand(data, "a replica must keep its votes on disk; give `data`, a folder for its database");
+  await Deno.mkdir(data, { recursive: true, mode: 0o700 }).catch((error) => {
+    throw fileError(`create ${data}`, error, "give `data` a folder that can be written");
+  });
+  const member = { cluster, self, secretKey };
+  const transport = options.transport?.(member) ?? builtInTransport(member, options);
+  try {
+    const store = openSqliteStore(data, { committee: committeeOf(cluster), self });
+    return TypedReplica.start({ ...member, store, transport, machine, token, signal });
+  } catch (error) {
+    await transport.close();
+    throw error;
+  }
+}
+
+type Settings = Omit<ReplicaOptions<unknown, unknown, unknown>, "machine">;
+
+async function identityOf({ folder, cluster: given, secretKey }: Settings): Promise<ReplicaFolder> {
+  const usage = "give either `folder`, or `cluster` with `secretKey`";
+  if (folder !== undefined) {
+    demand(given === undefined && secretKey === undefined, usage);
+    return await readReplicaFolder(folder);
+  }
+  demand(given && secretKey, usage);
+  demand(
+    secretKey instanceof Uint8Array && secretKey.length === SEED_BYTES,
+    "`secretKey` must be the 32 bytes of an Ed25519 seed",
+  );
+  const cluster = parseCluster(given);
+  const publicKey = publicKeyOf(secretKey);
+  const self = cluster.replicas.findIndex((member) => member.publicKey === publicKey);
+  demand(self >= 0, "`secretKey` belongs to no member of `cluster`; use a key made with it");
+  return { cluster, self, secretKey, token: undefined };
+}
+
+function builtInTransport(member: TransportOptions, { listen }: Settings): Transport {
+  const isHttp = member.cluster.transport === "http";
+  if (listen !== false) {
+    const options = { ...member, listen };
+    return isHttp ? servedHttpTransport(options) : new TcpTransport(options);
+  }
+  demand(isHttp, "`listen: false` needs the HTTP transport; use swle init --transport http");
+  return new HttpTransport(member);
+}

@@ -1,0 +1,89 @@
+import { Kind } from "../../core/wire/statement.ts";
+import type { SimReplica } from "../replica.ts";
+import type { World } from "../world.ts";
+import { Accomplice, type Conduct } from "./conduct.ts";
+import { Equivocator } from "./equivocate.ts";
+import { Selective } from "./selective.ts";
+
+export const BEHAVIOURS = [
+  "crash",
+  "stall",
+  "late-stall",
+  "selective",
+  "equivocate",
+  "sleeper",
+  "slow",
+] as const;
+export type Behaviour = typeof BEHAVIOURS[number];
+
+/** How much of the timeout a slow leader waits before it proposes. */
+const SLOW_SHARE = 0.95;
+/** What it leaves, however short the timeout, for the view itself. */
+const SLOW_MARGIN_MS = 30;
+
+const CONDUCTS: Record<Exclude<Behaviour, "crash">, (self: Accomplice) => Conduct> = {
+  "stall": (self) => ({
+    election: self.backing,
+    withholds: (_, message) => message.type === "proposal" && self.isActive(message.header.view),
+  }),
+  // Its prepare certificate goes out, so the block is committed later as an ancestor.
+  "late-stall": (self) => ({
+    election: self.backing,
+    ignores: (_, message) =>
+      message.type === "vote" && message.vote.kind > Kind.prepare &&
+      self.isActive(message.vote.view),
+  }),
+  "selective": (self) => new Selective(self),
+  "equivocate": (self) => new Equivocator(self),
+  "sleeper": sleeper,
+  "slow": (self) => ({
+    election: self.backing,
+    withholds(to, message) {
+      if (message.type !== "proposal" || !self.isActive(message.header.view)) return false;
+      const { timeoutMs } = self.world.committee.settings;
+      const delayMs = Math.min(SLOW_SHARE * timeoutMs, timeoutMs - SLOW_MARGIN_MS);
+      self.world.scheduler.after(delayMs, () => self.send([to], message));
+      return true;
+    },
+  }),
+};
+
+/** It may read the correct replicas' private opinions, which no real sleeper could. */
+function sleeper(self: Accomplice): Conduct {
+  const { world, id } = self;
+  let plan = { view: 0, stalls: false };
+  return {
+    election: self.backing,
+    withholds(_, message) {
+      if (message.type !== "proposal" || !self.isActive(message.header.view)) return false;
+      if (plan.view !== message.header.view) {
+        const trusting = world.correct.filter((it) => it.election?.report().eligible.includes(id));
+        plan = { view: message.header.view, stalls: trusting.length > world.committee.maxFaulty };
+      }
+      return plan.stalls;
+    },
+  };
+}
+
+/**
+ * Makes one of the world's faulty replicas misbehave in the views after `afterView`. Call it before
+ * the replica starts.
+ */
+export function corrupt(world: World, address: number, behaviour: Behaviour, afterView = 0): void {
+  const replica = world.replicas[address]!;
+  if (replica.isCorrect) throw new Error(`replica ${replica.id} is not listed as faulty`);
+  if (behaviour === "crash") return crashAfter(world, replica, afterView);
+  replica.conduct = CONDUCTS[behaviour](new Accomplice(world, replica, afterView));
+  // It votes at once, since it has no use for a record of its votes.
+  replica.disk.syncMs = 0;
+}
+
+function crashAfter(world: World, replica: SimReplica, afterView: number): void {
+  const crash = () => replica.crash();
+  if (afterView === 0) return world.scheduler.soon(crash);
+  const stop = world.subscribe((_, event) => {
+    if (event.type !== "view" || event.view <= afterView) return;
+    stop();
+    world.scheduler.soon(crash);
+  });
+}

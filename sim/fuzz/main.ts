@@ -1,0 +1,92 @@
+// `deno task fuzz [COUNT] [FIRST_SEED]`: runs seeds of mixed faults through the simulator.
+
+import { parseArgs } from "node:util";
+import { messageOf } from "../../core/errors.ts";
+import { type Observer, type Outcome, runSeed } from "./scenario.ts";
+import type { World } from "../world.ts";
+
+const USAGE = `Usage: deno task fuzz [COUNT] [FIRST_SEED] [--bail] [--verbose]
+
+Runs COUNT seeds (1000) of mixed faults, from FIRST_SEED (1) on. Exits with 1 if any fails.
+
+  --bail     stop at the first failure
+  --verbose  print each fault, and each event of every replica`;
+const PROGRESS_EVERY_MS = 5000;
+
+/** The seed, what it found, and how to see it again. */
+export function describeFailure(seed: number, { plan, violations }: Outcome): string {
+  const { check, atMs, message } = violations[0]!;
+  const { replicas, election } = plan.world;
+  return `seed ${seed} fails the ${check} check at ${atMs.toFixed(1)} ms: ${message}\n` +
+    `  ${replicas} replicas, ${election}, faulty ${JSON.stringify(plan.conduct)}\n` +
+    `  replay it with: deno task fuzz 1 ${seed} --verbose`;
+}
+
+const stamp = (world: World): string => world.nowMs.toFixed(1).padStart(9);
+
+const TRANSCRIPT: Observer = {
+  onStep: (world, step) => console.log(`${stamp(world)} == ${step}`),
+  onEvent(world, { address }, { type, ...fields }) {
+    if (["score", "disk-sync", "election"].includes(type)) return;
+    console.log(`${stamp(world)} ${address} ${type} ${JSON.stringify(fields)}`);
+  },
+};
+
+interface Flags {
+  readonly verbose?: boolean;
+  readonly bail?: boolean;
+}
+
+function fuzz(count: number, firstSeed: number, { verbose, bail }: Flags): number {
+  let done = 0;
+  let failures = 0;
+  let views = 0;
+  let shownAtMs = performance.now();
+  while (done < count && !(bail && failures > 0)) {
+    if (performance.now() - shownAtMs > PROGRESS_EVERY_MS) {
+      shownAtMs = performance.now();
+      console.error(`${done} of ${count} seeds, ${failures} failed`);
+    }
+    const seed = firstSeed + done++;
+    const outcome = runSeed(seed, verbose ? TRANSCRIPT : {});
+    views += outcome.views;
+    if (verbose) console.log(JSON.stringify(outcome.plan), outcome.traceHash);
+    if (outcome.violations.length === 0) continue;
+    failures++;
+    console.log(describeFailure(seed, outcome));
+  }
+  console.log(
+    `seeds ${firstSeed} to ${firstSeed + done - 1}: ${done - failures} passed, ${failures} ` +
+      `failed; ${views} views, with stand-in signatures`,
+  );
+  return failures === 0 ? 0 : 1;
+}
+
+function wholeNumber(name: string, text: string, min: number): number {
+  if (/^\d{1,15}$/.test(text) && Number(text) >= min) return Number(text);
+  throw new Error(`${name} is ${JSON.stringify(text)}; give a whole number of at least ${min}`);
+}
+
+function main(args: string[]): number {
+  let run: Parameters<typeof fuzz>;
+  try {
+    const { values, positionals: [count = "1000", firstSeed = "1", extra] } = parseArgs({
+      args: args.filter((arg) => arg !== "--"),
+      allowPositionals: true,
+      options: {
+        verbose: { type: "boolean" },
+        bail: { type: "boolean" },
+        help: { type: "boolean", short: "h" },
+      },
+    });
+    if (values.help) return console.log(USAGE), 0;
+    if (extra !== undefined) throw new Error("there are too many arguments");
+    run = [wholeNumber("COUNT", count, 1), wholeNumber("FIRST_SEED", firstSeed, 0), values];
+  } catch (error) {
+    console.error(`fuzz: ${messageOf(error).split(". ")[0]}; see deno task fuzz --help`);
+    return 2;
+  }
+  return fuzz(...run);
+}
+
+if (import.meta.main) Deno.exit(main(Deno.args));

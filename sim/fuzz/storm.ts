@@ -1,0 +1,206 @@
+import type { Message } from "../../core/wire/messages.ts";
+import { Kind } from "../../core/wire/statement.ts";
+import { DEFAULT_SYNC_MS } from "../disk.ts";
+import type { Random } from "../random.ts";
+import type { SimReplica } from "../replica.ts";
+import type { World } from "../world.ts";
+
+const SIGNED_TYPES: readonly Message["type"][] = ["proposal", "vote", "timeout", "certificate"];
+const OTHER_TYPES: readonly Message["type"][] = ["new-view", "request", "heartbeat", "block"];
+
+/** Does one thing to the world, and says what; or nothing, if it cannot be done now. */
+type Blow = () => string | undefined;
+
+/** Everything that can go wrong before GST, drawn at random. */
+export class Storm {
+  /** Ends a blow that would otherwise last. */
+  #remedies: (() => void)[] = [];
+  /** Those whose peers have been told that the link is down. */
+  readonly #unlinked = new Set<SimReplica>();
+
+  /** `targets` may be crashed and started. The other replicas stay as they are. */
+  constructor(
+    private readonly world: World,
+    private readonly random: Random,
+    private readonly targets: readonly SimReplica[],
+  ) {}
+
+  strike(): string {
+    const { split, cut, weather, censor, crash, ambush, blackout, wipe, pause, disk } = this;
+    const harms = [split, split, cut, weather, censor, censor, crash, ambush, ambush, blackout];
+    const cures = [this.revive, this.mend, this.mend, this.calm];
+    return this.random.pick([...harms, this.maroon, wipe, pause, disk, ...cures])() ??
+      this.strike();
+  }
+
+  /** Two or three sides, with the copies of a twin apart. */
+  readonly split = (): string => {
+    const { random, world: { replicas, network } } = this;
+    const count = random.pick([2, 2, 2, 3]);
+    const sides: number[] = [];
+    for (const { id, address } of replicas) {
+      sides.push(id === address ? random.integer(0, count - 1) : (sides[id]! + 1) % count);
+    }
+    const groups = Array.from(
+      { length: count },
+      (_, side) => [...sides.keys()].filter((address) => sides[address] === side),
+    );
+    network.partition(...groups);
+    return `partition ${groups.join(" | ")}`;
+  };
+
+  readonly cut: Blow = () => {
+    const [from, to] = this.random.sample(this.world.replicas, 2).map(({ address }) => address);
+    this.world.network.cut(from!, to!);
+    return `cut the link from ${from} to ${to}`;
+  };
+
+  readonly weather: Blow = () => {
+    const { random, world } = this;
+    world.network.weather = {
+      loss: random.pick([0, 0.02, 0.1, 0.3]),
+      duplication: random.pick([0, 0.1, 1]),
+      reordering: random.pick([0, 0.1, 0.5]),
+      reorderMs: random.pick([5, 50, 2 * world.committee.settings.timeoutMs]),
+    };
+    return `weather ${JSON.stringify(world.network.weather)}`;
+  };
+
+  /** Loses or delays one type of message to some replicas, as an adversary would. */
+  readonly censor: Blow = () => {
+    const { random, world } = this;
+    const type = random.pick(random.chance(0.7) ? SIGNED_TYPES : OTHER_TYPES);
+    const kind = random.integer(1, 3);
+    const victims = random.sample([...world.replicas.keys()], random.integer(1, 4));
+    const delayMs = random.pick([0, random.between(0, 3 * world.committee.settings.timeoutMs)]);
+    this.#remedies.push(world.network.intercept(({ to, message }) => {
+      if (message?.type !== type || !victims.includes(to)) return;
+      if (message.type === "certificate" && message.certificate.kind < kind) return;
+      return delayMs > 0 ? { delayMs } : "drop";
+    }));
+    return `${delayMs > 0 ? "delay" : "drop"} ${type} (from phase ${kind}) to ${victims}`;
+  };
+
+  readonly crash: Blow = () => {
+    const replica = this.random.pick(this.targets);
+    this.#kill(replica);
+    return `crash ${replica.address}`;
+  };
+
+  /** Restarts a replica at the worst moment: as something that it signed leaves. */
+  readonly ambush: Blow = () => {
+    const { random, world } = this;
+    const replica = random.pick(this.targets);
+    const type = random.pick(SIGNED_TYPES);
+    const downMs = random.pick([0, 1, 20]);
+    let isOver = false;
+    const stop = world.network.intercept(({ from, message }) => {
+      if (from !== replica.address || message?.type !== type) return;
+      stop();
+      world.scheduler.after(random.between(0, DEFAULT_SYNC_MS), () => {
+        if (isOver) return;
+        this.#kill(replica);
+        world.scheduler.after(downMs, () => this.#start(replica));
+      });
+    });
+    this.#remedies.push(stop, () => isOver = true);
+    return `restart ${replica.address} as it sends its next ${type}`;
+  };
+
+  /**
+   * Cuts a leader off just as it decides, so that it alone commits, and only the others' locks keep
+   * its block. A faulty successor is waited for, since only that would propose against a lock.
+   */
+  readonly maroon: Blow = () => {
+    const { world } = this;
+    const { size, settings: { timeoutMs } } = world.committee;
+    this.calm();
+    const lastView = world.view + size;
+    let marooned: SimReplica | undefined;
+    const stop = world.network.intercept(({ from, message }) => {
+      const sender = world.replicas[from]!;
+      if (marooned || !sender.isCorrect || message?.type !== "certificate") return;
+      const { kind, view } = message.certificate;
+      if (kind !== Kind.commit || view !== sender.view) return;
+      if (view < lastView && !world.faulty.includes(sender.election.leaderOf(view + 1))) return;
+      marooned = sender;
+      world.network.partition([...world.replicas.keys()].filter((address) => address !== from));
+      return "drop";
+    });
+    world.runUntil(() => marooned !== undefined, size * timeoutMs);
+    stop();
+    const untilView = world.view + 2;
+    world.runUntil(() => world.view > untilView, 3 * timeoutMs);
+    return `calm; then ${marooned?.address ?? "nobody"} was cut off as it decided`;
+  };
+
+  readonly blackout: Blow = () => {
+    for (const replica of this.targets) this.#kill(replica);
+    for (const replica of this.targets) {
+      this.world.scheduler.after(this.random.between(0, 100), () => this.#start(replica));
+    }
+    return "crash all, and start them one by one";
+  };
+
+  /** Until it has recovered, a wiped replica counts among the f faulty ones. */
+  readonly wipe: Blow = () => {
+    const { correct, faulty, committee } = this.world;
+    const replica = this.random.pick(correct);
+    const recovering = correct.filter((other) => other.isRecovering && other !== replica);
+    if (faulty.length + recovering.length >= committee.maxFaulty) return undefined;
+    replica.wipe();
+    this.#start(replica);
+    return `wipe ${replica.address}`;
+  };
+
+  readonly pause: Blow = () => {
+    const replica = this.random.pick(this.targets);
+    replica.pause();
+    this.#remedies.push(() => replica.resume());
+    return `pause ${replica.address}`;
+  };
+
+  readonly disk: Blow = () => {
+    const { disk, address } = this.random.pick(this.world.correct);
+    if (this.random.chance(0.5)) disk.fault = "the disk is full";
+    else disk.syncMs = this.random.pick([5, 30, 300]);
+    this.#remedies.push(() => {
+      disk.fault = undefined;
+      disk.syncMs = DEFAULT_SYNC_MS;
+    });
+    return `${disk.fault ? "fill" : "slow"} the disk of ${address}`;
+  };
+
+  readonly revive = (): string => {
+    for (const replica of this.targets) this.#start(replica);
+    return "start those that are down";
+  };
+
+  /** Ends all but the crashes, so that a replica may stay down while the others go far ahead. */
+  readonly mend = (): string => {
+    this.world.network.heal();
+    this.world.network.weather = {};
+    for (const remedy of this.#remedies.splice(0)) remedy();
+    return "mend the network and the disks";
+  };
+
+  readonly calm = (): string => `${this.mend()}; ${this.revive()}`;
+
+  /** Half of the crashes are of the process alone, whose peers see its connections close. */
+  #kill(replica: SimReplica): void {
+    replica.crash({ keepsWrite: this.random.chance(0.5) });
+    if (replica.isCorrect && this.random.chance(0.5)) {
+      this.#unlinked.add(replica);
+      this.#link(replica, false);
+    }
+  }
+
+  #start(replica: SimReplica): void {
+    replica.start();
+    if (this.#unlinked.delete(replica)) this.#link(replica, true);
+  }
+
+  #link({ id }: SimReplica, up: boolean): void {
+    for (const peer of this.world.replicas) if (peer.id !== id) peer.node.link(id, up);
+  }
+}

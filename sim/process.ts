@@ -1,0 +1,61 @@
+import type { Clock } from "../actors/runtime/clock.ts";
+import type { Scheduler } from "./scheduler.ts";
+
+/** One run of a replica, from its start to its crash: its clock, and the gate for all its tasks. */
+export class Process implements Clock {
+  #isAlive = true;
+  /** What fell due while it is paused. */
+  #backlog: (() => void)[] | undefined;
+
+  /** Its clock runs at `rate` times the true speed. */
+  constructor(private readonly scheduler: Scheduler, private readonly rate: number) {}
+
+  get isAlive(): boolean {
+    return this.#isAlive;
+  }
+
+  /** How many tasks wait for it to resume. */
+  get backlog(): number {
+    return this.#backlog?.length ?? 0;
+  }
+
+  get isPaused(): boolean {
+    return this.#backlog !== undefined;
+  }
+
+  now(): number {
+    return this.scheduler.nowMs * this.rate;
+  }
+
+  after(delayMs: number, task: () => void): () => void {
+    let isCancelled = false;
+    const fire = () => isCancelled ? undefined : task();
+    this.scheduler.after(delayMs / this.rate, () => this.run(fire));
+    return () => void (isCancelled = true);
+  }
+
+  soon(task: () => void): void {
+    this.scheduler.soon(() => this.run(task));
+  }
+
+  /** Runs `task` now, on resuming, or never. */
+  run(task: () => void): void {
+    if (this.#backlog) this.#backlog.push(task);
+    else if (this.#isAlive) task();
+  }
+
+  pause(): void {
+    if (this.#isAlive) this.#backlog ??= [];
+  }
+
+  resume(): void {
+    const backlog = this.#backlog ?? [];
+    this.#backlog = undefined;
+    for (const task of backlog) this.scheduler.after(0, () => this.run(task));
+  }
+
+  kill(): void {
+    this.#isAlive = false;
+    this.#backlog = undefined;
+  }
+}

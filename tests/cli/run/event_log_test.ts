@@ -1,0 +1,69 @@
+import assert from "node:assert/strict";
+import { eventLog } from "../../../cli/run/event_log.ts";
+import { Log } from "../../../cli/run/telemetry/log.ts";
+import type { PeerState } from "../../../core/events.ts";
+import type { ReplicaFolder } from "../../../host/config/replica_folder.ts";
+import { differenceBetween } from "../../../net/link/terms.ts";
+import { scriptedService } from "../../actors/telemetry/scripted_service.ts";
+import { eventually } from "../../support/processes.ts";
+
+const REFUSED = "nothing listens at its address";
+
+async function logged(graceMs?: number, refillMs?: number) {
+  const lines: string[] = [];
+  const log = new Log({ refillMs, output: (line) => lines.push(line.replace(/^\S+ /, "")) });
+  const attachment = await eventLog(log, graceMs)({ self: 0 } as ReplicaFolder);
+  const { service, state, emit } = scriptedService();
+  attachment.onCreate!(service);
+  service.subscribe(attachment.onEvent!);
+  const peer = (peer: number, state: PeerState, reason?: string) =>
+    emit({ type: "peer", peer, state, reason });
+  const count = (length: number) => eventually(() => assert.equal(lines.length, length));
+  return { lines, state, emit, peer, count, [Symbol.dispose]: () => void attachment.close!() };
+}
+
+Deno.test("a peer that is still starting is no news, until the grace ends", async () => {
+  using log = await logged(20);
+  log.peer(1, "down", REFUSED);
+  log.peer(2, "down", REFUSED);
+  log.peer(1, "up");
+  assert.deepEqual(log.lines, []);
+  await log.count(1);
+  assert.deepEqual(log.lines, [`WARN  replica 2 is down: ${REFUSED}`]);
+});
+
+Deno.test("each kind of mismatch is an error at once, and only once", async () => {
+  for (const name of ["wire", "members", "epoch", "identity"]) {
+    using log = await logged();
+    const reason = differenceBetween(new Map([[name, "1"]]), new Map([[name, "2"]]));
+    for (const said of [REFUSED, reason, "it closed the connection", reason]) {
+      log.peer(1, "down", said);
+    }
+    assert.deepEqual(log.lines, [`ERROR replica 1 is down: ${reason}`]);
+  }
+});
+
+Deno.test("the log says who is excluded, why and until when, and who is readmitted", async () => {
+  using log = await logged();
+  log.state.excluded = [{ replica: 3, reason: "probation", untilView: 304, strikes: 1 }];
+  log.emit({ type: "score", view: 4, replica: 3, rule: "probation", score: 0 });
+  await log.count(1);
+  Object.assign(log.state, { view: 304, excluded: [] });
+  log.emit({ type: "view", view: 304, leader: 0, finalized: true });
+  await log.count(2);
+  assert.match(log.lines[0], /replica 3 is excluded .* until view 304: it is on probation/);
+  assert.match(log.lines[1], /replica 3 is readmitted .* its probation has ended/);
+});
+
+Deno.test("a flood is thinned, hides no other topic, and its last word appears", async () => {
+  using log = await logged(undefined, 20);
+  log.peer(1, "up");
+  for (let i = 0; i < 500; i++) {
+    log.peer(1, "silent");
+    log.peer(1, "up");
+  }
+  log.emit({ type: "disk-fault", message: "no\nspace \x1b[31m" });
+  assert.equal(log.lines.at(-1), "ERROR voting stops until the disk can be written: no space [31m");
+  await log.count(7);
+  assert.equal(log.lines[6], "INFO  replica 1 is up (994 earlier on this topic not shown)");
+});

@@ -1,0 +1,105 @@
+import assert from "node:assert/strict";
+import { KeyValueMachine } from "../../../core/store/key_value.ts";
+import { decodeIncrement, encodeIncrement, encodePut } from "../../../core/store/operations.ts";
+import { decodeResults } from "../../../core/wire/request_format.ts";
+import { advance, commit, failedLeaders, load, scenario, settle, until } from "./script.ts";
+
+scenario(
+  "a retry after a restart or a snapshot gets the first answer, and past the record gets expired",
+  { snapshotBlocks: 10, retainBlocks: 10, recordRequests: 300 },
+  (world) => {
+    const [first, , , absent] = world.replicas;
+    absent.crash();
+    const request = world.request();
+    const answer = commit(world, 0, request);
+    world.run(100);
+    first.restart();
+    assert.deepEqual(commit(world, 0, request), answer);
+
+    let clients = load(world);
+    advance(world, 100);
+    settle(world, clients);
+    absent.start();
+    settle(world);
+    assert.equal(absent.disk.store.block(answer.height), undefined);
+    assert.deepEqual(commit(world, 3, request), answer);
+
+    clients = load(world, { inflight: 100 });
+    until(world, "the record turn over", () => clients.answered > 1500);
+    settle(world, clients);
+    assert.deepEqual(commit(world, 1, request), { status: "expired" });
+  },
+);
+
+scenario("a request that one follower alone holds commits, and nobody is blamed", {}, (world) => {
+  let lost = 0;
+  world.network.intercept(({ message }) =>
+    message.type === "request" && lost++ < 3 ? "drop" : undefined
+  );
+  assert.equal(commit(world, 2).view, 1);
+  assert.deepEqual(failedLeaders(world.replicas[2]), []);
+});
+
+scenario("a request that a leader drops commits once under the next", { faulty: [0] }, (world) => {
+  world.replicas[0].conduct = { ignores: (_, { type }) => type === "request" };
+  const request = world.request();
+  const tickets = [1, 2, 3].map((address) => world.submit(address, request));
+  until(world, "the answers", () => tickets.every(({ outcome }) => outcome?.view === 2));
+  assert.equal(world.audit.executed, 1);
+});
+
+scenario(
+  "a request lost on its way commits although its replica never leads",
+  { faulty: [3] },
+  (world) => {
+    world.replicas[3].conduct = { withholds: (_, { type }) => type === "proposal" };
+    const clients = load(world);
+    advance(world, 30);
+    const stop = world.network.intercept(({ from }) => from === 3 ? "drop" : undefined);
+    const ticket = world.submit(3);
+    world.run(5);
+    stop();
+    until(world, "the commit", () => ticket.outcome?.status === "done", 2000);
+    settle(world, clients);
+  },
+);
+
+scenario(
+  "invalid operations and oversized requests get errors, and later ones commit",
+  { batch: 5, machine: () => new KeyValueMachine() },
+  (world) => {
+    const run = (...operations) =>
+      decodeResults(commit(world, 1, world.request(operations)).results);
+    assert.throws(() => run(...Array(6).fill(encodePut("k", "v"))), /the limit is 5/);
+    const results = run(new Uint8Array([255, 1]), encodePut("k", "text"), encodeIncrement("k", 1));
+    assert.deepEqual(results.map((result) => result instanceof Error), [true, false, true]);
+    assert.equal(decodeIncrement(run(encodeIncrement("n", 1))[0]), 1);
+  },
+);
+
+scenario(
+  "without a quorum callers are refused in time, and a retry runs once",
+  { batch: 1 },
+  (world) => {
+    world.network.partition([0], [1, 2, 3]);
+    const tickets = Array.from({ length: 70 }, () => world.submit(0));
+    world.run(1);
+    assert.equal(tickets.filter(({ outcome }) => outcome?.code === "overloaded").length, 6);
+    world.run(14_000);
+    assert.equal(tickets.filter(({ outcome }) => outcome.code === "unavailable").length, 64);
+    world.network.heal();
+    for (const { request } of tickets) assert.equal(commit(world, 1, request).status, "done");
+    assert.equal(world.audit.executed, 70);
+  },
+);
+
+scenario(
+  "queued batches share a block, up to its limit",
+  { batch: 10, blockBatches: 3 },
+  (world) => {
+    const clients = load(world, { inflight: 12, operations: 10 });
+    advance(world, 20);
+    settle(world, clients);
+    assert.equal(Math.max(...world.replicas[0].commits.map(({ operations }) => operations)), 30);
+  },
+);
