@@ -1,38 +1,91 @@
 // Answers peers' questions from the store.
 
-import { type Block, encodeBody } from "../core/wire/block.ts";
 import { encodeManifest } from "../core/ledger/manifest.ts";
-import { MIB } from "../core/limits.ts";
-import {
-  MAX_SYNC_ENTRIES,
-  type Message,
-  type Query,
-  type SyncEntry,
-} from "../core/wire/messages.ts";
+import { KIB, MAX_MESSAGE_BYTES, MIB } from "../core/limits.ts";
+import { encodeBody } from "../core/wire/block.ts";
+import { encodeMessage, MAX_SYNC_ENTRIES, type Message } from "../core/wire/messages.ts";
+import type { Query, SyncEntry } from "../core/wire/messages.ts";
+import type { ActorTimer } from "./runtime/actor_system.ts";
+import type { Clock } from "./runtime/clock.ts";
 import type { Store } from "./storage/store.ts";
 
 /** An answer ends at the first block past either, so that it never holds up a view for long. */
 const ANSWER_BYTES = MIB;
 const ANSWER_SIGNATURES = 768;
+/** What each peer may fetch in one period. Its questions past that wait for the next. */
+const PERIOD_MS = 100;
+const PERIOD_BYTES = 8 * MIB;
+/** What a question counts as, even if it has no answer. */
+const QUERY_BYTES = 16 * KIB;
+/** The time in a period that answers may take, shared by those who ask; one gets half at most. */
+const PERIOD_WORK_MS = 50;
 
-export function answerQuery(store: Store, query: Query, held?: Block): Message | undefined {
+export interface Question {
+  readonly peer: number;
+  readonly query: Query;
+  /** The answer, if it is at hand. */
+  readonly held?: Message;
+  reply(bytes: Uint8Array | undefined): void;
+}
+
+/** Makes answers within each peer's budget. A peer has one question here for each lane at most. */
+export class Archive {
+  readonly #used = new Map<number, { bytes: number; ms: number }>();
+  readonly #deferred: Question[] = [];
+
+  /** `timer` must lead to `onPeriod`. */
+  constructor(
+    private readonly store: Store,
+    private readonly clock: Clock,
+    private readonly timer: ActorTimer,
+  ) {}
+
+  serve(question: Question): void {
+    const { peer, query, held, reply } = question;
+    const used = this.#used.get(peer) ?? { bytes: 0, ms: 0 };
+    this.#used.set(peer, used);
+    if (used.bytes >= PERIOD_BYTES || used.ms >= PERIOD_WORK_MS / Math.max(2, this.#used.size)) {
+      return void this.#deferred.push(question);
+    }
+    if (!this.timer.isSet) this.timer.set(PERIOD_MS);
+    const startMs = this.clock.now();
+    const answer = held ?? answerQuery(this.store, query);
+    const bytes = answer && encodeMessage(answer);
+    used.bytes += Math.max(QUERY_BYTES, bytes?.length ?? 0);
+    used.ms += this.clock.now() - startMs;
+    reply(bytes);
+  }
+
+  onPeriod(): void {
+    this.#used.clear();
+    for (const question of this.#deferred.splice(0)) this.serve(question);
+  }
+}
+
+function answerQuery(store: Store, query: Query): Message | undefined {
   switch (query.type) {
     case "get-block": {
-      const block = held ?? store.block(query.height);
-      if (!block) return missing(store, query.height);
-      if (block.header.hash !== query.hash) return undefined;
-      return { type: "block", header: block.header, body: encodeBody(block.requests) };
+      const header = store.header(query.height)?.header;
+      if (!header) return missing(store, query.height);
+      if (header.hash !== query.hash) return undefined;
+      return { type: "block", header, body: encodeBody(store.block(query.height)!.requests) };
     }
     case "get-chain": {
       const entries = chainFrom(store, query.fromHeight);
       return entries.length > 0 ? { type: "chain", entries } : missing(store, query.fromHeight);
     }
-    case "get-manifests":
-      return { type: "manifests", manifests: store.snapshots().slice(0, 2).map(encodeManifest) };
+    case "get-manifests": {
+      let roomBytes = MAX_MESSAGE_BYTES - KIB;
+      const manifests = store.snapshots().slice(0, 2).map(encodeManifest)
+        .filter(({ length }) => (roomBytes -= length) >= 0);
+      return { type: "manifests", manifests };
+    }
     case "get-chunk": {
       const bytes = store.chunk(query.hash);
       return bytes && { type: "chunk", bytes };
     }
+    case "get-request":
+      return undefined;
   }
 }
 

@@ -7,12 +7,14 @@ import type { LedgerCall } from "../core/hotstuff/effects.ts";
 import { piecesOf } from "../core/ledger/chunks.ts";
 import { Executor } from "../core/ledger/executor.ts";
 import { headOf, type Manifest } from "../core/ledger/manifest.ts";
+import type { SizedAnswer } from "../core/ledger/record_lane.ts";
 import { Retention } from "../core/ledger/retention.ts";
 import { Snapshotter } from "../core/ledger/snapshotter.ts";
 import type { Request } from "../core/wire/request.ts";
 import type { Answer } from "../core/wire/request_format.ts";
 import type { StateMachine } from "../core/ledger/state_machine.ts";
 import type { Write } from "../core/writes.ts";
+import { AnswerQueue } from "./answer_queue.ts";
 import type { ActorContext, ActorTimer, Behaviour, Reply } from "./runtime/actor_system.ts";
 import type { Store } from "./storage/store.ts";
 import { Waiters } from "./waiters.ts";
@@ -38,14 +40,14 @@ export type LedgerMessage =
     readonly error: Error;
   }
   | { readonly type: "read"; readonly operation: Uint8Array; readonly reply: Reply<Uint8Array> }
-  | { readonly type: "expire" | "write-chunk" | "chunk-written" };
+  | { readonly type: "expire" | "answer-turn" | "write-chunk" | "chunk-written" };
 
 export interface LedgerLinks {
   readonly committee: Committee;
   readonly machine: StateMachine;
   readonly retainBlocks: number;
   readonly recordRequests?: number;
-  write(write: Write): void;
+  write(writes: readonly Write[]): void;
   /** Calls `done` once all writes so far are on disk. */
   sync(done: () => void): void;
   /** Passes a request on for ordering. */
@@ -59,8 +61,11 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
   readonly #snapshotter: Snapshotter;
   readonly #retention: Retention;
   readonly #waiters = new Waiters();
+  readonly #answers: AnswerQueue;
   readonly #expiryTimer: ActorTimer;
   readonly #chunkTimer: ActorTimer;
+  /** They go to the disk as one message, since a snapshot may have more than a mailbox holds. */
+  readonly #writes: Write[] = [];
   #awaitsDisk = false;
 
   /** Rebuilds the state from the last snapshot in `store` and the blocks after it. */
@@ -69,12 +74,13 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
     private readonly links: LedgerLinks,
     store: Store,
   ) {
+    this.#answers = new AnswerQueue(context.timer({ type: "answer-turn" }));
     this.#expiryTimer = context.timer({ type: "expire" });
     this.#chunkTimer = context.timer({ type: "write-chunk" });
     this.#executor = new Executor(links.machine, links.recordRequests);
     this.#retention = new Retention(links.retainBlocks);
     this.#snapshotter = new Snapshotter(links.committee, (write) => {
-      links.write(write);
+      this.#writes.push(write);
       if (write.type !== "snapshot") return;
       links.emit({ type: "snapshot", height: headOf(write.manifest).height, action: "taken" });
     });
@@ -87,6 +93,7 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
     for (let height = manifest ? headOf(manifest).height + 1 : 1; height <= end; height++) {
       this.#run(store.block(height) ?? lacks(`block ${height}`));
     }
+    this.#flush();
   }
 
   /** The latest committed headers, oldest first. */
@@ -97,9 +104,13 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
   receive(message: LedgerMessage): void {
     switch (message.type) {
       case "apply":
-        return message.blocks.forEach((block) => this.#apply(block));
+        message.blocks.forEach((block) => this.#apply(block));
+        return this.#flush();
       case "install":
         return this.#install(message.manifest, message.chunks);
+      case "refuse":
+        return this.#waiters.take(message.id, message.variant)
+          .forEach((reply) => reply(message.error));
       case "submit":
         return this.#submit(message.request, message.idempotencyKey, message.reply);
       case "watch":
@@ -111,6 +122,8 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
       case "expire":
         this.#waiters.expire(this.context.clock.now());
         return this.#waiters.size > 0 ? this.#expiryTimer.set(EXPIRY_CHECK_MS) : undefined;
+      case "answer-turn":
+        return this.#answers.onTurn();
       case "write-chunk":
         return this.#writeChunk();
       case "chunk-written":
@@ -127,7 +140,7 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
       const reason = "this idempotency key was used for a different request; use a new key";
       return reply(new SwleError("invalid", reason));
     }
-    if (!this.#wait(id, reply)) return;
+    if (!this.#wait(id, reply, request.digest)) return;
     this.links.order(
       request,
       (error) => this.context.self.tell({ type: "dismiss", id, reply, error }),
@@ -135,12 +148,16 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
   }
 
   /** Returns whether the caller is left waiting. */
-  #wait(id: Hash, reply: Reply<Answer>): boolean {
+  #wait(id: Hash, reply: Reply<Answer>, variant?: Hash): boolean {
     const answer = this.#executor.answer(id);
-    if (answer) reply(answer);
+    if (answer) this.#answers.give(reply, answer);
     else if (!this.#expiryTimer.isSet) this.#expiryTimer.set(EXPIRY_CHECK_MS);
-    return !answer && this.#waiters.add(id, reply, this.context.clock.now());
+    return !answer && this.#waiters.add(id, reply, this.context.clock.now(), variant);
   }
+
+  readonly #resolve = (id: Hash, answer: SizedAnswer, variant?: Hash): void => {
+    for (const reply of this.#waiters.take(id, variant)) this.#answers.give(reply, answer);
+  };
 
   #read(operation: Uint8Array): Uint8Array | Error {
     try {
@@ -157,15 +174,16 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
   }
 
   #run(block: Block): number {
-    const operations = this.#executor.apply(
-      block,
-      (id, answer) => this.#waiters.resolve(id, answer),
-    );
+    const operations = this.#executor.apply(block, this.#resolve);
     this.#snapshotter.onBlock(block, () => this.#executor.snapshot());
     this.#scheduleChunk();
     const throughHeight = this.#retention.onBlock(block);
-    if (throughHeight !== undefined) this.links.write({ type: "prune", throughHeight });
+    if (throughHeight !== undefined) this.#writes.push({ type: "prune", throughHeight });
     return operations;
+  }
+
+  #flush(): void {
+    if (this.#writes.length > 0) this.links.write(this.#writes.splice(0));
   }
 
   #scheduleChunk(): void {
@@ -176,6 +194,7 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
   /** The next chunk waits for this one's sync, so that a slow disk never queues a whole snapshot. */
   #writeChunk(): void {
     this.#snapshotter.writeChunk();
+    this.#flush();
     this.#awaitsDisk = true;
     this.links.sync(() => this.context.self.tell({ type: "chunk-written" }));
   }
@@ -185,7 +204,7 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
     this.links.emit({ type: "snapshot", height: headOf(manifest).height, action: "installed" });
     for (const id of this.#waiters.ids) {
       const answer = this.#executor.answer(id);
-      if (answer) this.#waiters.resolve(id, answer);
+      if (answer) this.#resolve(id, answer);
     }
   }
 

@@ -79,17 +79,18 @@ export class ReplicaNode {
       start: (context) => new ReplicaActor(context, replicaLinks, core),
     });
     this.election = system.spawn(electionActor(election, {
-      onSave: (bytes) => this.storage.tell({ type: "write", write: { type: "reputation", bytes } }),
+      onSave: (bytes) =>
+        this.storage.tell({ type: "write", writes: [{ type: "reputation", bytes }] }),
     }));
     const onFault = (message: string | null) => this.replica.tell({ type: "disk-fault", message });
     this.storage = system.spawn({
       name: "storage",
-      start: (context) => new StorageActor(context, { store, send, emit, onFault }),
+      start: (context) => new StorageActor(context, { store, emit, onFault }),
     });
     const ledgerLinks: LedgerLinks = {
       ...options,
       emit,
-      write: (write) => this.storage.tell({ type: "write", write }),
+      write: (writes) => this.storage.tell({ type: "write", writes }),
       sync: (done) => this.storage.tell({ type: "sync", done }),
       order: (request, refuse) => this.replica.tell({ type: "submit", request, refuse }),
     };

@@ -3,8 +3,9 @@ import { SwleError } from "../core/errors.ts";
 import type { ReplicaEvent } from "../core/events.ts";
 import type { Consensus, Input } from "../core/hotstuff/consensus.ts";
 import type { Effect, ElectionCall, LedgerCall, TimerName } from "../core/hotstuff/effects.ts";
-import { decodeMessage, encodeMessage, type Message } from "../core/wire/messages.ts";
+import { encodeMessage } from "../core/wire/messages.ts";
 import type { Request } from "../core/wire/request.ts";
+import type { Write } from "../core/writes.ts";
 import type { ElectionMessage } from "./election_actor.ts";
 import type { ActorContext, ActorTimer, Behaviour, Reply } from "./runtime/actor_system.ts";
 import type { ReplicaStatus } from "./service.ts";
@@ -13,7 +14,6 @@ import type { StorageMessage } from "./storage/storage_actor.ts";
 
 export type ReplicaMessage =
   | Input
-  | { readonly type: "bytes"; readonly from: number; readonly bytes: Uint8Array }
   | { readonly type: "submit"; readonly request: Request; readonly refuse: (error: Error) => void }
   /** All writes up to the sync with this number are on disk. */
   | { readonly type: "synced"; readonly sync: number }
@@ -52,7 +52,9 @@ export class ReplicaActor implements Behaviour<ReplicaMessage> {
   receive(message: ReplicaMessage): void {
     switch (message.type) {
       case "bytes":
-        return this.#onBytes(message.from, message.bytes);
+        // Until the disk works the replica is as good as crashed, so that nothing piles up behind it.
+        if (this.#diskFault !== null) return;
+        break;
       case "submit":
         return this.#onSubmit(message.request, message.refuse);
       case "synced":
@@ -71,36 +73,37 @@ export class ReplicaActor implements Behaviour<ReplicaMessage> {
       case "timer":
         if (this.#diskFault !== null) return void this.#overdue.add(message.name);
     }
-    this.#carryOut(this.core.handle(message));
-  }
-
-  #onBytes(from: number, bytes: Uint8Array): void {
-    // Until the disk works the replica is as good as crashed, so that nothing piles up behind it.
-    if (this.#diskFault !== null) return;
-    let message: Message;
-    try {
-      message = decodeMessage(bytes);
-    } catch {
-      return this.links.emit({ type: "rejected", peer: from, reason: "malformed" });
-    }
-    this.#carryOut(this.core.handle({ type: "message", from, message }));
+    this.#carryOut(this.core.handle(message, this.context.clock.now()));
   }
 
   #onSubmit(request: Request, refuse: (error: Error) => void): void {
     if (this.#diskFault !== null) {
       return refuse(new SwleError("unavailable", `this replica cannot write: ${this.#diskFault}`));
     }
-    const { refusal, effects } = this.core.submit(request);
+    const { refusal, effects } = this.core.submit(request, this.context.clock.now());
     if (refusal) refuse(refusal);
     this.#carryOut(effects);
   }
 
   #carryOut(effects: readonly Effect[]): void {
+    // Writes that follow each other share a message, since there may be more than a mailbox holds.
+    let writes: Write[] | undefined;
     for (const effect of effects) {
+      if (effect.type !== "write") writes = undefined;
       switch (effect.type) {
         case "write":
-        case "serve":
-          this.links.storage(effect);
+          if (writes) writes.push(effect.write);
+          else this.links.storage({ type: "write", writes: writes = [effect.write] });
+          break;
+        case "serve": {
+          const { peer, query } = effect;
+          const reply = (bytes?: Uint8Array) =>
+            this.context.self.tell({ type: "answer", peer, query, bytes });
+          this.links.storage({ ...effect, reply });
+          break;
+        }
+        case "transmit":
+          this.links.send(effect.to, effect.bytes);
           break;
         case "sync": {
           const synced = { type: "synced", sync: ++this.#syncsAsked } as const;

@@ -6,9 +6,15 @@ import type { Reply } from "./runtime/actor_system.ts";
 
 export const MAX_WAITERS = 16_384;
 
+interface Wait {
+  readonly deadlineMs: number;
+  /** The digest of the request that the caller submitted, unless it only watches. */
+  readonly variant: Hash | undefined;
+}
+
 /** The callers that wait for answers, by request id. */
 export class Waiters {
-  readonly #byId = new Map<Hash, Map<Reply<Answer>, number>>();
+  readonly #byId = new Map<Hash, Map<Reply<Answer>, Wait>>();
   #size = 0;
 
   get size(): number {
@@ -20,45 +26,51 @@ export class Waiters {
   }
 
   /** Refuses the caller, and returns false, if too many wait. */
-  add(id: Hash, reply: Reply<Answer>, nowMs: number): boolean {
+  add(id: Hash, reply: Reply<Answer>, nowMs: number, variant?: Hash): boolean {
     if (this.#size >= MAX_WAITERS) {
       reply(new SwleError("overloaded", "too many callers are waiting; try again shortly"));
       return false;
     }
-    const replies = this.#byId.get(id) ?? new Map<Reply<Answer>, number>();
+    const replies = this.#byId.get(id) ?? new Map<Reply<Answer>, Wait>();
     this.#size += replies.has(reply) ? 0 : 1;
-    this.#byId.set(id, replies.set(reply, nowMs + REQUEST_WAIT_MS));
+    this.#byId.set(id, replies.set(reply, { deadlineMs: nowMs + REQUEST_WAIT_MS, variant }));
     return true;
   }
 
-  /** Answers all who wait for `id`. */
-  resolve(id: Hash, answer: Answer): void {
-    for (const reply of this.#byId.get(id)?.keys() ?? []) this.dismiss(id, reply, answer);
+  /** Removes and returns all who wait for `id`, or only those who submitted `variant`. */
+  take(id: Hash, variant?: Hash): Reply<Answer>[] {
+    const taken: Reply<Answer>[] = [];
+    for (const [reply, wait] of this.#byId.get(id) ?? []) {
+      if ((variant ?? wait.variant) === wait.variant && this.#remove(id, reply)) taken.push(reply);
+    }
+    return taken;
   }
 
-  /** Answers one caller, if it still waits. */
-  dismiss(id: Hash, reply: Reply<Answer>, outcome: Answer | Error): void {
-    const replies = this.#byId.get(id);
-    if (!replies?.delete(reply)) return;
-    if (replies.size === 0) this.#byId.delete(id);
-    this.#size--;
-    reply(outcome);
+  /** Refuses one caller, if it still waits. */
+  dismiss(id: Hash, reply: Reply<Answer>, error: Error): void {
+    if (this.#remove(id, reply)) reply(error);
   }
 
   expire(nowMs: number): void {
     let error: SwleError | undefined;
     for (const [id, replies] of this.#byId) {
-      for (const [reply, deadline] of replies) {
-        if (deadline > nowMs) break;
+      for (const [reply, { deadlineMs }] of replies) {
+        if (deadlineMs > nowMs) break;
         error ??= new SwleError(
           "unavailable",
-          `no quorum committed the request within ${
-            REQUEST_WAIT_MS / 1000
-          } s; it may yet commit, ` +
-            "so retry it with the same idempotency key",
+          `no quorum committed the request within ${REQUEST_WAIT_MS / 1000} s; ` +
+            "it may yet commit, so retry it with the same idempotency key",
         );
         this.dismiss(id, reply, error);
       }
     }
+  }
+
+  #remove(id: Hash, reply: Reply<Answer>): boolean {
+    const replies = this.#byId.get(id);
+    if (!replies?.delete(reply)) return false;
+    if (replies.size === 0) this.#byId.delete(id);
+    this.#size--;
+    return true;
   }
 }

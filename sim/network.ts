@@ -1,4 +1,4 @@
-import { decodeMessage, encodeMessage, type Message } from "../core/wire/messages.ts";
+import { encodeMessage, type Message, tryDecode } from "../core/wire/messages.ts";
 import type { Random } from "./random.ts";
 import { REGION_DELAYS_MS } from "./regions.ts";
 import type { Scheduler } from "./scheduler.ts";
@@ -114,13 +114,5 @@ export class Network {
 
   #link(from: number, to: number): number {
     return from * this.regions.length + to;
-  }
-}
-
-export function tryDecode(bytes: Uint8Array): Message | undefined {
-  try {
-    return decodeMessage(bytes);
-  } catch {
-    return undefined;
   }
 }

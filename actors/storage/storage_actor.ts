@@ -1,44 +1,27 @@
-import type { Block } from "../../core/wire/block.ts";
 import { SwleError } from "../../core/errors.ts";
 import type { ReplicaEvent } from "../../core/events.ts";
 import { headOf } from "../../core/ledger/manifest.ts";
-import { MIB } from "../../core/limits.ts";
-import { encodeMessage, type Query } from "../../core/wire/messages.ts";
 import type { Write } from "../../core/writes.ts";
-import { answerQuery } from "../archive.ts";
+import { Archive, type Question } from "../archive.ts";
 import type { ActorContext, ActorTimer, Behaviour } from "../runtime/actor_system.ts";
 import type { Store } from "./store.ts";
 
 /** How long a write that nothing waits for may wait for the next sync. */
 const LINGER_MS = 50;
 const RETRY_MS = 1000;
-/** What each peer may fetch in one period. Its latest questions past that wait for the next. */
-const SERVE_BYTES = 8 * MIB;
-const SERVE_PERIOD_MS = 100;
-const DEFERRED_QUESTIONS = 8;
-/** What a question counts as, even if it has no answer. */
-const QUERY_BYTES = 32 * 1024;
-
-interface Question {
-  readonly type: "serve";
-  readonly peer: number;
-  readonly query: Query;
-  readonly block?: Block;
-}
 
 export type StorageMessage =
-  | { readonly type: "write"; readonly write: Write }
+  | { readonly type: "write"; readonly writes: readonly Write[] }
   /** Calls `done` once all writes so far are on disk. */
   | { readonly type: "sync"; readonly done?: () => void }
   /** Runs `read` once all writes so far are on disk, or at once if the disk has failed. */
   | { readonly type: "read"; readonly read: (store: Store) => void }
-  | Question
+  | Question & { readonly type: "serve" }
   | { readonly type: "written"; readonly error: Error | undefined }
   | { readonly type: "flush" | "new-period" };
 
 export interface StorageLinks {
   readonly store: Store;
-  send(to: number, bytes: Uint8Array): void;
   emit(event: ReplicaEvent): void;
   /** Hears why writing fails, and `null` when it works again. */
   onFault(message: string | null): void;
@@ -53,39 +36,33 @@ export class StorageActor implements Behaviour<StorageMessage> {
   #hasFailed = false;
   #snapshotHeight = 0;
   readonly #flushTimer: ActorTimer;
-  readonly #periodTimer: ActorTimer;
-  readonly #servedBytes = new Map<number, number>();
-  readonly #deferred = new Map<number, Question[]>();
+  readonly #archive: Archive;
 
   constructor(
     private readonly context: ActorContext<StorageMessage>,
     private readonly links: StorageLinks,
   ) {
     this.#flushTimer = context.timer({ type: "flush" });
-    this.#periodTimer = context.timer({ type: "new-period" });
+    this.#archive = new Archive(links.store, context.clock, context.timer({ type: "new-period" }));
   }
 
   receive(message: StorageMessage): void {
     switch (message.type) {
       case "write":
-        return this.#enqueue(message.write);
+        return message.writes.forEach((write) => this.#enqueue(write));
       case "sync":
         return this.#afterSync(message.done);
       case "read":
         if (this.#hasFailed) return message.read(this.links.store);
         return this.#afterSync(() => message.read(this.links.store));
       case "serve":
-        return this.#serve(message);
+        return this.#archive.serve(message);
       case "written":
         return this.#onWritten(message.error);
       case "flush":
         return this.#flush();
-      case "new-period": {
-        const questions = [...this.#deferred.values()].flat();
-        this.#servedBytes.clear();
-        this.#deferred.clear();
-        return questions.forEach((question) => this.#serve(question));
-      }
+      case "new-period":
+        return this.#archive.onPeriod();
     }
   }
 
@@ -148,21 +125,5 @@ export class StorageActor implements Behaviour<StorageMessage> {
     }
     for (const done of waiting) done();
     this.links.emit({ type: "disk-sync", durationMs: this.context.clock.now() - startedAt });
-  }
-
-  #serve(question: Question): void {
-    const { peer, query, block } = question;
-    const servedBytes = this.#servedBytes.get(peer) ?? 0;
-    if (servedBytes >= SERVE_BYTES) {
-      return void this.#deferred.set(
-        peer,
-        [...this.#deferred.get(peer) ?? [], question].slice(-DEFERRED_QUESTIONS),
-      );
-    }
-    const answer = answerQuery(this.links.store, query, block);
-    const bytes = answer && encodeMessage(answer);
-    if (bytes) this.links.send(peer, bytes);
-    this.#servedBytes.set(peer, servedBytes + Math.max(QUERY_BYTES, bytes?.length ?? 0));
-    if (!this.#periodTimer.isSet) this.#periodTimer.set(SERVE_PERIOD_MS);
   }
 }

@@ -1,11 +1,13 @@
-import { type Block, type Header, payloadHash } from "../wire/block.ts";
+import { type Block, bytesOf, fitsBlock, type Header } from "../wire/block.ts";
 import type { Hash } from "../wire/bytes.ts";
 import type { Certificate } from "../wire/certificate.ts";
 import { SwleError } from "../errors.ts";
 import { headOf, type Manifest } from "../ledger/manifest.ts";
 import type { Proposal } from "../wire/messages.ts";
-import type { Pool } from "./pool.ts";
+import type { Pool } from "./requests/pool.ts";
 import type { Request } from "../wire/request.ts";
+import type { Committee } from "../committee.ts";
+import type { Grace } from "./bulk/grace.ts";
 import type { Effects } from "./effects.ts";
 
 /** Committed blocks kept at hand for peers that just missed them. */
@@ -16,6 +18,8 @@ const ANNOUNCEMENTS_PER_PEER = 2;
 export interface BlockRef {
   readonly height: number;
   readonly block: Hash;
+  /** No certificate names it yet. */
+  readonly isProposal?: boolean;
 }
 
 export type Path =
@@ -37,7 +41,9 @@ export class Chain {
   #recent: Block[] = [];
 
   constructor(
+    private readonly committee: Committee,
     private readonly pool: Pool,
+    private readonly grace: Grace,
     private readonly effects: Effects,
     /** The hash of the header at height 0. */
     readonly genesis: Hash,
@@ -46,7 +52,7 @@ export class Chain {
   ) {
     this.#head = head;
     for (const block of pending) {
-      this.add(block);
+      this.#tree.set(block.header.hash, block);
       this.#kept.set(block.header.view, block.header.hash);
     }
   }
@@ -64,17 +70,24 @@ export class Chain {
     return Math.max(this.#head.height, this.#decided?.height ?? 0);
   }
 
+  /** The size of the uncommitted blocks that it holds. */
+  get heldBytes(): number {
+    return this.#tree.values().reduce((sum, { requests }) => sum + bytesOf(requests), 0);
+  }
+
   decide(certificate: Certificate): void {
     if (certificate.view > (this.#decided?.view ?? 0)) this.#decided = certificate;
   }
 
-  /** Notes an unchecked proposal. It is used only if something valid names its hash. */
+  /** Notes a proposal whose digests match its header. It is used only if something valid names its hash. */
   announce(peer: number, proposal: Proposal): void {
     const earlier = this.#announced.get(peer) ?? [];
     this.#announced.set(peer, [proposal, ...earlier.slice(0, ANNOUNCEMENTS_PER_PEER - 1)]);
   }
 
+  /** Takes a block that is within the limits. */
   add(block: Block): void {
+    this.grace.onBlock(bytesOf(block.requests));
     this.#tree.set(block.header.hash, block);
   }
 
@@ -90,19 +103,20 @@ export class Chain {
     for (const proposals of this.#announced.values()) {
       const proposal = proposals.find(({ header }) => header.hash === hash);
       const block = proposal && this.assemble(proposal);
-      if (block) return block;
+      if (typeof block === "object") return block;
     }
     return undefined;
   }
 
-  assemble({ header, digests }: Proposal): Block | undefined {
+  /** The block that a proposal and the pool add up to, unless the pool lacks a request. */
+  assemble({ header, digests }: Proposal): Block | "oversized" | undefined {
     const requests: Request[] = [];
     for (const digest of digests) {
       const request = this.pool.get(digest);
       if (!request) return undefined;
       requests.push(request);
     }
-    if (payloadHash(digests) !== header.payload) return undefined;
+    if (!fitsBlock(requests, this.committee.blockOperations)) return "oversized";
     const block = { header, requests };
     this.add(block);
     return block;
@@ -123,7 +137,10 @@ export class Chain {
     return { type: "whole", blocks: blocks.reverse() };
   }
 
-  /** Stores a block that is certified, or about to get our vote. */
+  /**
+   * Stores a block that is certified, or about to get our prepare vote. No other may take its view's
+   * place: a certificate of the block that we voted for can come to light at any time.
+   */
   keep(block: Block): void {
     const { view, hash } = block.header;
     if (this.#kept.get(view) === hash) return;

@@ -1,23 +1,30 @@
 // Basic HotStuff as a pure state machine: one input in, a list of effects out.
 
 import type { Admission } from "../ledger/admission.ts";
-import { type Block, genesisHeader, type Header } from "../wire/block.ts";
+import { type Block, encodeBody, genesisHeader, type Header, payloadHash } from "../wire/block.ts";
 import type { Certificate } from "../wire/certificate.ts";
 import type { Committee } from "../committee.ts";
 import type { Ballot, ElectionRules } from "../election/election.ts";
 import type { SwleError } from "../errors.ts";
-import type { Heartbeat, Message, MessageOf, Proposal } from "../wire/messages.ts";
-import { Pool } from "./pool.ts";
+import { sha256 } from "../wire/hash.ts";
+import { type Message, type MessageOf, tryDecode } from "../wire/messages.ts";
+import type { Proposal, Query } from "../wire/messages.ts";
+import { Pool } from "./requests/pool.ts";
 import type { Request } from "../wire/request.ts";
 import type { Signer } from "../wire/signer.ts";
 import { Kind } from "../wire/statement.ts";
 import type { Vote } from "../wire/vote.ts";
+import { Beacon } from "./beacon.ts";
+import { Courier } from "./bulk/courier.ts";
+import { Grace } from "./bulk/grace.ts";
+import { Tolerance } from "./tolerance.ts";
+import { Writer } from "../wire/bytes.ts";
 import { BlockFetcher } from "./catch_up/block_fetcher.ts";
 import { Chain } from "./chain.ts";
 import type { Context } from "./context.ts";
 import { type Carrier, type Effect, Effects, type TimerName } from "./effects.ts";
-import { Gossip } from "./gossip.ts";
-import { MAX_LAG_BLOCKS, Presence, TICKS_PER_TIMEOUT } from "./presence.ts";
+import { Gossip } from "./requests/gossip.ts";
+import { Presence, TICKS_PER_TIMEOUT } from "./presence.ts";
 import { Recovery } from "./catch_up/recovery.ts";
 import { Safety } from "./safety.ts";
 import { Signatures } from "./signatures.ts";
@@ -47,6 +54,15 @@ export interface ConsensusOptions {
 
 export type Input =
   | { readonly type: "start" }
+  /** What a peer sent. */
+  | { readonly type: "bytes"; readonly from: number; readonly bytes: Uint8Array }
+  /** The outcome of a `serve` effect. */
+  | {
+    readonly type: "answer";
+    readonly peer: number;
+    readonly query: Query;
+    readonly bytes: Uint8Array | undefined;
+  }
   | { readonly type: "message"; readonly from: number; readonly message: Message }
   | { readonly type: "timer"; readonly name: TimerName }
   | { readonly type: "link"; readonly peer: number; readonly up: boolean; readonly reason?: string }
@@ -70,13 +86,12 @@ export class Consensus {
   readonly context: Context;
   readonly views: Views;
   readonly #gossip: Gossip;
+  readonly #beacon: Beacon;
   readonly #blocks: BlockFetcher;
   readonly #snapshots: SnapshotFetcher;
   readonly #recovery: Recovery;
   /** The peer that last spoke of blocks, and so probably holds them. */
   #informant = 0;
-  #viewAtLastTick = 0;
-  #wasSyncing = false;
 
   constructor({ committee, self, signer, rules, admit, durable, nonce }: ConsensusOptions) {
     const effects = new Effects();
@@ -84,7 +99,11 @@ export class Consensus {
     const safety = new Safety(committee, signatures, effects, durable.safety);
     const pool = new Pool(committee, self);
     const genesis = genesisHeader(committee);
-    const chain = new Chain(pool, effects, genesis.hash, durable.head ?? genesis, durable.pending);
+    const serial = parseInt(sha256(new Writer().uint(nonce).finish()).slice(0, 8), 16);
+    const courier = new Courier(committee, self, effects, serial);
+    const grace = new Grace(courier, effects);
+    const { head = genesis, pending } = durable;
+    const chain = new Chain(committee, pool, grace, effects, genesis.hash, head, pending);
     const presence = new Presence(committee, self, effects);
     const context = {
       committee,
@@ -97,6 +116,9 @@ export class Consensus {
       pool,
       chain,
       presence,
+      courier,
+      grace,
+      tolerance: new Tolerance(),
     };
     // Commits are stored without the safety record, so either may be the newer.
     for (const known of [durable.proof, safety.entry, safety.high]) {
@@ -106,29 +128,34 @@ export class Consensus {
       if (known.view >= safety.view) safety.advance(known);
     }
     this.context = context;
-    this.views = new Views(context);
-    this.#gossip = new Gossip(context);
+    this.#gossip = new Gossip(context, nonce);
+    this.views = new Views(context, this.#gossip);
+    this.#beacon = new Beacon(context);
     this.#blocks = new BlockFetcher(context);
     this.#snapshots = new SnapshotFetcher(context);
     this.#recovery = new Recovery(context, nonce);
   }
 
-  /** Whether the replica is unfit to lead for now. */
-  get isSyncing(): boolean {
-    const { safety, chain } = this.context;
-    return safety.isFenced || chain.decidedHeight - chain.head.height > MAX_LAG_BLOCKS;
-  }
-
-  handle(input: Input): Effect[] {
-    const { effects, presence } = this.context;
+  /** `nowMs` is any clock that never runs backwards. */
+  handle(input: Input, nowMs: number): Effect[] {
+    const { effects, presence, courier, tolerance } = this.context;
     const { number, pacemaker } = this.views.current;
+    effects.nowMs = nowMs;
     switch (input.type) {
       case "start":
         this.#onTick();
         pacemaker.repeat("peers");
         break;
-      case "message":
+      case "bytes":
+        if (!tolerance.hears(input.from)) return [];
         presence.heard(input.from);
+        courier.inbox(input.from).heardBytes += input.bytes.length;
+        this.#onBytes(input.from, input.bytes, false);
+        break;
+      case "answer":
+        courier.onAnswer(input.peer, input.query, input.bytes);
+        break;
+      case "message":
         this.#onMessage(input.from, input.message);
         break;
       case "timer":
@@ -136,7 +163,9 @@ export class Consensus {
         break;
       case "link":
         presence.onLink(input.peer, input.up, input.reason);
+        courier.onLink(input.peer, input.up);
         if (input.up) this.#greet(input.peer);
+        else this.#gossip.onLinkDown(input.peer);
         break;
       case "leader":
         if (input.view !== number) break;
@@ -151,7 +180,8 @@ export class Consensus {
   }
 
   /** Takes a request from our own client. */
-  submit(request: Request): { refusal: SwleError | undefined; effects: Effect[] } {
+  submit(request: Request, nowMs: number): { refusal: SwleError | undefined; effects: Effect[] } {
+    this.context.effects.nowMs = nowMs;
     return { refusal: this.#gossip.submit(request), effects: this.#step() };
   }
 
@@ -160,8 +190,7 @@ export class Consensus {
     const { chain, safety, effects } = this.context;
     const { leader, voter, pacemaker } = this.views.current;
     const forCommit = chain.settle();
-    const filler = this.#recovery.step();
-    if (filler) this.#gossip.submit(filler);
+    if (this.#recovery.step()) this.#gossip.fill();
     pacemaker.step();
     this.views.step();
     leader.step();
@@ -170,14 +199,30 @@ export class Consensus {
       const path = chain.pathTo(safety.high);
       if (path.type === "gap") missing = path.missing;
     }
+    this.#snapshots.step();
     const wanted = this.#snapshots.isDownloading ? undefined : forCommit ?? missing;
     this.#blocks.step(wanted, this.#informant);
-    if (this.isSyncing !== this.#wasSyncing) this.#sendHeartbeat("peers");
+    this.#beacon.step();
     return effects.take();
   }
 
+  #onBytes(from: number, bytes: Uint8Array, cameInParts: boolean): void {
+    const { effects, signatures, tolerance, courier } = this.context;
+    const { checks } = signatures;
+    const message = tryDecode(bytes);
+    if (message?.type === "part" && !cameInParts) {
+      const whole = courier.onPart(from, message);
+      return whole && this.#onBytes(from, whole, true);
+    }
+    effects.wastedPoints = undefined;
+    if (message) this.#onMessage(from, message);
+    else effects.reject(from, "malformed");
+    if (effects.wastedPoints === undefined) return;
+    tolerance.charge(from, effects.wastedPoints + signatures.checks - checks, bytes.length);
+  }
+
   #onMessage(from: number, message: Message): void {
-    const { effects, safety, chain } = this.context;
+    const { effects, chain, courier } = this.context;
     switch (message.type) {
       case "proposal":
         return this.#onProposal(from, message);
@@ -190,17 +235,26 @@ export class Consensus {
       case "timeout":
         return this.#onReport(from, message);
       case "request":
-        return this.#gossip.onRequest(from, message.bytes, message.urgent);
+      case "offer":
+      case "holding":
+      case "get-request":
+      case "refused":
+        return this.#gossip.onMessage(from, message);
+      case "part":
+        return effects.reject(from, "malformed");
+      case "ack":
+        return courier.onAck(from, message);
       case "heartbeat":
-        return this.#onHeartbeat(from, message);
-      case "get-block": {
-        const block = chain.held(message.hash);
-        return effects.add({ type: "serve", peer: from, query: message, block });
-      }
+        return this.#beacon.onHeartbeat(from, message);
+      case "get-block":
+        return courier.serve(from, message, () => {
+          const block = chain.held(message.hash);
+          return block && { type: "block", header: block.header, body: encodeBody(block.requests) };
+        });
       case "get-chain":
       case "get-manifests":
       case "get-chunk":
-        return effects.add({ type: "serve", peer: from, query: message });
+        return courier.serve(from, message);
       case "block":
         return this.#blocks.onBlock(from, message.header, message.body);
       case "chain": {
@@ -208,15 +262,13 @@ export class Consensus {
         return proof && this.views.accept(proof);
       }
       case "pruned":
-        return this.#snapshots.onPruned();
+        return this.#blocks.onPruned(from) ? this.#snapshots.start() : undefined;
       case "manifests":
         return this.#snapshots.onManifests(from, message.manifests);
       case "chunk":
-        return this.#snapshots.onChunk(message.bytes);
-      case "probe": {
-        const { progress, isProbing: probing } = safety;
-        return effects.send(from, { type: "standing", nonce: message.nonce, probing, ...progress });
-      }
+        return this.#snapshots.onChunk(from, message.bytes);
+      case "probe":
+        return this.#beacon.onProbe(from, message.nonce);
       case "standing":
         if (!this.views.absorb(from, message)) return;
         return this.#recovery.onStanding(from, message.nonce, message.probing);
@@ -224,14 +276,18 @@ export class Consensus {
   }
 
   #onProposal(from: number, proposal: Proposal): void {
+    const { chain, effects, committee, self } = this.context;
+    const { header, digests } = proposal;
     if (!this.views.absorb(from, proposal)) return;
+    const isSound = from === self ||
+      (digests.length <= committee.blockOperations && payloadHash(digests) === header.payload);
+    if (!isSound) return effects.reject(from, "block");
     const { number, voter, pacemaker } = this.views.current;
-    this.context.chain.announce(from, proposal);
+    chain.announce(from, proposal);
     this.#informant = from;
-    if (proposal.header.view > number) return this.context.effects.reject(from, "future-view");
-    if (proposal.header.view === number && voter.onProposal(from, proposal)) {
-      pacemaker.leader = from;
-    }
+    if (header.view > number) effects.reject(from, "future-view");
+    else if (header.view < number) effects.waste();
+    else if (voter.onProposal(from, proposal)) pacemaker.leader = from;
   }
 
   #onVote(from: number, vote: Vote): void {
@@ -252,29 +308,11 @@ export class Consensus {
     const { number, leader, pacemaker } = this.views.current;
     if (vote.view < number) {
       leader.onReport(vote);
-      if (type === "timeout" && from !== self) this.#showProgress(from);
+      if (type === "timeout" && from !== self) this.#beacon.showProgress(from);
     } else if (vote.view === number && type === "timeout") {
       const certificate = pacemaker.onTimeout(vote);
       if (certificate) this.views.accept(certificate);
     } else effects.reject(from, "future-view");
-  }
-
-  #onHeartbeat(from: number, heartbeat: Heartbeat): void {
-    const { presence, chain, safety } = this.context;
-    presence.onHeartbeat(from, heartbeat, chain.head.height);
-    // While views are moving, every heartbeat is a little out of date, and the next proposal helps.
-    if (safety.view !== this.#viewAtLastTick && heartbeat.view + 2 > safety.view) return;
-    if (heartbeat.view < safety.view || heartbeat.height < chain.head.height) {
-      this.#showProgress(from);
-    }
-  }
-
-  /** Answers a replica that is behind with the certificates that it lacks. */
-  #showProgress(peer: number): void {
-    const { effects, safety, chain } = this.context;
-    for (const certificate of new Set([chain.decided, safety.entry])) {
-      if (certificate) effects.send(peer, { type: "certificate", certificate });
-    }
   }
 
   #onBallot(view: number, carrier: Carrier, ballot: Ballot): void {
@@ -297,6 +335,8 @@ export class Consensus {
         return voter.certifiedLeader === undefined ? pacemaker.sendNewView() : undefined;
       case "nudge":
         return voter.certifiedLeader === undefined ? pacemaker.nudge() : undefined;
+      case "offers":
+        return this.#gossip.onTimer();
       case "fetch":
         return this.#blocks.onTimer();
       case "snapshot":
@@ -305,26 +345,17 @@ export class Consensus {
   }
 
   #onTick(): void {
-    const { effects, presence, committee, safety } = this.context;
+    const { effects, presence, committee, courier, tolerance } = this.context;
     effects.timer("tick", committee.settings.timeoutMs / TICKS_PER_TIMEOUT);
-    this.#viewAtLastTick = safety.view;
-    presence.onTick();
-    this.#gossip.onTick();
+    for (const each of [tolerance, presence, courier, this.#gossip, this.#beacon]) each.onTick();
     this.#recovery.probe("peers");
-    this.#sendHeartbeat("peers");
   }
 
   /** Tells a peer whose link just came up what it may have missed. */
   #greet(peer: number): void {
-    this.#sendHeartbeat(peer);
-    this.#showProgress(peer);
+    this.#beacon.sendHeartbeat(peer);
+    this.#beacon.showProgress(peer);
     this.#recovery.probe(peer);
     this.views.current.pacemaker.repeat(peer);
-  }
-
-  #sendHeartbeat(to: number | "peers"): void {
-    const { effects, safety: { view }, chain: { head: { height } } } = this.context;
-    if (to === "peers") this.#wasSyncing = this.isSyncing;
-    effects.send(to, { type: "heartbeat", view, height, syncing: this.isSyncing });
   }
 }

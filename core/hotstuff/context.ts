@@ -1,12 +1,15 @@
 import type { Admission } from "../ledger/admission.ts";
 import type { Committee } from "../committee.ts";
 import type { ElectionRules } from "../election/election.ts";
-import type { Pool } from "./pool.ts";
+import type { Pool } from "./requests/pool.ts";
+import type { Courier } from "./bulk/courier.ts";
+import type { Grace } from "./bulk/grace.ts";
 import type { Chain } from "./chain.ts";
 import type { Effects } from "./effects.ts";
-import type { Presence } from "./presence.ts";
+import { MAX_LAG_BLOCKS, type Presence } from "./presence.ts";
 import type { Safety } from "./safety.ts";
 import type { Signatures } from "./signatures.ts";
+import type { Tolerance } from "./tolerance.ts";
 
 /** What the roles of one replica share. */
 export interface Context {
@@ -20,6 +23,9 @@ export interface Context {
   readonly pool: Pool;
   readonly chain: Chain;
   readonly presence: Presence;
+  readonly courier: Courier;
+  readonly grace: Grace;
+  readonly tolerance: Tolerance;
 }
 
 /** Whether a certified block still waits for its commit. */
@@ -27,7 +33,12 @@ export function hasUndecidedBlock({ safety: { high }, chain }: Context): boolean
   return high !== undefined && high.view > Math.max(chain.head.view, chain.decided?.view ?? 0);
 }
 
-/** Without work a replica proposes nothing and runs no view timer. */
+/** Whether a correct leader must propose. Without work a replica runs no view timer. */
 export function hasWork(context: Context): boolean {
-  return context.pool.size > 0 || hasUndecidedBlock(context);
+  return context.pool.hasWork || hasUndecidedBlock(context);
+}
+
+/** Whether the replica is unfit to lead for now. */
+export function isSyncing({ safety, chain }: Context): boolean {
+  return safety.isFenced || chain.decidedHeight - chain.head.height > MAX_LAG_BLOCKS;
 }

@@ -1,12 +1,14 @@
 import type { Block } from "../wire/block.ts";
 import type { ElectionNotice, FinalizedView } from "../election/election.ts";
+import type { SwleError } from "../errors.ts";
+import type { Hash } from "../wire/bytes.ts";
 import type { ReplicaEvent } from "../events.ts";
 import type { Manifest } from "../ledger/manifest.ts";
 import type { Message, Query } from "../wire/messages.ts";
 import type { Kind } from "../wire/statement.ts";
 import type { Write } from "../writes.ts";
 
-export type TimerName = "tick" | "view" | "new-view" | "nudge" | "fetch" | "snapshot";
+export type TimerName = "tick" | "view" | "new-view" | "nudge" | "offers" | "fetch" | "snapshot";
 
 /** The kinds of vote that a ballot can ride on. */
 export type Carrier = typeof Kind.commit | typeof Kind.timeout | typeof Kind.newView;
@@ -24,7 +26,14 @@ export type ElectionCall =
 
 export type LedgerCall =
   | { readonly type: "apply"; readonly blocks: readonly Block[] }
-  | { readonly type: "install"; readonly manifest: Manifest; readonly chunks: Uint8Array[] };
+  | { readonly type: "install"; readonly manifest: Manifest; readonly chunks: Uint8Array[] }
+  /** The request of that digest has left the pool without a commit. */
+  | {
+    readonly type: "refuse";
+    readonly id: Hash;
+    readonly variant: Hash;
+    readonly error: SwleError;
+  };
 
 export type Effect =
   /** Queues a write. It may wait a little for company, unless a `sync` follows. */
@@ -38,16 +47,27 @@ export type Effect =
     readonly message: Message;
     readonly durable: boolean;
   }
+  /** Sends a message that is encoded already. */
+  | { readonly type: "transmit"; readonly to: number; readonly bytes: Uint8Array }
   /** Replaces the timer of that name; `undefined` cancels it. */
   | { readonly type: "timer"; readonly name: TimerName; readonly delayMs: number | undefined }
   | { readonly type: "election"; readonly call: ElectionCall }
   | { readonly type: "ledger"; readonly call: LedgerCall }
-  /** Passes a peer's question to the owner of the store, with the block if it is at hand. */
-  | { readonly type: "serve"; readonly peer: number; readonly query: Query; readonly block?: Block }
+  /** Has a peer's question answered, by `held` or from the store. An `answer` input follows. */
+  | {
+    readonly type: "serve";
+    readonly peer: number;
+    readonly query: Query;
+    readonly held?: Message;
+  }
   | { readonly type: "event"; readonly event: ReplicaEvent };
 
 /** Collects, in order, what the core wants done after one input. */
 export class Effects {
+  /** When the input came, on a clock that never runs backwards. */
+  nowMs = 0;
+  /** What the message in hand has cost to no purpose, beyond its size. See `Tolerance`. */
+  wastedPoints: number | undefined;
   #list: Effect[] = [];
 
   add(effect: Effect): void {
@@ -82,6 +102,13 @@ export class Effects {
 
   reject(peer: number, reason: string): void {
     this.emit({ type: "rejected", peer, reason });
+    // A correct peer that is ahead of us may cause any number of these two.
+    this.waste(reason === "future-view" || reason === "pool-full" ? 0 : 1);
+  }
+
+  /** For a message that was of no use, though a correct peer may send a few. */
+  waste(points = 0): void {
+    this.wastedPoints = (this.wastedPoints ?? 0) + points;
   }
 
   take(): Effect[] {

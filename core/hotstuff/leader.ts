@@ -5,7 +5,8 @@ import type { Proposal } from "../wire/messages.ts";
 import { Kind } from "../wire/statement.ts";
 import { isPhase, type Vote } from "../wire/vote.ts";
 import { ballotsNaming, type VotedBallot, votesOf } from "./ballots.ts";
-import { type Context, hasUndecidedBlock, hasWork } from "./context.ts";
+import { type Context, hasUndecidedBlock } from "./context.ts";
+import type { Gossip } from "./requests/gossip.ts";
 
 /** The leader's part in one view: gathers its mandate, proposes, and turns votes into certificates. */
 export class Leader {
@@ -25,6 +26,7 @@ export class Leader {
    */
   constructor(
     private readonly context: Context,
+    private readonly gossip: Gossip,
     private readonly view: number,
     named: number | undefined,
     reports: Vote[],
@@ -56,9 +58,10 @@ export class Leader {
     if (!header || vote.view !== this.view || !isPhase(vote.kind)) return undefined;
     const votes = this.#votes[vote.kind - Kind.prepare]!;
     const isForOurs = vote.block === header.hash && vote.height === header.height;
-    if (isForOurs && votes.length === committee.quorum) return undefined;
+    const isCounted = () => votes.some(({ signer }) => signer === vote.signer);
+    if (isForOurs && (votes.length === committee.quorum || isCounted())) return undefined;
     if (!signatures.isValid(vote, vote)) return void effects.reject(vote.signer, "signature");
-    if (!isForOurs || votes.some(({ signer }) => signer === vote.signer)) return undefined;
+    if (!isForOurs) return void effects.waste();
     if (votes.push(vote) < committee.quorum) return undefined;
     if (vote.kind === Kind.prepare) {
       effects.tell({ type: "promote", view: this.view, voters: votes.map(({ signer }) => signer) });
@@ -71,12 +74,13 @@ export class Leader {
   /** Proposes, if this replica leads the view and all is ready. */
   step(): void {
     const { safety, chain, pool, effects, self, rules, committee } = this.context;
-    if (this.#proposal || !this.#hasMandate() || !safety.mayVote(Kind.prepare)) return;
     const { entry, high } = safety;
+    if (this.#proposal || !this.#hasMandate() || !safety.mayPrepare(high)) return;
+    if (pool.size === 0 && !hasUndecidedBlock(this.context)) return;
     const path = chain.pathTo(high);
-    if (!hasWork(this.context) || path.type !== "whole" || (high?.view ?? 0) >= this.view) return;
+    if (path.type !== "whole" || (high?.view ?? 0) >= this.view) return;
     const proposed = path.blocks.flatMap(({ requests }) => requests.map(({ digest }) => digest));
-    const requests = pool.select(new Set(proposed));
+    const requests = this.gossip.select(this.view, new Set(proposed));
     if (requests.length === 0 && !hasUndecidedBlock(this.context)) return;
 
     const ballots = [...this.#ballots.values()].slice(0, committee.quorum)

@@ -3,6 +3,7 @@ import type { Ballot } from "../election/election.ts";
 import { Kind } from "../wire/statement.ts";
 import { decodeBallot, type Vote } from "../wire/vote.ts";
 import { type Context, hasWork } from "./context.ts";
+import { push } from "./requests/push.ts";
 
 /** The longest timeout, as a multiple of the configured one. */
 export const MAX_BACKOFF = 8;
@@ -18,6 +19,8 @@ export class Pacemaker {
   /** The timeout votes of this view, by signer. */
   readonly timeouts = new Map<number, Vote>();
   #isRunning = false;
+  /** When the timer runs out, unless a large block is still spreading. */
+  #dueMs = 0;
   #isNewViewDeferred = false;
   #lateBallot: Ballot | undefined;
   #hasGivenUp: boolean;
@@ -32,7 +35,7 @@ export class Pacemaker {
 
   /** Starts or stops the timer as work comes and goes, and gives up where waiting is pointless. */
   step(): void {
-    const { safety, chain, rules, presence, effects, committee } = this.context;
+    const { safety, chain, effects, committee } = this.context;
     if (this.leader === undefined || safety.isProbing) return;
     if (this.timeouts.size > committee.maxFaulty) this.#giveUp("joined");
     // While blocks are missing, the pool may hold only what they have committed.
@@ -41,11 +44,11 @@ export class Pacemaker {
     if (shouldRun !== this.#isRunning) {
       this.#isRunning = shouldRun;
       const delayMs = this.#timeoutMs();
+      this.#dueMs = effects.nowMs + delayMs;
       effects.timer("view", shouldRun ? delayMs : undefined);
       effects.timer("nudge", shouldRun ? NUDGE_SHARE * committee.settings.timeoutMs : undefined);
     }
-    const isAbsent = rules.heedsPresence && presence.isAbsent(this.leader);
-    if (shouldRun && (isAbsent || safety.isFenced)) this.#giveUp("absent");
+    if (shouldRun && (this.#isAbsent(this.leader) || safety.isFenced)) this.#giveUp("absent");
   }
 
   stop(): void {
@@ -55,21 +58,28 @@ export class Pacemaker {
   }
 
   onTimer(): void {
-    const { effects, pool, committee } = this.context;
-    effects.timer("view", committee.settings.timeoutMs);
+    const { effects, pool, committee, grace } = this.context;
+    const { timeoutMs } = committee.settings;
+    const graceMs = Math.min(grace.untilMs + timeoutMs, this.#dueMs + grace.limitMs) -
+      effects.nowMs;
+    // The links may yet prove faster than they are known to be.
+    if (!this.#hasGivenUp && graceMs >= 1) {
+      return effects.timer("view", Math.min(graceMs, timeoutMs));
+    }
+    effects.timer("view", timeoutMs);
     if (!this.#hasGivenUp) return this.#giveUp("timer");
     this.repeat("peers");
     // The others may be idle because they never saw our work.
-    const oldest = pool.oldest();
-    if (oldest) effects.send("peers", { type: "request", bytes: oldest.bytes, urgent: true });
+    const [oldest] = pool.work();
+    if (oldest) push(this.context, "peers", oldest, true);
   }
 
   /** A correct leader must not time out just because it lacks what we hold. */
   nudge(): void {
     const { effects, pool, self, safety } = this.context;
     if (this.leader === undefined || this.leader === self) return;
-    const oldest = pool.oldest();
-    if (oldest) effects.send(this.leader, { type: "request", bytes: oldest.bytes, urgent: true });
+    const [oldest] = pool.work();
+    if (oldest) push(this.context, this.leader, oldest, true);
     if (safety.high) effects.send(this.leader, { type: "certificate", certificate: safety.high });
     this.sendNewView();
   }
@@ -133,6 +143,13 @@ export class Pacemaker {
       effects.emit({ type: "timeout", view: this.view, leader: this.leader!, cause });
     }
     effects.tell({ type: "ballot", view: this.view, carrier: Kind.timeout });
+  }
+
+  /** Silence is judged by the plain timeout, so it proves nothing once that has proved too short. */
+  #isAbsent(leader: number): boolean {
+    const { rules, presence, committee } = this.context;
+    return rules.heedsPresence && presence.isAbsent(leader) &&
+      (!presence.isSilent(leader) || this.#timeoutMs() === committee.settings.timeoutMs);
   }
 
   /** Any f views in a row may fail by their leaders' fault, so only more say that time is short. */

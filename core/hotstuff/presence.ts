@@ -65,6 +65,10 @@ export class Presence {
     return state !== "up" && state !== "unknown";
   }
 
+  isSilent(id: number): boolean {
+    return this.#watches.get(id)?.peer.state === "silent";
+  }
+
   heard(id: number): void {
     const watch = this.#watches.get(id);
     if (!watch) return;

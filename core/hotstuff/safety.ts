@@ -121,10 +121,13 @@ export class Safety {
     return (justify?.view ?? 0) >= this.#lockedView;
   }
 
+  mayPrepare(justify: Certificate | undefined): boolean {
+    return this.mayVote(Kind.prepare) && this.respectsLock(justify);
+  }
+
   votePrepare(header: Header, justify: Certificate | undefined): Vote | undefined {
     const { view, height, hash: block } = header;
-    if (view !== this.view || !this.mayVote(Kind.prepare)) return undefined;
-    if (!this.respectsLock(justify)) return undefined;
+    if (view !== this.view || !this.mayPrepare(justify)) return undefined;
     this.#phase = Kind.prepare;
     return this.#cast({ kind: Kind.prepare, view, height, block });
   }

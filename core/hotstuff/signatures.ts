@@ -17,6 +17,8 @@ export class Signatures {
   /** By view, then by kind and signer. */
   readonly #valid = new Map<number, Map<number, Vote>>();
   readonly equivocators: Set<number>;
+  /** How many signatures have been checked. */
+  checks = 0;
   #view = 1;
   /** The votes of a certificate mostly sign the same bytes. */
   #last: { subject: Subject; ballot: Uint8Array; statement: Uint8Array } | undefined;
@@ -53,6 +55,7 @@ export class Signatures {
       known && sameSubject(known, subject) && equalBytes(known.signature, signature) &&
       equalBytes(known.ballot, ballot)
     ) return true;
+    this.checks++;
     if (!this.signer.verify(signer, this.#statement(subject, ballot), signature)) return false;
     const vote = makeVote(subject, endorsement);
     if (!known) this.#remember(vote);

@@ -7,6 +7,7 @@ import { leaderNamedBy } from "./ballots.ts";
 import type { Context } from "./context.ts";
 import { Leader } from "./leader.ts";
 import { Pacemaker } from "./pacemaker.ts";
+import type { Gossip } from "./requests/gossip.ts";
 import { outranks } from "./safety.ts";
 import { Voter } from "./voter.ts";
 
@@ -30,7 +31,7 @@ export class Views {
   /** Views that ended in a timeout certificate. */
   timeouts = 0;
 
-  constructor(private readonly context: Context) {
+  constructor(private readonly context: Context, private readonly gossip: Gossip) {
     this.#current = this.#open([]);
   }
 
@@ -133,7 +134,7 @@ export class Views {
     return {
       number,
       named,
-      leader: new Leader(context, number, named, reports),
+      leader: new Leader(context, this.gossip, number, named, reports),
       voter: new Voter(context, number),
       pacemaker: new Pacemaker(context, number),
     };

@@ -1,4 +1,4 @@
-import { type Block, fitsBlock } from "../wire/block.ts";
+import type { Block } from "../wire/block.ts";
 import { EMPTY } from "../wire/bytes.ts";
 import { hasQuorum } from "../wire/certificate.ts";
 import type { Ballot } from "../election/election.ts";
@@ -21,6 +21,8 @@ export class Voter {
   #proposal: Proposal | undefined;
   /** Whether the proposed block is valid; `undefined` while any part of the chain is missing. */
   #approved: boolean | undefined;
+  /** The approved block and its uncommitted ancestors, until the first vote stores them. */
+  #unkept: Block[] = [];
   #awaitsBallot = false;
 
   constructor(private readonly context: Context, private readonly view: number) {}
@@ -40,7 +42,10 @@ export class Voter {
       effects.reject(from, "signature");
       return false;
     }
-    if (this.#proposal) return false;
+    if (this.#proposal) {
+      effects.waste();
+      return false;
+    }
     const election = this.#checkLeader(proposal);
     if (election === undefined || !this.#isJustified(proposal)) {
       effects.reject(from, election === undefined ? "leader-certificate" : "certificate");
@@ -68,14 +73,17 @@ export class Voter {
       // It forks from below the head. No answer would end a search for it, so none is begun.
       if (header.height <= chain.head.height) return;
       const block = chain.held(header.hash) ?? chain.assemble(this.#proposal);
-      if (!block) return { height: header.height, block: header.hash };
+      if (!block) return { height: header.height, block: header.hash, isProposal: !certified };
       const path = chain.pathTo(justify);
       if (path.type === "gap") return path.missing;
-      this.#approved = path.type === "whole" && this.#isValid(block);
-      if (path.type !== "whole" || !this.#approved) return;
-      for (const each of [...path.blocks, block]) chain.keep(each);
+      this.#approved = path.type === "whole" && this.#isValid(block, header.leader);
+      if (path.type !== "whole" || block === "oversized" || !this.#approved) return;
+      this.#unkept = [...path.blocks, block];
     }
 
+    // After a restart this may be a second proposal of the view, which gets no prepare vote.
+    if (!certified && !safety.mayPrepare(justify)) return;
+    for (const block of this.#unkept.splice(0)) chain.keep(block);
     if (!certified) this.#send(safety.votePrepare(header, justify));
     else if (certified.kind === Kind.prepare) this.#send(safety.votePreCommit());
     else if (!this.#awaitsBallot) {
@@ -120,11 +128,11 @@ export class Voter {
     return isKnown ? hasQuorum(committee, justify) : signatures.certifies(justify);
   }
 
-  #isValid({ header, requests }: Block): boolean {
-    const { committee, pool, admit, effects } = this.context;
-    const isValid = fitsBlock(requests, committee.blockOperations) &&
-      requests.every((request) => pool.get(request.digest) || !admit(request));
-    if (!isValid) effects.reject(header.leader, "block");
+  #isValid(block: Block | "oversized", leader: number): boolean {
+    const { pool, admit, effects } = this.context;
+    const isValid = block !== "oversized" &&
+      block.requests.every((request) => pool.get(request.digest) || !admit(request));
+    if (!isValid) effects.reject(leader, "block");
     return isValid;
   }
 }

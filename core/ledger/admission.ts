@@ -5,8 +5,14 @@ import { keyVerifier } from "../wire/signer.ts";
 import type { StateMachine } from "./state_machine.ts";
 import type { Domain } from "../wire/statement.ts";
 
-/** Says why a request may not enter the chain, or nothing if it may. */
-export type Admission = (request: Request) => SwleError | undefined;
+/**
+ * Says why a request may not enter the chain, or nothing if it may. `isSuspended` names clients
+ * that other replicas do not list, by their key or by "" for unsigned requests.
+ */
+export type Admission = (
+  request: Request,
+  isSuspended?: (client: string) => boolean,
+) => SwleError | undefined;
 
 export function isReadOnly(machine: StateMachine, request: Request): boolean {
   let readOnly = true;
@@ -39,12 +45,19 @@ export function admissionOf(
       return false;
     }
   };
-  return (request) => {
-    const mayWrite = listed.size === 0 || listed.has(request.signed?.client ?? "");
+  return (request, isSuspended) => {
+    const client = request.signed?.client ?? "";
+    const mayWrite = listed.size === 0 || listed.has(client);
     if (!mayWrite && !isReadOnly(machine, request)) {
       return new SwleError(
         "unauthorized",
         "this cluster takes writes only from listed clients; sign with a key in its `clients`",
+      );
+    }
+    if (isSuspended?.(client) && !isReadOnly(machine, request)) {
+      return new SwleError(
+        "unauthorized",
+        "other replicas do not list this client; give every replica the same `clients`",
       );
     }
     if (request.signed && !isSigned(request)) {

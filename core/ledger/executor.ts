@@ -4,11 +4,12 @@ import { EMPTY, equalBytes, type Hash, malformed, Writer } from "../wire/bytes.t
 import { messageOf, SwleError } from "../errors.ts";
 import { MAX_RESULTS_BYTES, MIB } from "../limits.ts";
 import { forEachOperation, type Request } from "../wire/request.ts";
-import { type Answer, writeResult } from "../wire/request_format.ts";
+import { writeResult, writeResultLength } from "../wire/request_format.ts";
 import { transientBytes } from "../wire/slab.ts";
 import type { StateMachine } from "./state_machine.ts";
 import { wasMadeWith } from "./idempotency.ts";
-import { RecordLane } from "./record_lane.ts";
+import { answerOf, RecordLane, type SizedAnswer } from "./record_lane.ts";
+import { flatten, Rope } from "./rope.ts";
 
 /** These shape replicated state, so a change needs a new snapshot version. */
 export const RECORD_REQUESTS = 100_000;
@@ -19,6 +20,12 @@ const RESULTS_TOO_LARGE = new SwleError(
   "too_large",
   `the operation ran, but its result does not fit the ${MAX_RESULTS_BYTES} bytes of one request`,
 );
+
+/**
+ * Hears an answer. With `variant`, it holds only for the request of that digest: anyone can give a
+ * keyed request an old anchor, and the caller's own copy may yet run.
+ */
+export type AnswerListener = (id: Hash, answer: SizedAnswer, variant?: Hash) => void;
 
 /** Runs each committed request once, and remembers its answer. All of this is replicated state. */
 export class Executor {
@@ -34,7 +41,7 @@ export class Executor {
     this.#reads = new RecordLane({ ...limits, entries: entries / 10, repeatable: true });
   }
 
-  answer(id: Hash): Answer | undefined {
+  answer(id: Hash): SizedAnswer | undefined {
     return this.#writes.answer(id) ?? this.#keyed.answer(id) ?? this.#reads.answer(id);
   }
 
@@ -45,7 +52,7 @@ export class Executor {
   }
 
   /** Runs a block's requests, reports each answer, and returns how many operations ran. */
-  apply({ header, requests }: Block, onAnswer: (id: Hash, answer: Answer) => void): number {
+  apply({ header, requests }: Block, onAnswer: AnswerListener): number {
     let operations = 0;
     for (const request of requests) {
       const earlier = this.answer(request.id);
@@ -53,13 +60,14 @@ export class Executor {
       if (!earlier && request.anchor >= header.height) continue;
       const answer = earlier ?? this.#run(request, header);
       if (!earlier && answer.status === "done") operations += request.operationCount;
-      onAnswer(request.id, answer);
+      const isFinal = earlier || answer.status === "done" || !request.keyed;
+      onAnswer(request.id, answer, isFinal ? undefined : request.digest);
     }
     return operations;
   }
 
   readLocal(operation: Uint8Array): Uint8Array {
-    if (this.machine.isReadOnly?.(operation)) return this.machine.apply(operation).slice();
+    if (this.machine.isReadOnly?.(operation)) return flatten(this.machine.apply(operation)).slice();
     throw new SwleError("invalid", "only read-only operations can run on local state");
   }
 
@@ -84,30 +92,39 @@ export class Executor {
     return [this.#writes, this.#keyed, this.#reads];
   }
 
-  #run(request: Request, { height, view }: Header): Answer {
+  #run(request: Request, { height, view }: Header): SizedAnswer {
     const writeLane = request.keyed ? this.#keyed : this.#writes;
     const lane = isReadOnly(this.machine, request) ? this.#reads : writeLane;
     // Had it run, that was above its anchor; so only an anchor below the floor leaves doubt.
     if (request.anchor < lane.floor) return { status: "expired" };
-    const writer = new Writer(transientBytes(request.operationCount + 32)).uint(
-      request.operationCount,
-    );
-    forEachOperation(request, (operation) => {
-      const result = this.#attempt(operation);
-      const fits = result instanceof SwleError ||
-        writer.length + result.length <= MAX_RESULTS_BYTES;
-      writeResult(writer, fits || result.length === 0 ? result : RESULTS_TOO_LARGE);
-    });
-    const results = writer.finish();
     const nonce = lane === this.#keyed ? request.nonce : EMPTY;
-    lane.add({ id: request.id, height, view, nonce, results });
-    return { status: "done", height, view, results };
+    const entry = { id: request.id, height, view, nonce, results: this.#resultsOf(request) };
+    lane.add(entry);
+    return answerOf(entry);
   }
 
-  #attempt(operation: Uint8Array): Uint8Array | SwleError {
+  #resultsOf(request: Request): Uint8Array | Rope {
+    const { operationCount } = request;
+    const writer = new Writer(transientBytes(operationCount + 32)).uint(operationCount);
+    const ropes: [offset: number, Rope][] = [];
+    let ropeBytes = 0;
+    forEachOperation(request, (operation) => {
+      const result = this.#attempt(operation);
+      const fits = result instanceof SwleError || result.length === 0 ||
+        writer.length + ropeBytes + result.length <= MAX_RESULTS_BYTES;
+      if (!fits) writeResult(writer, RESULTS_TOO_LARGE);
+      else if (result instanceof Rope) {
+        ropes.push([writeResultLength(writer, result.length).length, result]);
+        ropeBytes += result.length;
+      } else writeResult(writer, result);
+    });
+    return ropes.length === 0 ? writer.finish() : Rope.spliced(writer.finish().slice(), ropes);
+  }
+
+  #attempt(operation: Uint8Array): Uint8Array | Rope | SwleError {
     try {
       const result = this.machine.apply(operation);
-      if (result instanceof Uint8Array) return result;
+      if (result instanceof Uint8Array || result instanceof Rope) return result;
       return new SwleError("rejected", "the state machine returned something other than bytes");
     } catch (error) {
       const code = error instanceof SwleError ? error.code : "rejected";

@@ -4,7 +4,6 @@ import { MIB } from "../limits.ts";
 
 const SNAPSHOT_VERSION = 1;
 export const MAX_CHUNK_BYTES = MIB;
-export const MAX_CHUNKS = 16_384;
 const MAX_HEADERS = 16_384;
 
 /** Describes a snapshot. Replicas at the same height make the same one, byte for byte. */
@@ -37,6 +36,7 @@ export function decodeManifest(bytes: Uint8Array): Manifest {
     const sizeBytes = reader.uint();
     const headers = reader.list(MAX_HEADERS, () => readHeader(reader));
     if (headers.length === 0) malformed("a snapshot names no block");
-    return { sizeBytes, headers, chunks: reader.list(MAX_CHUNKS, () => reader.hash()) };
+    // Each large answer on record may be a chunk of its own, so only the bytes limit their number.
+    return { sizeBytes, headers, chunks: reader.list(reader.remaining, () => reader.hash()) };
   });
 }

@@ -1,21 +1,33 @@
-import { EMPTY, type Hash, Reader, toHex, Writer } from "../wire/bytes.ts";
+import { type Hash, Reader, toHex, Writer } from "../wire/bytes.ts";
 import { KIB } from "../limits.ts";
 import type { Answer } from "../wire/request_format.ts";
 import { tagOf } from "./idempotency.ts";
+import { type Entry, Segment, withoutResults } from "./record_segment.ts";
+import { flatten, Rope } from "./rope.ts";
 
 const SEGMENT_ENTRIES = 1024;
 const SEGMENT_BYTES = 512 * KIB;
 /** Above any offset in a segment, so that one number can hold a segment and an offset. */
 const SEGMENT_SPAN = 2 ** 24;
 
-export interface Entry {
-  readonly id: Hash;
-  readonly height: number;
-  readonly view: number;
-  /** The nonce of a keyed request; otherwise empty. */
-  readonly nonce: Uint8Array;
-  /** Empty once dropped for room: real results hold at least their count. */
-  readonly results: Uint8Array;
+/** An answer whose size can be read for less than its results. */
+export type SizedAnswer =
+  | Extract<Answer, { status: "done" }> & { readonly sizeBytes: number }
+  | Extract<Answer, { status: "expired" }>;
+
+export function answerOf({ height, view, results }: Entry): SizedAnswer {
+  const sizeBytes = results.length;
+  if (sizeBytes === 0) return { status: "expired" };
+  if (!(results instanceof Rope)) return { status: "done", height, view, sizeBytes, results };
+  return {
+    status: "done",
+    height,
+    view,
+    sizeBytes,
+    get results(): Uint8Array {
+      return flatten(results);
+    },
+  };
 }
 
 export interface LaneLimits {
@@ -25,11 +37,6 @@ export interface LaneLimits {
   readonly resultBytes: number;
   /** Whether a request may simply run again, so that it can be forgotten with its results. */
   readonly repeatable: boolean;
-}
-
-interface Segment {
-  writer: Writer;
-  count: number;
 }
 
 /**
@@ -55,11 +62,9 @@ export class RecordLane {
     return this.#floor;
   }
 
-  answer(id: Hash): Answer | undefined {
+  answer(id: Hash): SizedAnswer | undefined {
     const entry = this.#entry(id);
-    if (!entry) return undefined;
-    const { height, view, results } = entry;
-    return results.length > 0 ? { status: "done", height, view, results } : { status: "expired" };
+    return entry && answerOf(entry);
   }
 
   /** The nonce of the first request whose nonce has the same tag as this one. */
@@ -69,13 +74,13 @@ export class RecordLane {
 
   add(entry: Entry): void {
     let last = this.#segments.at(-1);
-    if (!last || last.count >= SEGMENT_ENTRIES || last.writer.length >= SEGMENT_BYTES) {
-      if (last) last.writer = new Writer(last.writer.length).raw(last.writer.finish());
-      this.#segments.push(last = { writer: new Writer(), count: 0 });
+    if (!last || last.count >= SEGMENT_ENTRIES || last.sizeBytes >= SEGMENT_BYTES) {
+      last?.seal();
+      this.#segments.push(last = new Segment());
     }
-    const before = last.writer.length;
+    const before = last.sizeBytes;
     this.#append(this.#segments.length - 1, entry);
-    this.#unshedBytes += last.writer.length - before;
+    this.#unshedBytes += last.sizeBytes - before;
     this.#count++;
     while (this.#count - this.#segments[0]!.count >= this.limits.entries) this.#dropOldest();
     while (this.#unshedBytes > this.limits.resultBytes && this.#shed < this.#segments.length - 1) {
@@ -87,7 +92,7 @@ export class RecordLane {
   /** Segments only grow or are replaced, so the pieces stay as they are now. */
   snapshot(): Uint8Array[] {
     const head = new Writer().uint(this.#floor).uint(this.#shed).uint(this.#segments.length);
-    return [head.finish(), ...this.#segments.map(({ writer }) => writer.finish())];
+    return [head.finish(), ...this.#segments.map((segment) => segment.bytes())];
   }
 
   restore(nextPiece: () => Uint8Array): void {
@@ -100,7 +105,7 @@ export class RecordLane {
     this.#dropped = this.#count = this.#unshedBytes = 0;
     for (let index = 0, count = head.uint(); index < count; index++) {
       const piece = nextPiece();
-      this.#rewrite(index, entriesOf(piece), piece.length);
+      this.#rewrite(index, Segment.decode(piece), piece.length);
       this.#count += this.#segments[index]!.count;
       if (index >= this.#shed) this.#unshedBytes += piece.length;
     }
@@ -109,60 +114,42 @@ export class RecordLane {
   #entry(id: Hash): Entry | undefined {
     const place = this.#places.get(id);
     if (place === undefined) return undefined;
-    const { writer } = this.#segments[Math.floor(place / SEGMENT_SPAN) - this.#dropped]!;
-    return readEntry(new Reader(writer.finish().subarray(place % SEGMENT_SPAN)));
+    const segment = this.#segments[Math.floor(place / SEGMENT_SPAN) - this.#dropped]!;
+    return segment.entry(place % SEGMENT_SPAN);
   }
 
-  #append(index: number, { id, height, view, nonce, results }: Entry): void {
-    const segment = this.#segments[index]!;
-    this.#places.set(id, (this.#dropped + index) * SEGMENT_SPAN + segment.writer.length);
-    segment.writer.hex(id).uint(height).uint(view).bytes(nonce).bytes(results);
-    segment.count++;
+  #append(index: number, entry: Entry): void {
+    const { id, nonce } = entry;
+    const offset = this.#segments[index]!.add(entry);
+    this.#places.set(id, (this.#dropped + index) * SEGMENT_SPAN + offset);
     if (nonce.length === 0) return;
     const tag = toHex(tagOf(nonce));
     if (!this.#idsByTag.has(tag)) this.#idsByTag.set(tag, id);
   }
 
   #rewrite(index: number, entries: readonly Entry[], capacity?: number): void {
-    this.#segments[index] = { writer: new Writer(capacity), count: 0 };
+    this.#segments[index] = new Segment(capacity);
     for (const entry of entries) this.#append(index, entry);
   }
 
   #shedOldest(): void {
-    const bytes = this.#segments[this.#shed]!.writer.finish();
-    this.#unshedBytes -= bytes.length;
-    this.#rewrite(this.#shed++, entriesOf(bytes).map((entry) => ({ ...entry, results: EMPTY })));
+    const segment = this.#segments[this.#shed]!;
+    this.#unshedBytes -= segment.sizeBytes;
+    this.#rewrite(this.#shed, segment.entries().map(withoutResults));
+    this.#segments[this.#shed++]!.seal();
   }
 
   #dropOldest(): void {
-    const { writer, count } = this.#segments.shift()!;
-    for (const { id, height, nonce } of entriesOf(writer.finish())) {
+    const segment = this.#segments.shift()!;
+    for (const { id, height, nonce } of segment.entries()) {
       this.#places.delete(id);
       const tag = toHex(tagOf(nonce));
       if (this.#idsByTag.get(tag) === id) this.#idsByTag.delete(tag);
       if (!this.limits.repeatable) this.#floor = height;
     }
     this.#dropped++;
-    this.#count -= count;
+    this.#count -= segment.count;
     if (this.#shed > 0) this.#shed--;
-    else this.#unshedBytes -= writer.length;
+    else this.#unshedBytes -= segment.sizeBytes;
   }
-}
-
-function readEntry(reader: Reader): Entry {
-  const id = reader.hash();
-  return {
-    id,
-    height: reader.uint(),
-    view: reader.uint(),
-    nonce: reader.bytes(),
-    results: reader.bytes(),
-  };
-}
-
-function entriesOf(segment: Uint8Array): Entry[] {
-  const reader = new Reader(segment);
-  const entries: Entry[] = [];
-  while (reader.remaining > 0) entries.push(readEntry(reader));
-  return entries;
 }

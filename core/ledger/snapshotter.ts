@@ -5,12 +5,15 @@ import { sha256 } from "../wire/hash.ts";
 import { KIB, MIB } from "../limits.ts";
 import type { Write } from "../writes.ts";
 import { chunksOf } from "./chunks.ts";
-import type { Manifest } from "./manifest.ts";
+import { type Manifest, MAX_CHUNK_BYTES } from "./manifest.ts";
 
 /** What a block costs to replay beyond its requests, counted as bytes. */
 const BLOCK_WEIGHT_BYTES = 4 * KIB;
 /** This much to replay brings the next snapshot forward. */
 const REPLAY_BYTES = 64 * MIB;
+
+/** What a chunk costs to write beyond its bytes. */
+const CHUNK_WEIGHT_BYTES = 2 * KIB;
 
 interface Draft {
   readonly headers: readonly Header[];
@@ -73,19 +76,24 @@ export class Snapshotter {
     };
   }
 
+  /** Writes the next chunk, or as many small ones as cost the same. */
   writeChunk(): void {
     const draft = this.#draft;
     if (!draft) return;
-    const { done, value: bytes } = draft.remaining.next();
-    if (done) {
-      const manifest = { headers: draft.headers, chunks: draft.chunks, sizeBytes: draft.sizeBytes };
-      this.#finish(manifest);
-      return this.write({ type: "snapshot", manifest });
+    for (let weightBytes = 0; weightBytes < MAX_CHUNK_BYTES / 2;) {
+      const { done, value: bytes } = draft.remaining.next();
+      if (done) {
+        const { headers, chunks, sizeBytes } = draft;
+        const manifest = { headers, chunks, sizeBytes };
+        this.#finish(manifest);
+        return this.write({ type: "snapshot", manifest });
+      }
+      const hash = sha256(bytes);
+      draft.chunks.push(hash);
+      draft.sizeBytes += bytes.length;
+      weightBytes += CHUNK_WEIGHT_BYTES + bytes.length;
+      if (!this.#lastChunks.has(hash)) this.write({ type: "chunk", hash, bytes });
     }
-    const hash = sha256(bytes);
-    draft.chunks.push(hash);
-    draft.sizeBytes += bytes.length;
-    if (!this.#lastChunks.has(hash)) this.write({ type: "chunk", hash, bytes });
   }
 
   #finish(manifest: Manifest): void {

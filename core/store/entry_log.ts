@@ -1,8 +1,11 @@
 import { Reader, Writer } from "../wire/bytes.ts";
+import { flatten, MIN_ROPE_BYTES, Rope } from "../ledger/rope.ts";
 import { KIB } from "../limits.ts";
 import { MAX_PAGE_ENTRIES, PAGE_BYTES } from "./operations.ts";
 
 const SEGMENT_BYTES = 64 * KIB;
+/** The offset of every so-manyth entry is noted, so that a read skips few. */
+const STRIDE = 64;
 /** Covers an entry's length prefix and its share of a segment. */
 export const ENTRY_OVERHEAD_BYTES = 4;
 
@@ -10,6 +13,8 @@ export const ENTRY_OVERHEAD_BYTES = 4;
 interface Segment {
   readonly first: number;
   readonly bytes: Uint8Array;
+  /** Where entry `first + i * STRIDE` begins. */
+  readonly offsets: readonly number[];
 }
 
 /** The append-only log, packed into segments so that an entry costs no object of its own. */
@@ -17,6 +22,7 @@ export class EntryLog {
   readonly #sealed: Segment[] = [];
   #tail = new Writer();
   #tailFirst = 0;
+  #tailOffsets: number[] = [];
   #length = 0;
   #bytes = 0;
 
@@ -26,11 +32,13 @@ export class EntryLog {
 
   /** Returns the entry's index. */
   append(entry: Uint8Array): number {
+    if ((this.#length - this.#tailFirst) % STRIDE === 0) this.#tailOffsets.push(this.#tail.length);
     this.#tail.bytes(entry);
     this.#bytes += entry.length + ENTRY_OVERHEAD_BYTES;
     this.#length++;
     if (this.#tail.length >= SEGMENT_BYTES) {
-      this.#sealed.push({ first: this.#tailFirst, bytes: this.#tail.finish().slice() });
+      this.#sealed.push(this.#tailSegment(this.#tail.finish().slice()));
+      this.#tailOffsets = [];
       this.#tail = new Writer();
       this.#tailFirst = this.#length;
     }
@@ -38,16 +46,25 @@ export class EntryLog {
   }
 
   /** A page, for `decodeLogPage`. */
-  read(from: number, limit: number): Uint8Array {
+  read(from: number, limit: number): Uint8Array | Rope {
     const end = Math.min(this.#length, from + Math.min(limit, MAX_PAGE_ENTRIES));
     const parts: Uint8Array[] = [];
     let next = from;
     let size = 0;
     while (next < end && size <= PAGE_BYTES) {
-      const { first, bytes } = this.#segmentOf(next);
+      const { first, bytes, offsets } = this.#segmentOf(next);
       const reader = new Reader(bytes);
-      for (let index = first; index < next; index++) reader.skip(reader.uint());
+      let stride = Math.floor((next - first) / STRIDE);
+      reader.skip(offsets[stride]!);
+      for (let index = first + stride * STRIDE; index < next; index++) reader.skip(reader.uint());
       const start = reader.offset;
+      while (
+        ++stride < offsets.length && first + stride * STRIDE <= end &&
+        size + offsets[stride]! - start <= PAGE_BYTES
+      ) {
+        reader.skip(offsets[stride]! - reader.offset);
+        next = first + stride * STRIDE;
+      }
       while (next < end && reader.remaining > 0 && size + reader.offset - start <= PAGE_BYTES) {
         reader.skip(reader.uint());
         next++;
@@ -55,9 +72,8 @@ export class EntryLog {
       parts.push(reader.since(start));
       size += reader.offset - start;
     }
-    const page = new Writer(size + 16).uint(this.#length).uint(next - from);
-    for (const part of parts) page.raw(part);
-    return page.finish();
+    const page = new Rope([new Writer(16).uint(this.#length).uint(next - from).finish(), ...parts]);
+    return size < MIN_ROPE_BYTES ? flatten(page) : page;
   }
 
   /** The segments as they are now. Appending never changes bytes that are already there. */
@@ -71,8 +87,12 @@ export class EntryLog {
     while (reader.remaining > 0) this.append(reader.bytes());
   }
 
+  #tailSegment(bytes: Uint8Array): Segment {
+    return { first: this.#tailFirst, bytes, offsets: this.#tailOffsets };
+  }
+
   #segmentOf(index: number): Segment {
-    if (index >= this.#tailFirst) return { first: this.#tailFirst, bytes: this.#tail.finish() };
+    if (index >= this.#tailFirst) return this.#tailSegment(this.#tail.finish());
     let low = 0;
     for (let high = this.#sealed.length - 1; low < high;) {
       const middle = (low + high + 1) >> 1;

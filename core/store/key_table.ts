@@ -8,7 +8,7 @@ const CACHE_SLOTS = 1 << 16;
 export interface Slot {
   /** The put operation that set it, whole, so that overwriting is one copy. */
   record: Uint8Array;
-  /** The table's generation when `record` was allocated. A snapshot may hold an older one. */
+  /** The table's generation when `record` was allocated. Others may hold an older one. */
   generation: number;
 }
 
@@ -86,6 +86,13 @@ export class KeyTable {
     this.#slots.delete(nameOf(slot.record));
     this.#bytes -= costOf(slot.record);
     this.#writable[cacheIndex(slot.record)] = undefined;
+  }
+
+  /** The slot's record as it is now. Later writes leave it alone. */
+  share(slot: Slot): Uint8Array {
+    slot.generation = -1;
+    this.#writable[cacheIndex(slot.record)] = undefined;
+    return slot.record;
   }
 
   /** The records as they are now. Later writes leave them alone. */

@@ -2,6 +2,7 @@ import { decodeWhole, EMPTY, fromUtf8, malformed, Reader, utf8, Writer } from ".
 import { SwleError } from "../errors.ts";
 import { KIB, MIB } from "../limits.ts";
 import type { StateMachine } from "../ledger/state_machine.ts";
+import { MIN_ROPE_BYTES, Rope } from "../ledger/rope.ts";
 import { ENTRY_OVERHEAD_BYTES, EntryLog } from "./entry_log.ts";
 import { costOf, keyEnd, KeyTable } from "./key_table.ts";
 import { checkKeyLength, checkValueLength, encodePut, KEY_OFFSET } from "./operations.ts";
@@ -15,6 +16,7 @@ const PIECE_BYTES = 512 * KIB;
 const Section = { log: 1, keys: 2 } as const;
 /** A safe integer with its sign, and room for white space around it. */
 const MAX_NUMBER_BYTES = 32;
+const PRESENT = Uint8Array.of(1);
 
 /** The built-in application: a key-value store with counters, and an append-only log. */
 export class KeyValueMachine implements StateMachine {
@@ -22,7 +24,7 @@ export class KeyValueMachine implements StateMachine {
   #log = new EntryLog();
 
   /** Runs one operation, or throws a `SwleError` and changes nothing. */
-  apply(operation: Uint8Array): Uint8Array {
+  apply(operation: Uint8Array): Uint8Array | Rope {
     switch (operation[0]) {
       case OperationKind.put:
         return this.#put(operation);
@@ -92,11 +94,15 @@ export class KeyValueMachine implements StateMachine {
     return EMPTY;
   }
 
-  #get(operation: Uint8Array): Uint8Array {
+  #get(operation: Uint8Array): Uint8Array | Rope {
     const end = checkKeyOnly(operation);
-    const result = this.#table.find(operation)?.record.slice(end - 1);
-    // The key's last byte was copied only to make room for the mark of a value that is present.
-    return result?.fill(1, 0, 1) ?? EMPTY;
+    const slot = this.#table.find(operation);
+    if (!slot) return EMPTY;
+    if (slot.record.length - end >= MIN_ROPE_BYTES) {
+      return new Rope([PRESENT, this.#table.share(slot).subarray(end)]);
+    }
+    // The key's last byte is copied only to make room for the mark of a value that is present.
+    return slot.record.slice(end - 1).fill(1, 0, 1);
   }
 
   #delete(operation: Uint8Array): Uint8Array {

@@ -3,7 +3,7 @@
 import { type Header, readHeader } from "./block.ts";
 import { decodeWhole, type Hash, malformed, type Reader, type Writer } from "./bytes.ts";
 import { type Certificate, readCertificate, writeCertificate } from "./certificate.ts";
-import { MAX_BATCH, MAX_REPLICAS } from "../limits.ts";
+import { MAX_BATCH, MAX_MESSAGE_BYTES, MAX_REPLICAS, MAX_REQUEST_BYTES } from "../limits.ts";
 import { SIGNATURE_BYTES } from "./signer.ts";
 import { encodeTransient } from "./slab.ts";
 import { readVote, type Vote, writeVote } from "./vote.ts";
@@ -11,6 +11,9 @@ import { readVote, type Vote, writeVote } from "./vote.ts";
 /** The version of everything that follows a link's handshake: frames, batches and messages. */
 export const WIRE_VERSION = 1;
 export const MAX_SYNC_ENTRIES = 16_384;
+/** Twice as many as the large requests that fit a replica's quota. */
+export const MAX_OFFERS = 256;
+const MAX_LANE = 3;
 
 /** The certificates that show where a replica stands. Whoever is behind catches up by them. */
 export interface Progress {
@@ -48,10 +51,32 @@ export interface SyncEntry {
   readonly proof?: Certificate;
 }
 
-/** Questions that are answered from the store. */
+/** A piece of a long message. With a `totalBytes` of 0 it only asks for an acknowledgement. */
+export interface Part {
+  readonly type: "part";
+  /** Names it in the acknowledgement. */
+  readonly mark: number;
+  /** Each lane carries one message at a time, which `transfer` names. */
+  readonly lane: number;
+  readonly transfer: number;
+  readonly totalBytes: number;
+  readonly offset: number;
+  readonly bytes: Uint8Array;
+}
+
+/** A large request that the sender's client submitted. */
+export interface Offer {
+  readonly digest: Hash;
+  readonly sizeBytes: number;
+  /** Every replica holds it, or has had time to fetch it. */
+  readonly spread: boolean;
+}
+
+/** Questions whose answers may be large. */
 export type Query =
   | { readonly type: "get-block"; readonly height: number; readonly hash: Hash }
   | { readonly type: "get-chain"; readonly fromHeight: number }
+  | { readonly type: "get-request"; readonly hash: Hash }
   | { readonly type: "get-manifests" }
   | { readonly type: "get-chunk"; readonly hash: Hash };
 
@@ -59,6 +84,14 @@ export type Message =
   | Proposal
   | Heartbeat
   | Query
+  | Part
+  /** `receivedBytes` is how much of the part's message has arrived without a gap. */
+  | { readonly type: "ack"; readonly mark: number; readonly receivedBytes?: number }
+  | { readonly type: "offer"; readonly offers: readonly Offer[] }
+  /** The sender has these offered requests. */
+  | { readonly type: "holding"; readonly digests: readonly Hash[] }
+  /** The sender does not admit this request, and would vote for no block with it. */
+  | { readonly type: "refused"; readonly digest: Hash }
   | { readonly type: "vote"; readonly vote: Vote }
   /** Opens the next phase, or decides; also the answer to a replica that is behind. */
   | { readonly type: "certificate"; readonly certificate: Certificate }
@@ -200,7 +233,61 @@ const CODECS: { readonly [T in Message["type"]]: Codec<MessageOf<T>> } = {
     write: (w, m) => writeProgress(w.uint(m.nonce).flag(m.probing), m),
     read: (r) => ({ type: "standing", nonce: r.uint(), probing: r.flag(), ...readProgress(r) }),
   },
+  // Release 0.1 counts those below as malformed. It is sent a bare `part` now and then, and no other.
+  "part": {
+    tag: 19,
+    write: (w, m) =>
+      w.uint(m.mark).uint(m.lane).uint(m.transfer).uint(m.totalBytes).uint(m.offset).bytes(m.bytes),
+    read: (r) => ({
+      type: "part",
+      mark: r.uint(),
+      lane: r.uint(MAX_LANE),
+      transfer: r.uint(),
+      totalBytes: r.uint(MAX_MESSAGE_BYTES),
+      offset: r.uint(MAX_MESSAGE_BYTES),
+      bytes: r.bytes(),
+    }),
+  },
+  "ack": {
+    tag: 20,
+    write: (w, m) => w.uint(m.mark).optional(m.receivedBytes, (bytes) => w.uint(bytes)),
+    read: (r) => ({ type: "ack", mark: r.uint(), receivedBytes: r.optional(() => r.uint()) }),
+  },
+  "offer": {
+    tag: 21,
+    write: (w, m) => w.list(m.offers, (it) => w.hex(it.digest).uint(it.sizeBytes).flag(it.spread)),
+    read: (r) => ({
+      type: "offer",
+      offers: r.list(MAX_OFFERS, () => ({
+        digest: r.hash(),
+        sizeBytes: r.uint(MAX_REQUEST_BYTES),
+        spread: r.flag(),
+      })),
+    }),
+  },
+  "holding": {
+    tag: 22,
+    write: (w, m) => w.list(m.digests, (digest) => w.hex(digest)),
+    read: (r) => ({ type: "holding", digests: r.list(MAX_OFFERS, () => r.hash()) }),
+  },
+  "get-request": {
+    tag: 23,
+    write: (w, m) => w.hex(m.hash),
+    read: (r) => ({ type: "get-request", hash: r.hash() }),
+  },
+  "refused": {
+    tag: 24,
+    write: (w, m) => w.hex(m.digest),
+    read: (r) => ({ type: "refused", digest: r.hash() }),
+  },
 };
+
+export const MESSAGE_TYPES = Object.keys(CODECS) as readonly Message["type"][];
+
+/** Reads what follows the type of a message. */
+export function readMessage(type: Message["type"], reader: Reader): Message {
+  return CODECS[type].read(reader);
+}
 
 const BY_TAG = new Map(Object.values(CODECS).map((codec) => [codec.tag, codec]));
 
@@ -217,4 +304,12 @@ export function decodeMessage(bytes: Uint8Array): Message {
     if (reader.byte() !== WIRE_VERSION) malformed("unknown wire version");
     return (BY_TAG.get(reader.byte()) ?? malformed("unknown type of message")).read(reader);
   });
+}
+
+export function tryDecode(bytes: Uint8Array): Message | undefined {
+  try {
+    return decodeMessage(bytes);
+  } catch {
+    return undefined;
+  }
 }

@@ -57,10 +57,15 @@ export type Answer =
 
 const RESULT_ERRORS = ["rejected", "invalid", "too_large"] as const satisfies ErrorCode[];
 
+/** Appends what stands before a result of `length` bytes. */
+export function writeResultLength(writer: Writer, length: number): Writer {
+  return writer.uint(2 * length);
+}
+
 /** Appends one operation's result. An error keeps its code only if a result may carry it. */
 export function writeResult(writer: Writer, result: Uint8Array | SwleError): void {
   if (result instanceof Uint8Array) {
-    writer.uint(2 * result.length).raw(result);
+    writeResultLength(writer, result.length).raw(result);
   } else {
     const index = Math.max(0, RESULT_ERRORS.findIndex((code) => code === result.code));
     writer.uint(2 * index + 1).text(result.message);

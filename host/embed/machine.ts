@@ -1,6 +1,7 @@
-import { demand, messageOf, SwleError } from "../../core/errors.ts";
+import { demand, type SwleError } from "../../core/errors.ts";
 import type { StateMachine } from "../../core/ledger/state_machine.ts";
 import { type Codecs, codecsOf } from "../../client/codec.ts";
+import { withPortableErrors } from "./engine_errors.ts";
 import { decodeState, encodeState } from "./state_codec.ts";
 
 /**
@@ -61,18 +62,19 @@ export class MachineAdapter<S, O, R> implements StateMachine {
   }
 
   apply(bytes: Uint8Array): Uint8Array {
-    const operation = this.codecs.operationCodec.decode(bytes);
-    const journal = this.journal && !this.readsOnly(operation) ? this.journal : undefined;
+    const { operationCodec, resultCodec } = this.codecs;
+    let journal: RanWrite[] | undefined;
     try {
-      const result = this.codecs.resultCodec.encode(this.machine.apply(this.#state, operation));
+      const result = withPortableErrors(() => {
+        const operation = operationCodec.decode(bytes);
+        if (this.journal && !this.readsOnly(operation)) journal = this.journal;
+        return resultCodec.encode(this.machine.apply(this.#state, operation));
+      });
       journal?.push({ operation: bytes.slice(), result: result.slice() });
       return result;
     } catch (error) {
-      const result = error instanceof SwleError
-        ? error
-        : new SwleError("rejected", messageOf(error));
-      journal?.push({ operation: bytes.slice(), result });
-      throw result;
+      journal?.push({ operation: bytes.slice(), result: error as SwleError });
+      throw error;
     }
   }
 

@@ -1,30 +1,47 @@
-import { type Block, decodeBlock, type Header } from "../../wire/block.ts";
+import { KIB } from "../../limits.ts";
+import { bytesOf, type Header } from "../../wire/block.ts";
 import type { Certificate } from "../../wire/certificate.ts";
-import type { Query, SyncEntry } from "../../wire/messages.ts";
-import { Kind } from "../../wire/statement.ts";
+import type { MessageOf, SyncEntry } from "../../wire/messages.ts";
+import { Lane } from "../bulk/lanes.ts";
+import { REVIEW_SHARE, Wait } from "../bulk/wait.ts";
 import type { BlockRef } from "../chain.ts";
 import type { Context } from "../context.ts";
 import { MAX_LAG_BLOCKS } from "../presence.ts";
+import { checkedBlock, provenBlocks } from "./answers.ts";
+import { Sources } from "./sources.ts";
 
 /** A wider gap is filled upwards from the head, so that it never has to fit in memory. */
 const MAX_WALK_BLOCKS = 4;
 /** Shares of the view timeout. What seems missing is mostly on its way over another link. */
 const GRACE_SHARE = 1 / 300;
-const NEAR_RETRY_SHARE = 1 / 16;
-const FAR_RETRY_SHARE = 1 / 2;
-const MAX_RETRY_DOUBLINGS = 4;
-/** Another peer is tried after this many answers, since a faulty one could drip blocks for ever. */
-const ANSWERS_PER_PEER = 16;
+const NEAR_PATIENCE_SHARE = 1 / 16;
+const FAR_PATIENCE_SHARE = 1 / 4;
+const WITNESS_SHARE = 1 / 4;
+const MAX_PATIENCE_SHARE = 2;
+/** What a block is worth beyond its requests, in judging a peer's pace. */
+const BLOCK_WEIGHT_BYTES = KIB;
 
-/** Fetches missed blocks from untrusted peers. A block counts only under a certificate. */
+/** The search for one block, or for the run of blocks after the head. */
+interface Search {
+  readonly query: MessageOf<"get-block" | "get-chain">;
+  /** The block may never be certified, and is of use only while its view lasts. */
+  isProposal: boolean;
+  readonly waits: Map<number, Wait>;
+  /** The size of the block, as each peer that has begun to send it gives it. */
+  readonly sizes: Map<number, number>;
+  witnessAtMs: number;
+}
+
+/** Fetches missed blocks from untrusted peers. */
 export class BlockFetcher {
   #missing: BlockRef | undefined;
-  /** The question that awaits its answer. */
-  #asked: Query | undefined;
-  #isTimerSet = false;
-  #attempts = 0;
-  #answers = 0;
-  #peer = 0;
+  #sources: Sources | undefined;
+  #search: Search | undefined;
+  /** Since the last progress: who has been asked in this round, and the rounds before it. */
+  readonly #asked = new Set<number>();
+  #rounds = 0;
+  #restsUntilMs = 0;
+  readonly #pruned = new Set<number>();
 
   constructor(private readonly context: Context) {}
 
@@ -32,108 +49,157 @@ export class BlockFetcher {
   step(missing: BlockRef | undefined, likelyPeer: number): void {
     const { effects, committee } = this.context;
     this.#missing = missing;
-    const wasAnswered = this.#asked !== undefined && !this.#isOpen(this.#asked);
-    if (wasAnswered || !missing) {
-      this.#asked = undefined;
-      this.#attempts = 0;
-    }
+    const search = this.#search;
+    const isOver = search !== undefined && !this.#isOpen(search);
+    if (isOver) this.#end(search);
     if (!missing) {
-      if (this.#isTimerSet) effects.timer("fetch", undefined);
-      this.#isTimerSet = false;
-    } else if (wasAnswered) {
-      if (++this.#answers % ANSWERS_PER_PEER === 0) this.#peer++;
-      this.#ask();
-    } else if (!this.#isTimerSet) {
-      this.#peer = likelyPeer;
-      this.#isTimerSet = true;
+      if (this.#sources) effects.timer("fetch", undefined);
+      this.#sources = undefined;
+    } else if (!this.#sources || (isOver && missing.isProposal)) {
+      this.#sources = new Sources(this.context, likelyPeer);
       effects.timer("fetch", GRACE_SHARE * committee.settings.timeoutMs);
-    }
+    } else if (isOver) this.#ask();
   }
 
   onTimer(): void {
-    if (this.#asked) {
-      this.#attempts++;
-      this.#peer++;
+    for (const wait of this.#search?.waits.values() ?? []) {
+      if (wait.isOverdue()) this.#close(wait.peer, 0);
     }
+    if (this.#search?.query.type === "get-block") this.#compareSizes(this.#search);
     this.#ask();
   }
 
   onBlock(from: number, header: Header, body: Uint8Array): void {
-    const isAsked = this.#asked?.type === "get-block" && this.#asked.hash === header.hash;
-    if (!isAsked && header.hash !== this.#missing?.block) return;
-    if (header.height <= this.context.chain.head.height) return;
-    const block = this.#decode(from, header, body);
-    if (block) this.context.chain.add(block);
+    const { chain, effects } = this.context;
+    const query = this.#search?.query;
+    const isAsked = query?.type === "get-block" && query.hash === header.hash;
+    const isNews = header.height > chain.head.height && !chain.held(header.hash);
+    if (!isNews || (!isAsked && header.hash !== this.#missing?.block)) return effects.waste();
+    const block = checkedBlock(this.context, header, body);
+    if (isAsked) this.#close(from, block ? BLOCK_WEIGHT_BYTES + body.length : 0);
+    if (block) return chain.add(block);
+    effects.reject(from, "block");
+    if (isAsked) this.#ask();
   }
 
   /** Commits what the entries prove, and returns their highest certificate. */
   onChain(from: number, entries: readonly SyncEntry[]): Certificate | undefined {
     const { chain, effects } = this.context;
-    if (!this.#missing) return undefined;
-    const proven = entries.slice(0, entries.findLastIndex(({ proof }) => proof) + 1)
-      .filter(({ header }) => header.height > chain.head.height);
-    if (proven[0]?.header.height !== chain.head.height + 1) return undefined;
-    if (!this.#isProven(proven)) return void effects.reject(from, "certificate");
-    const blocks: { block: Block; proof?: Certificate }[] = [];
-    for (const { header, body, proof } of proven) {
-      if (!body) break;
-      const block = this.#decode(from, header, body);
-      if (!block) return undefined;
-      blocks.push({ block, proof });
+    const proven = this.#missing && provenBlocks(this.context, from, entries);
+    const bytes = proven?.blocks
+      .reduce((sum, { block }) => sum + BLOCK_WEIGHT_BYTES + bytesOf(block.requests), 0);
+    const wasAsked = this.#search?.query.type === "get-chain" && this.#close(from, bytes ?? 0);
+    if (!proven) {
+      if (wasAsked) this.#ask();
+      return void effects.waste(entries.length / 16);
     }
-    if (blocks.length === 0) return undefined;
-    chain.commit(blocks);
+    chain.commit(proven.blocks);
     effects.add({ type: "sync" });
-    return proven.at(-1)!.proof;
+    return proven.proof;
   }
 
-  #isProven(entries: readonly SyncEntry[]): boolean {
-    const { chain, signatures } = this.context;
-    return entries.every(({ header, proof }, i) =>
-      header.parent === (entries[i - 1]?.header ?? chain.head).hash &&
-      (!proof ||
-        (proof.kind === Kind.commit && proof.block === header.hash && signatures.certifies(proof)))
-    );
+  /** Returns whether f+1 peers have now said so, of whom one is correct. */
+  onPruned(from: number): boolean {
+    if (!this.#close(from, 0)) return false;
+    if (this.#pruned.add(from).size > this.context.committee.maxFaulty) return true;
+    this.#ask();
+    return false;
   }
 
-  #decode(from: number, header: Header, body: Uint8Array): Block | undefined {
-    try {
-      return decodeBlock(header, body);
-    } catch {
-      return void this.context.effects.reject(from, "block");
-    }
-  }
-
-  #isOpen(query: Query): boolean {
+  #isOpen({ query, isProposal, waits }: Search): boolean {
     const { chain } = this.context;
-    if (query.type === "get-chain") return query.fromHeight > chain.head.height;
-    return query.type === "get-block" && query.height > chain.head.height &&
-      !chain.held(query.hash);
+    const missing = this.#missing;
+    if (!missing) return false;
+    // A block that another peer brought does not end the wait for those that are on their way.
+    if (query.type === "get-chain") return waits.size > 0 || query.fromHeight > chain.head.height;
+    if (query.height <= chain.head.height || chain.held(query.hash)) return false;
+    if (query.hash !== missing.block) return !isProposal;
+    this.#search!.isProposal = missing.isProposal ?? false;
+    return true;
   }
 
+  #end({ query, waits }: Search): void {
+    if (query.type === "get-block") {
+      for (const peer of waits.keys()) this.context.courier.inbox(peer).decline(Lane.block);
+    }
+    this.#search = undefined;
+    this.#rounds = this.#restsUntilMs = 0;
+    this.#asked.clear();
+    this.#pruned.clear();
+  }
+
+  /** Ends the wait for `peer`, and returns whether there was one. */
+  #close(peer: number, usefulBytes: number): boolean {
+    const wait = this.#search?.waits.get(peer);
+    if (wait) this.#sources!.note(peer, wait.elapsedMs, usefulBytes);
+    return this.#search?.waits.delete(peer) ?? false;
+  }
+
+  /**
+   * A view may wait for the block, and a faulty peer could send junk for long. So while a long answer
+   * arrives, f more peers are asked one by one, and each is stopped once it has given the same size.
+   */
+  #compareSizes(search: Search): void {
+    const { courier, grace, effects, committee } = this.context;
+    const { waits, sizes } = search;
+    const running = new Set<number>();
+    for (const peer of waits.keys()) {
+      const inbox = courier.inbox(peer);
+      const bytes = inbox.arrivingBytes(Lane.block);
+      if (bytes === undefined) continue;
+      if (!sizes.has(peer)) grace.onBlock(bytes);
+      sizes.set(peer, bytes);
+      if (running.has(bytes)) {
+        inbox.decline(Lane.block);
+        waits.delete(peer);
+      }
+      running.add(bytes);
+    }
+    const lacksWitness = running.size > 0 && sizes.size <= committee.maxFaulty;
+    if (lacksWitness && effects.nowMs >= search.witnessAtMs) this.#send(search, 1);
+  }
+
+  /** Asks the next peers, unless an answer is on its way. */
   #ask(): void {
-    const { chain, effects, committee, presence } = this.context;
+    const { chain, effects, committee } = this.context;
+    const { timeoutMs } = committee.settings;
     if (!this.#missing) return;
-    const { height, block: hash } = this.#missing;
+    effects.timer("fetch", REVIEW_SHARE * timeoutMs);
+    if (this.#search?.waits.size || effects.nowMs < this.#restsUntilMs) return;
+    if (this.#asked.size === committee.size - 1) {
+      this.#asked.clear();
+      this.#restsUntilMs = effects.nowMs + this.#patienceShare(NEAR_PATIENCE_SHARE) * timeoutMs;
+      this.#rounds++;
+      return;
+    }
+    const { height, block: hash, isProposal = false } = this.#missing;
     const lag = chain.decidedHeight - chain.head.height;
+    const isNear = lag <= MAX_LAG_BLOCKS;
     // Peers may hold the blocks of a long undecided run without having committed them.
-    const walks = lag <= MAX_WALK_BLOCKS || (lag <= MAX_LAG_BLOCKS && this.#attempts % 4 === 3);
-    this.#asked = walks
+    const walks = lag <= MAX_WALK_BLOCKS || (isNear && this.#rounds % 2 === 1);
+    const query: Search["query"] = walks
       ? { type: "get-block", height, hash }
       : { type: "get-chain", fromHeight: chain.head.height + 1 };
+    this.#search = { query, isProposal, waits: new Map(), sizes: new Map(), witnessAtMs: 0 };
+    // A view may be waiting for us, so each retry asks twice as many, up to f+1.
+    this.#send(this.#search, walks ? Math.min(this.#asked.size, committee.maxFaulty) + 1 : 1);
+  }
 
-    const everyone = presence.peers.map(({ id }) => id);
-    const present = everyone.filter((id) => !presence.isAbsent(id));
-    const peers = present.length > 0 && this.#attempts < present.length ? present : everyone;
-    const first = Math.max(0, peers.findIndex((id) => id >= this.#peer % committee.size));
-    this.#peer = peers[first]!;
-    // Near the head a view may be waiting for us, so each retry asks twice as many.
-    const isNear = lag <= MAX_LAG_BLOCKS;
-    const count = isNear ? Math.min(2 ** this.#attempts, peers.length) : 1;
-    for (let i = 0; i < count; i++) effects.send(peers[(first + i) % peers.length]!, this.#asked);
+  #send(search: Search, count: number): void {
+    const { effects, committee } = this.context;
+    const { query, waits } = search;
+    const share = query.type === "get-block" ? NEAR_PATIENCE_SHARE : FAR_PATIENCE_SHARE;
+    for (
+      const peer of this.#sources!.ranked().filter((id) => !this.#asked.has(id)).slice(0, count)
+    ) {
+      this.#asked.add(peer);
+      waits.set(peer, new Wait(this.context, peer, this.#patienceShare(share)));
+      effects.send(peer, query);
+    }
+    search.witnessAtMs = effects.nowMs + WITNESS_SHARE * committee.settings.timeoutMs;
+  }
 
-    const doublings = Math.min(Math.floor(this.#attempts / 4), MAX_RETRY_DOUBLINGS);
-    const share = (isNear ? NEAR_RETRY_SHARE : FAR_RETRY_SHARE) * 2 ** doublings;
-    effects.timer("fetch", Math.min(share, 2) * committee.settings.timeoutMs);
+  #patienceShare(first: number): number {
+    return Math.min(first * 2 ** this.#rounds, MAX_PATIENCE_SHARE);
   }
 }

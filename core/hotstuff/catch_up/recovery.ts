@@ -1,6 +1,3 @@
-import { Writer } from "../../wire/bytes.ts";
-import { parseRequest, type Request } from "../../wire/request.ts";
-import { encodeRequest } from "../../wire/request_format.ts";
 import type { Context } from "../context.ts";
 
 /** Brings back a replica whose record of its own votes is lost. See `Safety.fence`. */
@@ -29,15 +26,13 @@ export class Recovery {
     }
   }
 
-  /** Returns an empty request when one is needed to move an idle cluster past the fence. */
-  step(): Request | undefined {
-    const { safety, effects, pool, chain, self } = this.context;
+  /** Returns whether a request is needed to move an idle cluster past the fence. */
+  step(): boolean {
+    const { safety, effects, pool } = this.context;
     if (safety.isFenced !== this.#isActive) {
       this.#isActive = safety.isFenced;
       effects.emit({ type: "recovery", active: this.#isActive });
     }
-    if (!safety.isFenced || safety.isProbing || pool.size > 0) return undefined;
-    const nonce = new Writer().uint(self).uint(this.nonce).uint(chain.head.height).finish();
-    return parseRequest(encodeRequest({ anchor: chain.decidedHeight, nonce, operations: [] }));
+    return safety.isFenced && !safety.isProbing && !pool.hasWork;
   }
 }

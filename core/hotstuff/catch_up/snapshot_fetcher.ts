@@ -1,18 +1,24 @@
+import { decodeManifest, headOf, type Manifest, MAX_CHUNK_BYTES } from "../../ledger/manifest.ts";
 import type { Hash } from "../../wire/bytes.ts";
 import { sha256 } from "../../wire/hash.ts";
-import { decodeManifest, headOf, type Manifest } from "../../ledger/manifest.ts";
+import { MAX_QUESTIONS } from "../bulk/outbox.ts";
+import { REVIEW_SHARE, Wait } from "../bulk/wait.ts";
 import type { Context } from "../context.ts";
 
-/** Chunks asked for and not yet received. */
-const CHUNKS_IN_FLIGHT = 4;
+/** A source is asked for about this much at a time, so the fastest is asked most often. */
+const BATCH_BYTES = MAX_CHUNK_BYTES;
+/** The share of the view timeout for which a source may be silent. It doubles with each failed try. */
+const PATIENCE_SHARE = 1 / 4;
+const MAX_PATIENCE_SHARE = 8;
 
 interface Download {
   readonly manifest: Manifest;
-  /** Who vouches for it. */
-  sources: number[];
-  /** Whom each outstanding chunk was asked of. */
-  readonly asked: Map<Hash, number>;
+  readonly hash: Hash;
+  /** The chunks that are not here yet, and those of them that nobody is asked for. */
+  readonly needed: Set<Hash>;
   readonly unasked: Hash[];
+  /** By source. */
+  readonly batches: Map<number, { readonly hashes: Set<Hash>; readonly wait: Wait }>;
 }
 
 /**
@@ -20,14 +26,15 @@ interface Download {
  * offer the same manifest, since one of them is then correct; the manifest's hashes do the rest.
  */
 export class SnapshotFetcher {
-  /** The hashes of the manifests that each peer offers. Empty unless we are asking. */
+  /** The peers whose manifests are awaited. */
+  readonly #awaited = new Map<number, Wait>();
+  /** The hashes of the manifests that each peer offers, until it fails to send a chunk. */
   readonly #offers = new Map<number, Hash[]>();
   /** Kept from one attempt to the next: a newer snapshot shares many chunks with an older one. */
   #chunks = new Map<Hash, Uint8Array>();
   #download: Download | undefined;
-  #isAsking = false;
-  #hasProgressed = false;
-  #turn = 0;
+  #isActive = false;
+  #failures = 0;
 
   constructor(private readonly context: Context) {}
 
@@ -35,77 +42,117 @@ export class SnapshotFetcher {
     return this.#download !== undefined;
   }
 
-  onPruned(): void {
-    const { chain, effects, committee } = this.context;
-    if (this.#isAsking || this.#download || chain.decidedHeight === chain.head.height) return;
-    this.#isAsking = true;
+  /** For when a correct peer has pruned the blocks that we lack. */
+  start(): void {
+    const { chain, effects, presence } = this.context;
+    if (this.#isActive || chain.decidedHeight === chain.head.height) return;
+    this.#isActive = true;
+    for (const { id } of presence.peers) this.#awaited.set(id, this.#wait(id));
     effects.send("peers", { type: "get-manifests" });
-    effects.timer("snapshot", committee.settings.timeoutMs);
+    this.#setTimer();
+  }
+
+  /** Drops what it has gathered, if the replica has caught up by other means. */
+  step(): void {
+    const { chain } = this.context;
+    const goal = this.#download ? headOf(this.#download.manifest).height : chain.decidedHeight;
+    if ((this.#isActive || this.#chunks.size > 0) && chain.head.height >= goal) this.#finish();
   }
 
   onManifests(from: number, encoded: readonly Uint8Array[]): void {
-    const { committee, chain } = this.context;
-    if (!this.#isAsking) return;
+    const { committee, chain, effects } = this.context;
+    if (!this.#awaited.delete(from)) return effects.waste();
     const hashes = encoded.map(sha256);
     this.#offers.set(from, hashes);
+    if (this.#download) return this.#continue(this.#download);
     for (const [i, hash] of hashes.entries()) {
-      const sources = [...this.#offers].filter(([, held]) => held.includes(hash)).map(([id]) => id);
-      if (sources.length <= committee.maxFaulty) continue;
+      if (this.#sourcesOf(hash).length <= committee.maxFaulty) continue;
       const manifest = decodeManifest(encoded[i]!);
-      if (headOf(manifest).height > chain.head.height) return this.#begin(manifest, sources);
+      if (headOf(manifest).height > chain.head.height) return this.#begin(manifest, hash);
     }
   }
 
-  onChunk(bytes: Uint8Array): void {
-    if (!this.#download) return;
-    const hash = sha256(bytes);
-    if (!this.#download.asked.delete(hash)) return;
+  onChunk(from: number, bytes: Uint8Array): void {
+    const download = this.#download;
+    const hash = download && bytes.length <= MAX_CHUNK_BYTES ? sha256(bytes) : "";
+    if (!download?.needed.delete(hash)) return this.context.effects.waste();
     this.#chunks.set(hash, bytes);
-    this.#hasProgressed = true;
-    this.#continue(this.#download);
+    download.batches.get(from)?.wait.credit(bytes.length);
+    for (const [source, { hashes }] of download.batches) {
+      if (hashes.delete(hash) && hashes.size === 0) download.batches.delete(source);
+    }
+    this.#continue(download);
   }
 
   onTimer(): void {
     const download = this.#download;
-    if (download && !this.#hasProgressed) {
-      const mute = new Set(download.asked.values());
-      download.sources = download.sources.filter((id) => !mute.has(id));
-      download.unasked.push(...download.asked.keys());
-      download.asked.clear();
+    for (const [source, { hashes, wait }] of download?.batches ?? []) {
+      if (!wait.isOverdue()) continue;
+      download!.unasked.push(...hashes);
+      download!.batches.delete(source);
+      this.#offers.delete(source);
     }
-    this.#hasProgressed = false;
-    if (!download || download.sources.length === 0) return this.#reset();
-    this.context.effects.timer("snapshot", this.context.committee.settings.timeoutMs);
-    this.#continue(download);
+    this.#setTimer();
+    if (download) this.#continue(download);
+    if (!this.#isActive || download?.batches.size) return;
+    if (this.#awaited.values().some((wait) => !wait.isOverdue())) return;
+    this.#failures++;
+    this.#stop();
   }
 
-  #begin(manifest: Manifest, sources: number[]): void {
-    this.#reset();
-    const needed = new Set(manifest.chunks);
-    this.#chunks = new Map([...this.#chunks].filter(([hash]) => needed.has(hash)));
-    const unasked = [...needed].filter((hash) => !this.#chunks.has(hash));
-    this.#download = { manifest, sources, asked: new Map(), unasked };
-    this.context.effects.timer("snapshot", this.context.committee.settings.timeoutMs);
+  #begin(manifest: Manifest, hash: Hash): void {
+    const all = new Set(manifest.chunks);
+    this.#chunks = new Map([...this.#chunks].filter(([chunk]) => all.has(chunk)));
+    const needed = all.difference(this.#chunks);
+    this.#download = { manifest, hash, needed, unasked: [...needed].reverse(), batches: new Map() };
     this.#continue(this.#download);
   }
 
-  #continue({ manifest, sources, asked, unasked }: Download): void {
+  #continue({ manifest, hash, needed, unasked, batches }: Download): void {
     const { effects, chain } = this.context;
-    while (asked.size < CHUNKS_IN_FLIGHT && unasked.length > 0) {
-      const hash = unasked.pop()!;
-      const source = sources[this.#turn++ % sources.length]!;
-      asked.set(hash, source);
-      effects.send(source, { type: "get-chunk", hash });
+    if (needed.size === 0) {
+      chain.install(manifest, manifest.chunks.map((chunk) => this.#chunks.get(chunk)!));
+      return this.#finish();
     }
-    if (asked.size > 0) return;
-    chain.install(manifest, manifest.chunks.map((hash) => this.#chunks.get(hash)!));
-    this.#chunks = new Map();
-    this.#reset();
+    const meanBytes = manifest.sizeBytes / manifest.chunks.length;
+    const count = Math.min(MAX_QUESTIONS / 2, Math.ceil(BATCH_BYTES / meanBytes));
+    for (const source of this.#sourcesOf(hash)) {
+      if (batches.has(source)) continue;
+      const hashes = new Set<Hash>();
+      while (hashes.size < count && unasked.length > 0) {
+        const chunk = unasked.pop()!;
+        if (needed.has(chunk)) hashes.add(chunk);
+      }
+      if (hashes.size === 0) return;
+      batches.set(source, { hashes, wait: this.#wait(source) });
+      for (const chunk of hashes) effects.send(source, { type: "get-chunk", hash: chunk });
+    }
   }
 
-  #reset(): void {
+  #sourcesOf(manifest: Hash): number[] {
+    return [...this.#offers].filter(([, held]) => held.includes(manifest)).map(([id]) => id);
+  }
+
+  #wait(peer: number): Wait {
+    const share = Math.min(PATIENCE_SHARE * 2 ** this.#failures, MAX_PATIENCE_SHARE);
+    return new Wait(this.context, peer, share);
+  }
+
+  #setTimer(): void {
+    const { effects, committee } = this.context;
+    effects.timer("snapshot", REVIEW_SHARE * committee.settings.timeoutMs);
+  }
+
+  #finish(): void {
+    this.#chunks = new Map();
+    this.#failures = 0;
+    this.#stop();
+  }
+
+  #stop(): void {
     this.#download = undefined;
-    this.#isAsking = false;
+    this.#isActive = false;
+    this.#awaited.clear();
     this.#offers.clear();
     this.context.effects.timer("snapshot", undefined);
   }

@@ -32,8 +32,8 @@ function follower(admit = () => undefined) {
     durable,
     nonce: 1,
   });
-  core.handle({ type: "start" });
-  const give = (from, message) => core.handle({ type: "message", from, message });
+  core.handle({ type: "start" }, 0);
+  const give = (from, message) => core.handle({ type: "message", from, message }, 0);
   const propose = (proposed, extra = {}) => {
     const { header, requests } = proposed;
     for (const { bytes } of requests) give(0, { type: "request", bytes, urgent: false });
@@ -163,10 +163,13 @@ Deno.test("a block that arrives by sync and by consensus at once is applied once
   assert.equal(applied(effects).length, 1);
 });
 
-Deno.test("a snapshot is fetched only once f+1 replicas offer it", () => {
-  const { give } = follower();
+Deno.test("a snapshot is fetched only once f+1 replicas have pruned, and offer it", () => {
+  const { core, give } = follower();
   give(1, { type: "certificate", certificate: certify(subject(Kind.commit, block(9)), naming(1)) });
-  assert.equal(sent(give(1, { type: "pruned" }), "get-manifests").length, 1);
+  assert.equal(sent(core.handle({ type: "timer", name: "fetch" }, 0), "get-chain")[0].to, 1);
+  assert.deepEqual(give(0, { type: "pruned" }), [], "it was not asked");
+  assert.equal(sent(give(1, { type: "pruned" }), "get-chain")[0].to, 2);
+  assert.equal(sent(give(2, { type: "pruned" }), "get-manifests").length, 1);
   const offer = (sizeBytes) => ({
     type: "manifests",
     manifests: [

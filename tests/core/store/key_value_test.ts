@@ -1,6 +1,7 @@
 import * as fc from "fast-check";
 import assert from "node:assert/strict";
 import { KeyValueMachine, STATE_QUOTA_BYTES } from "../../../core/store/key_value.ts";
+import { flatten } from "../../../core/ledger/rope.ts";
 import * as op from "../../../core/store/operations.ts";
 import { concat, fromUtf8, utf8 } from "../../../core/wire/bytes.ts";
 import { SwleError } from "../../../core/errors.ts";
@@ -86,7 +87,7 @@ Deno.test("the log reads back whole in bounded pages, also after a restore", () 
   assert.deepEqual([...restored.snapshot()], [...machine.snapshot()]);
   const read = [];
   while (read.length < entries.length) {
-    const page = op.decodeLogPage(restored.apply(op.encodeReadLog(read.length)));
+    const page = op.decodeLogPage(flatten(restored.apply(op.encodeReadLog(read.length))));
     assert.equal(page.length, entries.length);
     assert.ok(concat(page.entries.slice(0, -1)).length <= op.PAGE_BYTES);
     read.push(...page.entries.map(fromUtf8));

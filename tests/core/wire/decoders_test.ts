@@ -5,7 +5,7 @@ import { decodeWhole, fromHex, toHex, Writer } from "../../../core/wire/bytes.ts
 import { SwleError } from "../../../core/errors.ts";
 import { decodeManifest, encodeManifest } from "../../../core/ledger/manifest.ts";
 import { MAX_OPERATION_BYTES } from "../../../core/limits.ts";
-import { decodeMessage, encodeMessage } from "../../../core/wire/messages.ts";
+import { decodeMessage, encodeMessage, MESSAGE_TYPES } from "../../../core/wire/messages.ts";
 import { parseRequest } from "../../../core/wire/request.ts";
 import { decodeResults, writeResult } from "../../../core/wire/request_format.ts";
 import { Kind } from "../../../core/wire/statement.ts";
@@ -42,6 +42,12 @@ const MESSAGES = [
   { type: "chunk", bytes: body },
   { type: "probe", nonce: 99 },
   { type: "standing", nonce: 99, probing: true },
+  { type: "part", mark: 7, lane: 3, transfer: 2, totalBytes: 9000, offset: 4096, bytes: body },
+  { type: "ack", mark: 7, receivedBytes: 4096 },
+  { type: "offer", offers: [{ digest: header.hash, sizeBytes: 70_000, spread: true }] },
+  { type: "holding", digests: [header.hash] },
+  { type: "get-request", hash: header.hash },
+  { type: "refused", digest: header.hash },
 ];
 
 Deno.test("numbers and hex strings survive a round trip", () => {
@@ -61,6 +67,7 @@ Deno.test("a number has one encoding, and stays a safe integer", () => {
 });
 
 Deno.test("every type of message survives a round trip", () => {
+  assert.deepEqual(new Set(MESSAGES.map(({ type }) => type)), new Set(MESSAGE_TYPES));
   for (const message of MESSAGES) {
     const bytes = encodeMessage(message);
     assert.equal(decodeMessage(bytes).type, message.type);

@@ -1,0 +1,51 @@
+import type { Heartbeat } from "../wire/messages.ts";
+import { type Context, isSyncing } from "./context.ts";
+
+/** Tells peers where this replica stands, and those that are behind what they have missed. */
+export class Beacon {
+  #viewAtLastTick = 0;
+  #wasSyncing = false;
+
+  constructor(private readonly context: Context) {}
+
+  step(): void {
+    if (isSyncing(this.context) !== this.#wasSyncing) this.sendHeartbeat("peers");
+  }
+
+  onTick(): void {
+    this.#viewAtLastTick = this.context.safety.view;
+    this.sendHeartbeat("peers");
+  }
+
+  onHeartbeat(from: number, heartbeat: Heartbeat): void {
+    const { presence, chain, safety } = this.context;
+    presence.onHeartbeat(from, heartbeat, chain.head.height);
+    // While views are moving, every heartbeat is a little out of date, and the next proposal helps.
+    if (safety.view !== this.#viewAtLastTick && heartbeat.view + 2 > safety.view) return;
+    if (heartbeat.view < safety.view || heartbeat.height < chain.head.height) {
+      this.showProgress(from);
+    }
+  }
+
+  onProbe(from: number, nonce: number): void {
+    const { effects, tolerance, safety: { progress, isProbing: probing } } = this.context;
+    if (!tolerance.mayReply(from, "standing")) return;
+    effects.send(from, { type: "standing", nonce, probing, ...progress });
+  }
+
+  /** Answers a replica that is behind with the certificates that it lacks. */
+  showProgress(peer: number): void {
+    const { effects, safety, chain, tolerance } = this.context;
+    if (!tolerance.mayReply(peer, "progress")) return;
+    for (const certificate of new Set([chain.decided, safety.entry])) {
+      if (certificate) effects.send(peer, { type: "certificate", certificate });
+    }
+  }
+
+  sendHeartbeat(to: number | "peers"): void {
+    const { effects, safety: { view }, chain: { head: { height } } } = this.context;
+    const syncing = isSyncing(this.context);
+    if (to === "peers") this.#wasSyncing = syncing;
+    effects.send(to, { type: "heartbeat", view, height, syncing });
+  }
+}

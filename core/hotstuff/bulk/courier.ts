@@ -1,0 +1,158 @@
+// Requests, blocks and snapshots share each link with the votes. The courier carries them in parts,
+// at the pace that the peer acknowledges, and so also knows what the links can carry.
+
+import type { Committee } from "../../committee.ts";
+import { KIB, MAX_BLOCK_BYTES } from "../../limits.ts";
+import type { Message, MessageOf, Part, Query } from "../../wire/messages.ts";
+import type { Effects } from "../effects.ts";
+import { Inbox } from "./inbox.ts";
+import { keyOf, type Lane, laneOf } from "./lanes.ts";
+import { Outbox, type Parcel } from "./outbox.ts";
+
+/** The share of the view timeout that voters may need to fetch a block from its leader. */
+const FETCH_SHARE = 1 / 4;
+/** Every link is assumed to carry this much in that time. */
+export const ASSUMED_BYTES = 64 * KIB;
+/** A peer that has acknowledged nothing is greeted again after this many ticks. */
+const GREETING_TICKS = 24;
+
+interface Link {
+  readonly inbox: Inbox;
+  outbox: Outbox;
+}
+
+export class Courier {
+  readonly #links = new Map<number, Link>();
+  #ticks = 0;
+  #paces: { measured: number; hoped: number } | undefined;
+
+  /** `serial` differs at each start. */
+  constructor(
+    private readonly committee: Committee,
+    self: number,
+    private readonly effects: Effects,
+    private serial: number,
+  ) {
+    for (let i = 1; i < committee.size; i++) {
+      const peer = (self + i) % committee.size;
+      this.#links.set(peer, { inbox: new Inbox(), outbox: this.#outbox(peer) });
+    }
+  }
+
+  /** What the links to a quorum have shown that they carry. No f peers can move it far. */
+  get bytesPerMs(): number {
+    return this.#measure().measured;
+  }
+
+  /** The size of a block that every voter could fetch from this replica within the view. */
+  get allowanceBytes(): number {
+    const bytes = this.#measure().hoped * FETCH_SHARE * this.committee.settings.timeoutMs;
+    return Math.min(MAX_BLOCK_BYTES, Math.max(ASSUMED_BYTES, bytes));
+  }
+
+  /** What waits to leave, and what has partly arrived. */
+  get heldBytes(): number {
+    return this.#links.values().reduce(
+      (sum, it) => sum + it.inbox.heldBytes + it.outbox.heldBytes,
+      0,
+    );
+  }
+
+  /** How long a link is given to carry `bytes`: twice what it should need. */
+  transferMs(bytes: number): number {
+    const assumed = ASSUMED_BYTES / (FETCH_SHARE * this.committee.settings.timeoutMs);
+    return 2 * bytes / Math.max(assumed, this.bytesPerMs);
+  }
+
+  inbox(peer: number): Inbox {
+    return this.#links.get(peer)!.inbox;
+  }
+
+  roundTripMs(peer: number): number {
+    return this.#links.get(peer)!.outbox.gauge.roundTripMs;
+  }
+
+  /** Whether the peer knows the messages that release 0.1 lacks. */
+  isPaced(peer: number): boolean {
+    return this.#links.get(peer)!.outbox.isPaced;
+  }
+
+  /** Whether the parcel has yet to leave for so many peers that no quorum has it. */
+  isWaiting(key: string): boolean {
+    let count = 0;
+    for (const { outbox } of this.#links.values()) if (outbox.isWaiting(key)) count++;
+    return count > this.committee.size - this.committee.quorum;
+  }
+
+  send(to: number | "peers", lane: Lane, parcel: Parcel): void {
+    if (to !== "peers") return this.#links.get(to)!.outbox.add(lane, parcel);
+    for (const { outbox } of this.#links.values()) outbox.add(lane, parcel);
+  }
+
+  /** Queues the answer to a question. `held` gives it, if it is at hand; otherwise the store does. */
+  serve(peer: number, query: Query, held: () => Message | undefined = () => undefined): void {
+    this.send(peer, laneOf(query), { key: keyOf(query), question: { query, held } });
+  }
+
+  onAnswer(peer: number, query: Query, bytes: Uint8Array | undefined): void {
+    this.#links.get(peer)!.outbox.onAnswer(laneOf(query), keyOf(query), bytes);
+  }
+
+  /** Returns the message that the part completes. */
+  onPart(from: number, part: Part): Uint8Array | undefined {
+    const { receivedBytes, message } = this.#paced(from).inbox.take(part);
+    this.effects.send(from, { type: "ack", mark: part.mark, receivedBytes });
+    return message;
+  }
+
+  onAck(from: number, { mark, receivedBytes }: MessageOf<"ack">): void {
+    this.#paced(from).outbox.onAck(mark, receivedBytes);
+    this.#paces = undefined;
+  }
+
+  /** What waited for a link that broke is dropped, and the peer may come back as another release. */
+  onLink(peer: number, up: boolean): void {
+    const link = this.#links.get(peer);
+    if (!link) return;
+    if (up) link.outbox.remind();
+    else link.outbox = this.#outbox(peer);
+    this.#paces = undefined;
+  }
+
+  onTick(): void {
+    const greets = this.#ticks++ % GREETING_TICKS === 0;
+    for (const { outbox } of this.#links.values()) {
+      if (outbox.isPaced) outbox.onTick();
+      else if (greets) outbox.remind();
+    }
+  }
+
+  /** For when more is at stake than the links have had to carry so far. */
+  calibrate(): void {
+    for (const { outbox } of this.#links.values()) outbox.calibrate();
+  }
+
+  #paced(peer: number): Link {
+    const link = this.#links.get(peer)!;
+    if (!link.outbox.isPaced) this.#paces = undefined;
+    link.outbox.isPaced = true;
+    return link;
+  }
+
+  #outbox(peer: number): Outbox {
+    this.serial = (this.serial + 2 ** 26 + 1) % 2 ** 34;
+    return new Outbox(peer, this.effects, this.committee.settings.timeoutMs, this.serial);
+  }
+
+  /** Peers of release 0.1 cannot be measured, and expect any request to be proposed. */
+  #measure(): { measured: number; hoped: number } {
+    if (this.#paces) return this.#paces;
+    const outboxes = Array.from(this.#links.values(), ({ outbox }) => outbox);
+    const ofQuorum = (pace: (outbox: Outbox) => number): number =>
+      outboxes.map(pace).sort((a, b) => b - a)[this.committee.quorum - 2]!;
+    return this.#paces = {
+      measured: ofQuorum(({ gauge }) => gauge.bytesPerMs),
+      hoped: ofQuorum(({ gauge, isPaced }) => isPaced ? gauge.bytesPerMs : MAX_BLOCK_BYTES),
+    };
+  }
+}

@@ -1,0 +1,142 @@
+import { MAX_BLOCK_BYTES } from "../../limits.ts";
+import type { Hash } from "../../wire/bytes.ts";
+import { MAX_OFFERS, type Offer } from "../../wire/messages.ts";
+import type { Request } from "../../wire/request.ts";
+import { ASSUMED_BYTES } from "../bulk/courier.ts";
+import { Wait } from "../bulk/wait.ts";
+import type { Context } from "../context.ts";
+import { TICKS_PER_TIMEOUT } from "../presence.ts";
+import { isLarge } from "./pool.ts";
+
+/** A peer's large request leaves the pool when it has not been offered for this many ticks. */
+const LEASE_TICKS = 4 * TICKS_PER_TIMEOUT;
+const PATIENCE_SHARE = 1 / 4;
+
+interface Lease extends Offer {
+  readonly untilTick: number;
+}
+
+/** One peer's offers, and what has been asked of it. */
+interface Source {
+  readonly leases: Map<Hash, Lease>;
+  readonly asked: Set<Hash>;
+  wait?: Wait;
+}
+
+/** The receiver's side of `Offers`: fetches each large request from one of its origins. */
+export class Pulls {
+  readonly #sources = new Map<number, Source>();
+  #ticks = 0;
+
+  constructor(private readonly context: Context) {}
+
+  get isIdle(): boolean {
+    return this.#sources.values().every(({ wait }) => !wait);
+  }
+
+  isSpread(digest: Hash): boolean {
+    return this.#sources.values().some(({ leases }) => leases.get(digest)?.spread);
+  }
+
+  onOffers(from: number, offers: readonly Offer[]): void {
+    const { pool, effects } = this.context;
+    const digests: Hash[] = [];
+    for (const offer of offers) {
+      const request = pool.get(offer.digest);
+      if (!request && pool.wasCommitted(offer.digest)) digests.push(offer.digest);
+      else if (this.#lease(from, offer) && request && this.#hold(from, request)) {
+        digests.push(offer.digest);
+      }
+    }
+    if (digests.length > 0) effects.send(from, { type: "holding", digests });
+    this.#ask(from);
+  }
+
+  /** Takes a large request that may enter the pool. One that comes unasked counts as spread. */
+  onRequest(from: number, request: Request): boolean {
+    const { digest, bytes: { length: sizeBytes } } = request;
+    const isOffered = this.#sources.get(from)?.leases.has(digest);
+    if (!isOffered && !this.#lease(from, { digest, sizeBytes, spread: true })) return false;
+    for (const [peer, { leases }] of this.#sources) {
+      if (!leases.has(digest) || !this.#hold(peer, request)) continue;
+      if (!this.context.courier.isPaced(peer)) continue;
+      this.context.effects.send(peer, { type: "holding", digests: [digest] });
+    }
+    return this.context.pool.get(digest) !== undefined;
+  }
+
+  /** Call for each large request that arrives, whatever became of it. */
+  onArrival(from: number, { digest, bytes }: Request): void {
+    const source = this.#sources.get(from);
+    if (source?.asked.has(digest)) source.wait!.credit(bytes.length);
+    for (const [peer, { asked, leases }] of this.#sources) {
+      if (!this.context.pool.isFrom(digest, peer)) leases.delete(digest);
+      if (asked.delete(digest)) this.#ask(peer);
+    }
+  }
+
+  onTick(): void {
+    const { pool } = this.context;
+    this.#ticks++;
+    for (const [peer, { leases }] of this.#sources) {
+      for (const { digest, untilTick } of leases.values()) {
+        if (untilTick > this.#ticks) continue;
+        leases.delete(digest);
+        pool.remove(digest, peer);
+      }
+    }
+  }
+
+  review(): void {
+    for (const source of this.#sources.values()) {
+      if (!source.wait?.isOverdue()) continue;
+      // Until it offers them again, any other origin is asked.
+      for (const digest of source.asked) source.leases.delete(digest);
+      source.asked.clear();
+      source.wait = undefined;
+    }
+    for (const peer of this.#sources.keys()) this.#ask(peer);
+  }
+
+  #hold(peer: number, request: Request): boolean {
+    return isLarge(request) && this.context.pool.add(request, peer);
+  }
+
+  /** Returns false if the peer has too many. */
+  #lease(peer: number, offer: Offer): boolean {
+    const { pool } = this.context;
+    let source = this.#sources.get(peer);
+    if (!source) this.#sources.set(peer, source = { leases: new Map(), asked: new Set() });
+    const { leases } = source;
+    if (leases.size >= MAX_OFFERS && !leases.has(offer.digest)) {
+      const [oldest] = leases.keys();
+      if (pool.isFrom(oldest!, peer)) return false;
+      leases.delete(oldest!);
+    }
+    leases.set(offer.digest, { ...offer, untilTick: this.#ticks + LEASE_TICKS });
+    return true;
+  }
+
+  #ask(peer: number): void {
+    const { pool, effects } = this.context;
+    const source = this.#sources.get(peer);
+    if (!source) return;
+    const { leases, asked } = source;
+    const sizeOf = (digest: Hash) => Math.max(ASSUMED_BYTES, leases.get(digest)?.sizeBytes ?? 0);
+    for (const digest of asked) if (pool.wasCommitted(digest)) asked.delete(digest);
+    let roomBytes = Math.min(MAX_BLOCK_BYTES, pool.largeRoomBytes(peer));
+    for (const digest of asked) roomBytes -= sizeOf(digest);
+    for (const hash of leases.keys()) {
+      if (pool.get(hash)) continue;
+      if (pool.wasCommitted(hash)) leases.delete(hash);
+      else if (sizeOf(hash) > roomBytes) break;
+      else if (!this.#sources.values().some((other) => other.asked.has(hash))) {
+        roomBytes -= sizeOf(hash);
+        asked.add(hash);
+        effects.send(peer, { type: "get-request", hash });
+      }
+    }
+    if (asked.size === 0) source.wait = undefined;
+    else source.wait ??= new Wait(this.context, peer, PATIENCE_SHARE);
+  }
+}
