@@ -1,5 +1,5 @@
 import { type Command, Option } from "commander";
-import { MIN_OPERATION_BYTES } from "../sim/audit.ts";
+import { MIN_OPERATION_BYTES } from "../sim/checks/audit.ts";
 import { type Behaviour, BEHAVIOURS } from "../sim/faults/behaviours.ts";
 import { SIGNATURE_SCHEMES, type SignatureScheme } from "../sim/signers.ts";
 import {

@@ -9,7 +9,7 @@ import type { Answer } from "../core/wire/request_format.ts";
 import type { Signer } from "../core/wire/signer.ts";
 import type { StateMachine } from "../core/ledger/state_machine.ts";
 import { Disk } from "./disk.ts";
-import type { Conduct } from "./faults/conduct.ts";
+import type { Conduct } from "./faults/accomplice.ts";
 import type { Packet } from "./network.ts";
 import { Process } from "./process.ts";
 import type { World } from "./world.ts";

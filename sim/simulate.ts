@@ -1,10 +1,10 @@
 import { type GammaResult, paperGammaCeiling } from "../core/election/properties.ts";
 import { recoveryBoundViews } from "../core/election/properties.ts";
-import { Clients } from "./clients.ts";
+import { Clients } from "./load/clients.ts";
 import { controlDelays } from "./faults/before_gst.ts";
 import { type Behaviour, corrupt } from "./faults/behaviours.ts";
-import type { Violation } from "./safety_checker.ts";
-import { drain, patienceMs, runWhileLive } from "./settle.ts";
+import type { Violation } from "./checks/safety.ts";
+import { drain, patienceMs, runWhileLive } from "./checks/progress.ts";
 import type { SignatureScheme } from "./signers.ts";
 import { logViews, type ViewRecord } from "./view_log.ts";
 import { World, type WorldOptions } from "./world.ts";

@@ -3,7 +3,7 @@
 import { cpuUsage } from "node:process";
 import { DEFAULT_BATCH } from "../../core/cluster.ts";
 import { MAX_REPLICAS, MIN_REPLICAS } from "../../core/limits.ts";
-import { Clients } from "../../sim/clients.ts";
+import { Clients } from "../../sim/load/clients.ts";
 import { DEFAULT_BATCHES_IN_FLIGHT, DEFAULT_OPERATION_BYTES } from "../../sim/simulate.ts";
 import { World } from "../../sim/world.ts";
 

@@ -1,7 +1,7 @@
 import { Kind } from "../../core/wire/statement.ts";
 import type { SimReplica } from "../replica.ts";
 import type { World } from "../world.ts";
-import { Accomplice, type Conduct } from "./conduct.ts";
+import { Accomplice, type Conduct } from "./accomplice.ts";
 import { Equivocator } from "./equivocate.ts";
 import { Selective } from "./selective.ts";
 

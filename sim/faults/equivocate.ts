@@ -6,7 +6,7 @@ import type { Message, Proposal } from "../../core/wire/messages.ts";
 import { parseRequest, type Request } from "../../core/wire/request.ts";
 import { Kind } from "../../core/wire/statement.ts";
 import { encodeBallot, isPhase, viewSubject, type Vote } from "../../core/wire/vote.ts";
-import type { Accomplice, Conduct } from "./conduct.ts";
+import type { Accomplice, Conduct } from "./accomplice.ts";
 import { forgeCertificate, lieAbout } from "./lies.ts";
 import { RogueRound } from "./rogue_round.ts";
 

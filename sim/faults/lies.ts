@@ -8,7 +8,7 @@ import { decodeManifest, encodeManifest } from "../../core/ledger/manifest.ts";
 import type { Message, SyncEntry } from "../../core/wire/messages.ts";
 import { Kind } from "../../core/wire/statement.ts";
 import type { Subject } from "../../core/wire/vote.ts";
-import type { Accomplice } from "./conduct.ts";
+import type { Accomplice } from "./accomplice.ts";
 
 /** A certificate that is short, repeats a signer, or passes faulty signatures off as others'. */
 export function forgeCertificate(self: Accomplice, subject: Subject): Certificate {

@@ -5,7 +5,7 @@ import type { Proposal } from "../../core/wire/messages.ts";
 import { Kind } from "../../core/wire/statement.ts";
 import { encodeBallot, type Phase, sameSubject, type Subject } from "../../core/wire/vote.ts";
 import type { Vote } from "../../core/wire/vote.ts";
-import type { Accomplice } from "./conduct.ts";
+import type { Accomplice } from "./accomplice.ts";
 
 /**
  * Drives one block through the phases, outside the faulty leader's node and with no regard for its

@@ -1,6 +1,6 @@
 import { maxFaulty } from "../../core/election/quorum.ts";
 import { everyone } from "../../core/election/schedule.ts";
-import type { ClientOptions } from "../clients.ts";
+import type { ClientOptions } from "../load/clients.ts";
 import { type Behaviour, BEHAVIOURS } from "../faults/behaviours.ts";
 import type { Random } from "../random.ts";
 import type { WorldOptions } from "../world.ts";

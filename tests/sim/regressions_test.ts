@@ -1,8 +1,8 @@
 // Each test is a bug that the fuzzer found, cut down to its cause.
 
 import assert from "node:assert/strict";
-import { Clients } from "../../sim/clients.ts";
-import { Accomplice } from "../../sim/faults/conduct.ts";
+import { Clients } from "../../sim/load/clients.ts";
+import { Accomplice } from "../../sim/faults/accomplice.ts";
 import { RogueRound } from "../../sim/faults/rogue_round.ts";
 import { World } from "../../sim/world.ts";
 import { genesisHeader, makeHeader, payloadHash } from "../../core/wire/block.ts";

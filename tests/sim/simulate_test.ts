@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { Clients } from "../../sim/clients.ts";
+import { Clients } from "../../sim/load/clients.ts";
 import { BEHAVIOURS, corrupt } from "../../sim/faults/behaviours.ts";
 import { simulate } from "../../sim/simulate.ts";
 import { ELECTIONS, World } from "../../sim/world.ts";

@@ -1,13 +1,13 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { Audit } from "../../sim/audit.ts";
-import { Clients } from "../../sim/clients.ts";
-import { Accomplice } from "../../sim/faults/conduct.ts";
+import { Audit } from "../../sim/checks/audit.ts";
+import { Clients } from "../../sim/load/clients.ts";
+import { Accomplice } from "../../sim/faults/accomplice.ts";
 import { Random } from "../../sim/random.ts";
 import { placeReplicas } from "../../sim/regions.ts";
-import { SafetyChecker } from "../../sim/safety_checker.ts";
+import { SafetyChecker } from "../../sim/checks/safety.ts";
 import { Scheduler } from "../../sim/scheduler.ts";
-import { drain, runWhileLive } from "../../sim/settle.ts";
+import { drain, runWhileLive } from "../../sim/checks/progress.ts";
 import { makeKeyring, SIGNATURE_SCHEMES } from "../../sim/signers.ts";
 import { World } from "../../sim/world.ts";
 import { EMPTY, utf8 } from "../../core/wire/bytes.ts";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { Clients } from "../../../sim/clients.ts";
+import { Clients } from "../../../sim/load/clients.ts";
 import { World } from "../../../sim/world.ts";
 
 export const TIMEOUT_MS = 1500;

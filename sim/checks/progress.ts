@@ -1,6 +1,6 @@
-import { MAX_BACKOFF } from "../core/hotstuff/pacemaker.ts";
-import type { Clients } from "./clients.ts";
-import type { World } from "./world.ts";
+import { MAX_BACKOFF } from "../../core/hotstuff/pacemaker.ts";
+import type { Clients } from "../load/clients.ts";
+import type { World } from "../world.ts";
 
 /**
  * How long a healed cluster may go without a commit: the view under way, a view to regain

@@ -1,7 +1,7 @@
 // The application that the simulator replicates. It exists to show that operations run once.
 
-import { EMPTY } from "../core/wire/bytes.ts";
-import type { StateMachine } from "../core/ledger/state_machine.ts";
+import { EMPTY } from "../../core/wire/bytes.ts";
+import type { StateMachine } from "../../core/ledger/state_machine.ts";
 
 /** An operation begins with its serial number. */
 export const MIN_OPERATION_BYTES = 4;

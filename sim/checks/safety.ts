@@ -1,8 +1,8 @@
-import { EMPTY, equalBytes, type Hash } from "../core/wire/bytes.ts";
-import type { CommitEvent } from "../core/events.ts";
-import type { Message } from "../core/wire/messages.ts";
-import { Kind } from "../core/wire/statement.ts";
-import { decodeBallot, makeVote, sameSubject, type Vote } from "../core/wire/vote.ts";
+import { EMPTY, equalBytes, type Hash } from "../../core/wire/bytes.ts";
+import type { CommitEvent } from "../../core/events.ts";
+import type { Message } from "../../core/wire/messages.ts";
+import { Kind } from "../../core/wire/statement.ts";
+import { decodeBallot, makeVote, sameSubject, type Vote } from "../../core/wire/vote.ts";
 
 export interface Violation {
   readonly check:

@@ -1,7 +1,7 @@
-import type { Request } from "../core/wire/request.ts";
-import { MIN_OPERATION_BYTES } from "./audit.ts";
-import type { SimReplica } from "./replica.ts";
-import type { World } from "./world.ts";
+import type { Request } from "../../core/wire/request.ts";
+import { MIN_OPERATION_BYTES } from "../checks/audit.ts";
+import type { SimReplica } from "../replica.ts";
+import type { World } from "../world.ts";
 
 /** The pause before a refused request is tried at another replica. */
 const RETRY_MS = 50;
