@@ -62,7 +62,7 @@ export class Archive {
   }
 }
 
-function answerQuery(store: Store, query: Query): Message | undefined {
+export function answerQuery(store: Store, query: Query): Message | undefined {
   switch (query.type) {
     case "get-block": {
       const header = store.header(query.height)?.header;

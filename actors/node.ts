@@ -119,6 +119,12 @@ export class ReplicaNode {
       presence.peers.filter(({ view }) => view > 0).length > committee.maxFaulty;
   }
 
+  /** The size of the requests, uncommitted blocks and parts that it keeps in memory. */
+  get heldBytes(): number {
+    const { pool, chain, courier } = this.#core.context;
+    return pool.bytes + chain.heldBytes + courier.heldBytes;
+  }
+
   /** Takes a message from an authenticated peer. */
   receive(from: number, bytes: Uint8Array): void {
     const { committee, self, onEvent } = this.#options;

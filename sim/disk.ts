@@ -6,29 +6,53 @@ import type { SharedProofs } from "./shared_proofs.ts";
 /** A synced SQLite insert takes about this long on a solid-state disk. */
 export const DEFAULT_SYNC_MS = 0.45;
 
+/** What holds a disk's data. */
+export interface Medium {
+  /** The store as a new process finds it. The one from before is closed by then. */
+  open(): Store;
+  /** Loses all data, with no trace that there was any. */
+  erase(): void;
+}
+
+export function memoryMedium(): Medium {
+  let store = new MemoryStore();
+  return { open: () => store, erase: () => void (store = new MemoryStore({ fresh: false })) };
+}
+
 /** A disk whose writes take time, and become durable only at its end. */
 export class Disk {
   /** What is durable. */
-  store: MemoryStore = new MemoryStore();
+  store: Store;
   syncMs = DEFAULT_SYNC_MS;
   /** While set, every write fails with this message. */
   fault: string | undefined;
   #flight: readonly Write[] | undefined;
+  readonly #watchers = new Set<(write: Write) => void>();
 
   /** `onRefusal` hears of a write that the store itself finds wrong, which is always a bug. */
   constructor(
+    private readonly medium: Medium,
     private readonly proofs: SharedProofs,
     private readonly onRefusal: (error: Error) => void,
-  ) {}
+  ) {
+    this.store = medium.open();
+  }
 
   /** The write that is under way. */
   get flight(): readonly Write[] | undefined {
     return this.#flight;
   }
 
+  /** Hears each write as it becomes durable. Returns a way to stop. */
+  watch(watcher: (write: Write) => void): () => void {
+    this.#watchers.add(watcher);
+    return () => void this.#watchers.delete(watcher);
+  }
+
   /** The store as one run of the replica sees it. `after` must drop its tasks when that run ends. */
   mount(after: (delayMs: number, task: () => void) => void): Store {
-    const { store } = this;
+    this.store.close();
+    const store = this.store = this.medium.open();
     return {
       write: (writes, done) => {
         this.#flight = writes;
@@ -54,7 +78,9 @@ export class Disk {
   }
 
   wipe(): void {
-    this.store = new MemoryStore({ fresh: false });
+    this.store.close();
+    this.medium.erase();
+    this.store = this.medium.open();
   }
 
   #land(): Error | undefined {
@@ -64,6 +90,7 @@ export class Disk {
     let refusal: Error | undefined;
     this.store.write(writes.map(this.proofs.share), (error) => refusal = error);
     if (refusal) this.onRefusal(refusal);
+    else for (const watcher of this.#watchers) writes.forEach(watcher);
     return refusal;
   }
 }

@@ -4,7 +4,8 @@ import { REGION_DELAYS_MS } from "./regions.ts";
 import type { Scheduler } from "./scheduler.ts";
 
 /** The paper's 5 Gbit/s for each machine. */
-const BYTES_PER_MS = 625_000;
+const MACHINE_MBITS = 5000;
+const BYTES_PER_MS_IN_MBIT = 125;
 /** Each delay is stretched by up to this share. */
 const JITTER_SHARE = 0.2;
 
@@ -34,22 +35,38 @@ export interface Weather {
   readonly reorderMs?: number;
 }
 
+/** In Mbit/s. */
+export interface Speeds {
+  /** What a machine sends to all its peers together. */
+  readonly machineMbits?: number;
+  /** What it sends to one of them. */
+  readonly linkMbits?: number;
+}
+
 /** Links that keep order and lose nothing, as TCP does, until they are told otherwise. */
 export class Network {
   weather: Weather = {};
+  readonly linkBytesPerMs: number;
+  readonly #machineBytesPerMs: number;
   readonly #interceptors = new Set<Interceptor>();
   readonly #isCut: Uint8Array;
   readonly #lastArrivalMs: Float64Array;
-  /** When each sender's interface is free again. */
+  /** When each sender's interface is free again, and each link. */
   readonly #busyUntilMs: Float64Array;
+  readonly #linkBusyUntilMs: Float64Array;
 
-  /** `regions` are by address. */
+  /** `regions` are by address. The addresses in `unlimited` send at full speed whatever `speeds` say. */
   constructor(
     private readonly scheduler: Scheduler,
     private readonly random: Random,
     private readonly regions: readonly number[],
     private readonly deliver: (packet: Packet) => void,
+    { machineMbits = MACHINE_MBITS, linkMbits = machineMbits }: Speeds = {},
+    private readonly unlimited: ReadonlySet<number> = new Set(),
   ) {
+    this.linkBytesPerMs = linkMbits * BYTES_PER_MS_IN_MBIT;
+    this.#machineBytesPerMs = machineMbits * BYTES_PER_MS_IN_MBIT;
+    this.#linkBusyUntilMs = new Float64Array(regions.length ** 2);
     this.#isCut = new Uint8Array(regions.length ** 2);
     this.#lastArrivalMs = new Float64Array(regions.length ** 2);
     this.#busyUntilMs = new Float64Array(regions.length);
@@ -100,9 +117,7 @@ export class Network {
   /** Delivers a packet after its link's delay, past all cuts, interceptors and weather. */
   carry(packet: Packet, extraMs = 0): void {
     const { from, to, bytes } = packet;
-    const sentMs = Math.max(this.scheduler.nowMs, this.#busyUntilMs[from]!) +
-      bytes.length / BYTES_PER_MS;
-    this.#busyUntilMs[from] = sentMs;
+    const sentMs = this.#transmit(from, to, bytes.length);
     const delayMs = REGION_DELAYS_MS[this.regions[from]!]![this.regions[to]!]!;
     let arrivalMs = sentMs + delayMs * this.random.between(1, 1 + JITTER_SHARE) + extraMs;
     if (extraMs === 0) {
@@ -110,6 +125,18 @@ export class Network {
       arrivalMs = this.#lastArrivalMs[link] = Math.max(arrivalMs, this.#lastArrivalMs[link]!);
     }
     this.scheduler.at(arrivalMs, () => this.deliver(packet));
+  }
+
+  /** Returns when the last byte has left. */
+  #transmit(from: number, to: number, bytes: number): number {
+    const startMs = Math.max(this.scheduler.nowMs, this.#busyUntilMs[from]!);
+    if (this.unlimited.has(from)) {
+      return this.#busyUntilMs[from] = startMs + bytes / (MACHINE_MBITS * BYTES_PER_MS_IN_MBIT);
+    }
+    const link = this.#link(from, to);
+    const sentMs = this.#busyUntilMs[from] = startMs + bytes / this.#machineBytesPerMs;
+    const carriedMs = Math.max(startMs, this.#linkBusyUntilMs[link]!) + bytes / this.linkBytesPerMs;
+    return this.#linkBusyUntilMs[link] = Math.max(sentMs, carriedMs);
   }
 
   #link(from: number, to: number): number {

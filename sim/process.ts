@@ -6,9 +6,14 @@ export class Process implements Clock {
   #isAlive = true;
   /** What fell due while it is paused. */
   #backlog: (() => void)[] | undefined;
+  #busyUntilMs = 0;
 
-  /** Its clock runs at `rate` times the true speed. */
-  constructor(private readonly scheduler: Scheduler, private readonly rate: number) {}
+  /** Its clock runs at `rate` times the true speed. Each of its tasks is run by `step`. */
+  constructor(
+    private readonly scheduler: Scheduler,
+    private readonly rate: number,
+    private readonly step: (task: () => void) => void,
+  ) {}
 
   get isAlive(): boolean {
     return this.#isAlive;
@@ -35,13 +40,18 @@ export class Process implements Clock {
   }
 
   soon(task: () => void): void {
-    this.scheduler.soon(() => this.run(task));
+    this.scheduler.soon(() => this.#runNow(task));
   }
 
-  /** Runs `task` now, on resuming, or never. */
+  /** Runs `task` now, once it is no longer busy or paused, or never. */
   run(task: () => void): void {
-    if (this.#backlog) this.#backlog.push(task);
-    else if (this.#isAlive) task();
+    if (this.scheduler.nowMs >= this.#busyUntilMs) this.#runNow(task);
+    else this.scheduler.at(this.#busyUntilMs, () => this.run(task));
+  }
+
+  /** Keeps its one thread from all else for so long. */
+  spend(durationMs: number): void {
+    this.#busyUntilMs = Math.max(this.#busyUntilMs, this.scheduler.nowMs) + durationMs;
   }
 
   pause(): void {
@@ -57,5 +67,10 @@ export class Process implements Clock {
   kill(): void {
     this.#isAlive = false;
     this.#backlog = undefined;
+  }
+
+  #runNow(task: () => void): void {
+    if (this.#backlog) this.#backlog.push(task);
+    else if (this.#isAlive) this.step(task);
   }
 }

@@ -1,4 +1,5 @@
-import { ReplicaNode } from "../actors/node.ts";
+import { type NodeOptions, ReplicaNode } from "../actors/node.ts";
+import type { LedgerMessage } from "../actors/ledger_actor.ts";
 import type { Reply } from "../actors/runtime/actor_system.ts";
 import type { ReplicaStatus } from "../actors/service.ts";
 import type { Election } from "../core/election/election.ts";
@@ -8,14 +9,39 @@ import type { Request } from "../core/wire/request.ts";
 import type { Answer } from "../core/wire/request_format.ts";
 import type { Signer } from "../core/wire/signer.ts";
 import type { StateMachine } from "../core/ledger/state_machine.ts";
-import { Disk } from "./disk.ts";
-import type { Conduct } from "./faults/accomplice.ts";
+import type { Hash } from "../core/wire/bytes.ts";
+import type { Budget } from "./checks/budget.ts";
+import type { Report } from "./checks/violation.ts";
+import type { Conduct } from "./conduct.ts";
+import { Disk, type Medium } from "./disk.ts";
 import type { Packet } from "./network.ts";
 import { Process } from "./process.ts";
-import type { World } from "./world.ts";
+import type { Scheduler } from "./scheduler.ts";
+import type { SharedProofs } from "./shared_proofs.ts";
 
 /** What sockets and send queues hold for a paused replica. Later messages are lost. */
 const PAUSED_BACKLOG = 4096;
+
+/** What running an operation takes: about what the key-value store needs on one core. */
+const OPERATION_MS = 0.0005;
+const COPIED_BYTES_PER_MS = 1_000_000;
+
+/** What a replica needs of the world. */
+export interface Surroundings {
+  readonly scheduler: Scheduler;
+  readonly proofs: SharedProofs;
+  readonly budget: Budget;
+  readonly report: Report;
+  /** What a node of this replica is made with, at each start. */
+  setupOf(
+    replica: SimReplica,
+  ): Pick<
+    NodeOptions,
+    "committee" | "machine" | "createElection" | "clients" | "retainBlocks" | "recordRequests"
+  >;
+  post(sender: SimReplica, to: number, bytes: Uint8Array): void;
+  observe(replica: SimReplica, event: ReplicaEvent): void;
+}
 
 export type TimedEvent = ReplicaEvent & { readonly atMs: number };
 
@@ -43,14 +69,16 @@ export class SimReplica {
   readonly #callers = new Set<Reply<Answer>>();
 
   constructor(
-    private readonly world: World,
+    private readonly world: Surroundings,
     /** Its place on the network. Twins share an id, and differ in this. */
     readonly address: number,
     readonly id: number,
     readonly signer: Signer,
     readonly isCorrect: boolean,
+    medium: Medium,
   ) {
     this.disk = new Disk(
+      medium,
       world.proofs,
       (error) => this.#failed(`had a write refused: ${error.message}`),
     );
@@ -73,24 +101,26 @@ export class SimReplica {
   start(): void {
     if (this.isRunning) return;
     const { world, id, disk } = this;
-    const process = this.#process = new Process(world.scheduler, this.clockRate);
-    this.machine = world.options.machine?.(id) ?? world.audit.machine(id, this.isCorrect);
+    const process = this.#process = new Process(
+      world.scheduler,
+      this.clockRate,
+      (task) => this.isCorrect ? world.budget.step(id, task) : task(),
+    );
+    const setup = world.setupOf(this);
+    this.machine = setup.machine;
     this.height = disk.store.height();
     try {
       this.node = new ReplicaNode({
-        committee: world.committee,
+        ...setup,
         self: id,
         signer: this.signer,
         store: disk.mount((delayMs, task) => process.after(delayMs, task)),
-        machine: this.machine,
+        machine: timed(this.machine, process),
         createElection: (options) => {
-          this.election = world.createElection(options);
+          this.election = setup.createElection(options);
           return this.conduct?.election?.(this.election) ?? this.election;
         },
         clock: process,
-        clients: world.options.clients ?? [],
-        retainBlocks: world.retainBlocks,
-        recordRequests: world.options.recordRequests,
         nonce: ++this.#starts,
         send: (to, bytes) => process.isAlive ? world.post(this, to, bytes) : undefined,
         onEvent: (event) => process.isAlive ? this.#onEvent(event) : undefined,
@@ -133,12 +163,12 @@ export class SimReplica {
 
   /** `reply` is called once, unless the replica stays paused, and never from inside an actor. */
   submit(request: Request, reply: Reply<Answer>, idempotencyKey?: string): void {
-    const once: Reply<Answer> = (outcome) => {
-      if (this.#callers.delete(once)) this.world.scheduler.soon(() => reply(outcome));
-    };
-    this.#callers.add(once);
-    if (!this.isRunning) return once(new SwleError("stopped", "the replica is down"));
-    this.node.ledger.tell({ type: "submit", request, idempotencyKey, reply: once });
+    this.#call(reply, (reply) => ({ type: "submit", request, idempotencyKey, reply }));
+  }
+
+  /** Waits for the answer to a request that was submitted elsewhere. */
+  watch(id: Hash, reply: Reply<Answer>): void {
+    this.#call(reply, (reply) => ({ type: "watch", id, reply }));
   }
 
   /** For scripts, between runs of the world. It must be running. */
@@ -158,12 +188,22 @@ export class SimReplica {
     process.run(() => this.node.receive(from, bytes));
   }
 
+  #call(reply: Reply<Answer>, make: (reply: Reply<Answer>) => LedgerMessage): void {
+    const once: Reply<Answer> = (outcome) => {
+      if (this.#callers.delete(once)) this.world.scheduler.soon(() => reply(outcome));
+    };
+    this.#callers.add(once);
+    if (!this.isRunning) return once(new SwleError("stopped", "the replica is down"));
+    this.node.ledger.tell(make(once));
+  }
+
   #onEvent(event: ReplicaEvent): void {
     if (event.type === "view") this.view = event.view;
     else if (event.type === "commit") this.height = event.height;
     else if (event.type === "recovery") this.isRecovering = event.active;
     else if (event.type === "snapshot") this.height = Math.max(this.height, event.height);
     this.world.observe(this, event);
+    this.conduct?.onEvent?.(event);
   }
 
   #stopped(error: Error): void {
@@ -174,4 +214,19 @@ export class SimReplica {
   #failed(what: string): void {
     if (this.isCorrect) this.world.report("failure", `replica ${this.id} ${what}`);
   }
+}
+
+/** Charges the process for each operation, and for the bytes that it copies. */
+function timed(machine: StateMachine, process: Process): StateMachine {
+  return {
+    apply(operation) {
+      process.spend(OPERATION_MS + operation.length / COPIED_BYTES_PER_MS);
+      const result = machine.apply(operation);
+      if (result instanceof Uint8Array) process.spend(result.length / COPIED_BYTES_PER_MS);
+      return result;
+    },
+    isReadOnly: (operation) => machine.isReadOnly?.(operation) ?? false,
+    snapshot: () => machine.snapshot(),
+    restore: (pieces) => machine.restore(pieces),
+  };
 }

@@ -3,7 +3,7 @@ import { recoveryBoundViews } from "../core/election/properties.ts";
 import { Clients } from "./load/clients.ts";
 import { controlDelays } from "./faults/before_gst.ts";
 import { type Behaviour, corrupt } from "./faults/behaviours.ts";
-import type { Violation } from "./checks/safety.ts";
+import type { Violation } from "./checks/violation.ts";
 import { drain, patienceMs, runWhileLive } from "./checks/progress.ts";
 import type { SignatureScheme } from "./signers.ts";
 import { logViews, type ViewRecord } from "./view_log.ts";

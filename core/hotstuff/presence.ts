@@ -31,6 +31,7 @@ interface Watch {
 
 /** What links and heartbeats say about who is there. */
 export class Presence {
+  readonly peers: readonly Readonly<Peer>[];
   readonly #watches = new Map<number, Watch>();
   #vouchedHeight: number | undefined;
 
@@ -44,10 +45,7 @@ export class Presence {
       if (id === self) continue;
       this.#watches.set(id, { peer, linkDown: false, quietTicks: 0, syncing: undefined });
     }
-  }
-
-  get peers(): readonly Readonly<Peer>[] {
-    return Array.from(this.#watches.values(), ({ peer }) => peer);
+    this.peers = Array.from(this.#watches.values(), ({ peer }) => peer);
   }
 
   get hasQuorum(): boolean {

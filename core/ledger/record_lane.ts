@@ -57,6 +57,11 @@ export class RecordLane {
 
   constructor(private readonly limits: LaneLimits) {}
 
+  /** Segments are dropped whole, so a record that is shrunk for a test needs shorter ones. */
+  get #segmentEntries(): number {
+    return Math.min(SEGMENT_ENTRIES, this.limits.entries);
+  }
+
   /** Every request that ran above this height is still on record. */
   get floor(): number {
     return this.#floor;
@@ -74,7 +79,7 @@ export class RecordLane {
 
   add(entry: Entry): void {
     let last = this.#segments.at(-1);
-    if (!last || last.count >= SEGMENT_ENTRIES || last.sizeBytes >= SEGMENT_BYTES) {
+    if (!last || last.count >= this.#segmentEntries || last.sizeBytes >= SEGMENT_BYTES) {
       last?.seal();
       this.#segments.push(last = new Segment());
     }

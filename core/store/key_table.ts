@@ -2,7 +2,9 @@ import { KEY_OFFSET } from "./operations.ts";
 
 /** What a key costs beyond its bytes: a typed array, its buffer, a slot and a map entry. */
 const KEY_OVERHEAD_BYTES = 320;
-const CACHE_SLOTS = 1 << 16;
+/** The cache has at least this many slots for each key, up to its limit. */
+const CACHE_SLOTS_PER_KEY = 16;
+const MAX_CACHE_SLOTS = 1 << 16;
 
 /** A key's place in the table. */
 export interface Slot {
@@ -32,11 +34,11 @@ function sameKey(record: Uint8Array, operation: Uint8Array, end: number): boolea
   return true;
 }
 
-function cacheIndex(operation: Uint8Array): number {
+function cheapHash(operation: Uint8Array): number {
   const end = keyEnd(operation);
   let hash = 0x811c9dc5 | 0;
   for (let i = KEY_OFFSET; i < end; i++) hash = Math.imul(hash ^ operation[i]!, 0x01000193);
-  return (hash ^ hash >>> 16) & CACHE_SLOTS - 1;
+  return hash ^ hash >>> 16;
 }
 
 /** Keys and values in order of insertion. Methods take any operation that names the key. */
@@ -46,7 +48,7 @@ export class KeyTable {
    * Records that no snapshot holds, by a cheap hash of the key: making a string for the map, and
    * following its pointers, is most of a put's cost. Keys chosen to collide only fall back on it.
    */
-  readonly #writable = new Array<Uint8Array | undefined>(CACHE_SLOTS).fill(undefined);
+  #writable: (Uint8Array | undefined)[] = [undefined];
   #generation = 0;
   #bytes = 0;
 
@@ -60,7 +62,7 @@ export class KeyTable {
 
   /** The fast way to set a key whose value keeps its size. Returns false if `set` is needed. */
   overwrite(put: Uint8Array): boolean {
-    const record = this.#writable[cacheIndex(put)];
+    const record = this.#writable[this.#cacheIndex(put)];
     if (record?.length !== put.length || !sameKey(record, put, keyEnd(put))) return false;
     record.set(put);
     return true;
@@ -72,6 +74,7 @@ export class KeyTable {
     if (!slot) {
       this.#slots.set(nameOf(put), slot = { record: new Uint8Array(put), generation });
       this.#bytes += costOf(put);
+      this.#growCache();
     } else if (slot.generation === generation && slot.record.length === put.length) {
       slot.record.set(put);
     } else {
@@ -79,19 +82,19 @@ export class KeyTable {
       slot.record = new Uint8Array(put);
       slot.generation = generation;
     }
-    this.#writable[cacheIndex(put)] = slot.record;
+    this.#writable[this.#cacheIndex(put)] = slot.record;
   }
 
   delete(slot: Slot): void {
     this.#slots.delete(nameOf(slot.record));
     this.#bytes -= costOf(slot.record);
-    this.#writable[cacheIndex(slot.record)] = undefined;
+    this.#writable[this.#cacheIndex(slot.record)] = undefined;
   }
 
   /** The slot's record as it is now. Later writes leave it alone. */
   share(slot: Slot): Uint8Array {
     slot.generation = -1;
-    this.#writable[cacheIndex(slot.record)] = undefined;
+    this.#writable[this.#cacheIndex(slot.record)] = undefined;
     return slot.record;
   }
 
@@ -100,5 +103,15 @@ export class KeyTable {
     this.#generation++;
     this.#writable.fill(undefined);
     return Array.from(this.#slots.values(), ({ record }) => record);
+  }
+
+  #cacheIndex(operation: Uint8Array): number {
+    return cheapHash(operation) & this.#writable.length - 1;
+  }
+
+  #growCache(): void {
+    const { length } = this.#writable;
+    if (length >= Math.min(MAX_CACHE_SLOTS, CACHE_SLOTS_PER_KEY * this.#slots.size)) return;
+    this.#writable = new Array(CACHE_SLOTS_PER_KEY * length).fill(undefined);
   }
 }

@@ -46,6 +46,14 @@ function nibble(code: number): number {
   return (code & 15) + (code > 57 ? 9 : 0);
 }
 
+/** Lets the simulator meter the buffers that writers make. */
+export const allocations: { onBytes?: (bytes: number) => void } = {};
+
+function allocate(bytes: number): Uint8Array {
+  allocations.onBytes?.(bytes);
+  return new Uint8Array(bytes);
+}
+
 /** Appends fields to a growing buffer. */
 export class Writer {
   #buffer: Uint8Array;
@@ -53,7 +61,7 @@ export class Writer {
 
   /** Starts with room for so many bytes, or by overwriting a given buffer. */
   constructor(room: number | Uint8Array = 256) {
-    this.#buffer = typeof room === "number" ? new Uint8Array(room) : room;
+    this.#buffer = typeof room === "number" ? allocate(room) : room;
   }
 
   get length(): number {
@@ -125,7 +133,7 @@ export class Writer {
   #reserve(count: number): void {
     const needed = this.#length + count;
     if (needed <= this.#buffer.length) return;
-    const grown = new Uint8Array(Math.max(needed + 256, 2 * this.#buffer.length));
+    const grown = allocate(Math.max(needed + 256, 2 * this.#buffer.length));
     grown.set(this.#buffer);
     this.#buffer = grown;
   }

@@ -4,27 +4,15 @@ import type { Message } from "../../core/wire/messages.ts";
 import { Kind } from "../../core/wire/statement.ts";
 import { decodeBallot, makeVote, sameSubject, type Vote } from "../../core/wire/vote.ts";
 
-export interface Violation {
-  readonly check:
-    | "agreement"
-    | "one-signature"
-    | "exactly-once"
-    | "leader-uniqueness"
-    | "timely-finalization"
-    | "gamma-guarantee"
-    | "correct-leader"
-    | "progress"
-    /** A correct replica stopped itself, or its store refused a write. */
-    | "failure";
-  readonly atMs: number;
-  readonly message: string;
-}
+import type { Header } from "../../core/wire/block.ts";
+import { quorumSize } from "../../core/election/quorum.ts";
+import type { Report } from "./violation.ts";
 
 const KIND_NAMES = ["", "prepare", "pre-commit", "commit", "timeout", "new-view"];
 /** The votes of this many views are kept, so that a long run fits in memory. */
 const REMEMBERED_VIEWS = 1024;
 
-/** Watches what correct replicas commit and what they put on the wire, never their insides. */
+/** Watches what correct replicas commit, store and put on the wire, never their insides. */
 export class SafetyChecker {
   readonly #chain = new Map<number, { replica: number; hash: Hash; operations: number }>();
   /** By view, then by signer. */
@@ -32,7 +20,8 @@ export class SafetyChecker {
 
   constructor(
     private readonly size: number,
-    private readonly report: (check: Violation["check"], message: string) => void,
+    private readonly report: Report,
+    private readonly faultyCount = 0,
   ) {}
 
   /** Returns whether no correct replica had committed that height before. */
@@ -66,6 +55,20 @@ export class SafetyChecker {
     // A view of the message would keep it alive, and its sender's whole slab.
     const ballot = vote.ballot.length > 0 ? new Uint8Array(vote.ballot) : EMPTY;
     earlier.push(makeVote(vote, { signer: replica, ballot, signature: EMPTY }));
+  }
+
+  /** A block takes the place of any other of its view, which a vote may have promised to hold. */
+  stored(replica: number, { view, hash }: Header): void {
+    const bySigner = this.#votes.get(view) ?? [];
+    const voteOf = (votes?: Vote[]) => votes?.find(({ kind }) => kind === Kind.prepare)?.block;
+    const voted = voteOf(bySigner[replica]);
+    if (voted === undefined || voted === hash) return;
+    const votes = this.faultyCount + bySigner.filter((votes) => voteOf(votes) === hash).length;
+    if (votes >= quorumSize(this.size)) return;
+    this.report(
+      "custody",
+      `replica ${replica} dropped the block that it voted for in view ${view}`,
+    );
   }
 
   #nameTwoLeaders(a: Vote, b: Vote): boolean {

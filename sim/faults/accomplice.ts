@@ -1,24 +1,14 @@
 import { EMPTY } from "../../core/wire/bytes.ts";
 import type { Election } from "../../core/election/election.ts";
 import { everyone } from "../../core/election/schedule.ts";
-import type { Message } from "../../core/wire/messages.ts";
+import { encodeMessage, type Message } from "../../core/wire/messages.ts";
 import { makeVote, type Subject, type Vote, voteStatement } from "../../core/wire/vote.ts";
+import { MAX_OPERATION_BYTES, MAX_REQUEST_BYTES } from "../../core/limits.ts";
+import { OperationKind } from "../../core/store/operations.ts";
+import type { Request } from "../../core/wire/request.ts";
 import type { Random } from "../random.ts";
 import type { SimReplica } from "../replica.ts";
 import type { World } from "../world.ts";
-
-/**
- * How a faulty replica departs from the protocol. It runs a real node, and stands between that node
- * and the network, so that correct replicas learn of it through messages alone.
- */
-export interface Conduct {
-  /** Whether to keep back what the node wants to send. It may send other things in its place. */
-  withholds?(to: number, message: Message): boolean;
-  /** Whether to hide an incoming message from the node. */
-  ignores?(from: number, message: Message): boolean;
-  /** The election that the node gets in place of its honest one. */
-  election?(honest: Election): Election;
-}
 
 /** What a faulty replica has to work with. It holds the keys of all faulty replicas, and no other. */
 export class Accomplice {
@@ -42,7 +32,26 @@ export class Accomplice {
 
   send(audience: Iterable<number>, content: Message | Uint8Array): void {
     if (!this.replica.isRunning) return;
-    for (const to of audience) this.world.inject(this.replica.address, to, content);
+    const bytes = content instanceof Uint8Array ? content : encodeMessage(content);
+    for (const to of audience) this.world.inject(this.replica.address, to, bytes);
+  }
+
+  give(audience: Iterable<number>, { bytes }: Request): void {
+    this.send(audience, { type: "request", bytes, urgent: false });
+  }
+
+  /** A valid request of about that size, or of that many operations, that changes nothing. */
+  junk(sizeBytes: number, count = 1): Request {
+    const { audit, options, committee } = this.world;
+    const room = Math.min(sizeBytes, MAX_REQUEST_BYTES - 256);
+    count = Math.min(
+      committee.settings.batch,
+      Math.max(count, Math.ceil(room / MAX_OPERATION_BYTES)),
+    );
+    const operation = audit.junk(Math.min(MAX_OPERATION_BYTES, Math.floor(room / count)));
+    // A read needs no signature, even one that is malformed.
+    if (options.runsStore) operation[0] = OperationKind.get;
+    return this.world.request(Array(count).fill(operation), { signed: false });
   }
 
   /** From one of its peers to all but one. */

@@ -1,7 +1,12 @@
 import { Kind } from "../../core/wire/statement.ts";
 import type { SimReplica } from "../replica.ts";
 import type { World } from "../world.ts";
-import { Accomplice, type Conduct } from "./accomplice.ts";
+import type { Conduct } from "../conduct.ts";
+import { Accomplice } from "./accomplice.ts";
+import { Dripper } from "./drip.ts";
+import { Flooder } from "./flood.ts";
+import { Garbler } from "./garble.ts";
+import { Hoarder } from "./hoard.ts";
 import { Equivocator } from "./equivocate.ts";
 import { Selective } from "./selective.ts";
 
@@ -13,6 +18,10 @@ export const BEHAVIOURS = [
   "equivocate",
   "sleeper",
   "slow",
+  "garble",
+  "hoard",
+  "drip",
+  "flood",
 ] as const;
 export type Behaviour = typeof BEHAVIOURS[number];
 
@@ -35,6 +44,10 @@ const CONDUCTS: Record<Exclude<Behaviour, "crash">, (self: Accomplice) => Conduc
   }),
   "selective": (self) => new Selective(self),
   "equivocate": (self) => new Equivocator(self),
+  "garble": (self) => new Garbler(self),
+  "hoard": (self) => new Hoarder(self),
+  "drip": (self) => new Dripper(self),
+  "flood": (self) => new Flooder(self),
   "sleeper": sleeper,
   "slow": (self) => ({
     election: self.backing,

@@ -6,7 +6,8 @@ import type { Message, Proposal } from "../../core/wire/messages.ts";
 import { parseRequest, type Request } from "../../core/wire/request.ts";
 import { Kind } from "../../core/wire/statement.ts";
 import { encodeBallot, isPhase, viewSubject, type Vote } from "../../core/wire/vote.ts";
-import type { Accomplice, Conduct } from "./accomplice.ts";
+import type { Conduct } from "../conduct.ts";
+import type { Accomplice } from "./accomplice.ts";
 import { forgeCertificate, lieAbout } from "./lies.ts";
 import { RogueRound } from "./rogue_round.ts";
 
@@ -35,7 +36,7 @@ export class Equivocator implements Conduct {
 
   ignores(from: number, message: Message): boolean {
     if (message.type === "certificate") this.#remember(message.certificate);
-    else if (message.type === "request") {
+    else if (message.type === "request" && !this.self.world.faulty.includes(from)) {
       this.#requests = [parseRequest(message.bytes), ...this.#requests]
         .slice(0, REMEMBERED_REQUESTS);
     } else if (message.type === "get-block") {
@@ -97,10 +98,14 @@ export class Equivocator implements Conduct {
   ): RogueRound {
     const { self } = this;
     const requests = self.random.sample(this.#requests, requestCount);
+    const { world } = self;
+    if (world.options.listsClient && self.random.chance(0.5)) {
+      requests[0] = world.request([world.audit.forbidden()], { signed: false });
+    }
     const header = makeHeader({
       ...honest.header,
       height: (high?.height ?? 0) + 1,
-      parent: high?.block ?? genesisHeader(self.world.committee).hash,
+      parent: high?.block ?? genesisHeader(world.committee).hash,
       payload: payloadHash(requests.map(({ digest }) => digest)),
     });
     const decide = (certificate: Certificate): void => {

@@ -2,7 +2,8 @@ import type { Election } from "../../core/election/election.ts";
 import type { Message } from "../../core/wire/messages.ts";
 import { Kind } from "../../core/wire/statement.ts";
 import { MIN_OPERATION_BYTES } from "../checks/audit.ts";
-import type { Accomplice, Conduct } from "./accomplice.ts";
+import type { Conduct } from "../conduct.ts";
+import type { Accomplice } from "./accomplice.ts";
 
 const SECRETS = ["proposal", "pre-commit", "decide", "decide", "late-decide"] as const;
 const REMEMBERED_VIEWS = 4;

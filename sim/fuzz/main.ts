@@ -37,7 +37,7 @@ interface Flags {
   readonly bail?: boolean;
 }
 
-function fuzz(count: number, firstSeed: number, { verbose, bail }: Flags): number {
+async function fuzz(count: number, firstSeed: number, { verbose, bail }: Flags): Promise<number> {
   let done = 0;
   let failures = 0;
   let views = 0;
@@ -48,7 +48,7 @@ function fuzz(count: number, firstSeed: number, { verbose, bail }: Flags): numbe
       console.error(`${done} of ${count} seeds, ${failures} failed`);
     }
     const seed = firstSeed + done++;
-    const outcome = runSeed(seed, verbose ? TRANSCRIPT : {});
+    const outcome = await runSeed(seed, verbose ? TRANSCRIPT : {});
     views += outcome.views;
     if (verbose) console.log(JSON.stringify(outcome.plan), outcome.traceHash);
     if (outcome.violations.length === 0) continue;
@@ -67,7 +67,7 @@ function wholeNumber(name: string, text: string, min: number): number {
   throw new Error(`${name} is ${JSON.stringify(text)}; give a whole number of at least ${min}`);
 }
 
-function main(args: string[]): number {
+async function main(args: string[]): Promise<number> {
   let run: Parameters<typeof fuzz>;
   try {
     const { values, positionals: [count = "1000", firstSeed = "1", extra] } = parseArgs({
@@ -86,7 +86,7 @@ function main(args: string[]): number {
     console.error(`fuzz: ${messageOf(error).split(". ")[0]}; see deno task fuzz --help`);
     return 2;
   }
-  return fuzz(...run);
+  return await fuzz(...run);
 }
 
-if (import.meta.main) Deno.exit(main(Deno.args));
+if (import.meta.main) Deno.exit(await main(Deno.args));

@@ -1,4 +1,5 @@
 import { maxFaulty } from "../../core/election/quorum.ts";
+import { ASSUMED_BYTES } from "../../core/hotstuff/bulk/courier.ts";
 import { everyone } from "../../core/election/schedule.ts";
 import type { ClientOptions } from "../load/clients.ts";
 import { type Behaviour, BEHAVIOURS } from "../faults/behaviours.ts";
@@ -10,17 +11,26 @@ export interface Plan {
   readonly world: WorldOptions;
   /** By replica id. A `twin` runs twice, honestly, with one key. */
   readonly conduct: Readonly<Record<number, Behaviour | "twin">>;
-  readonly load: ClientOptions;
+  readonly load: ClientOptions & { readonly inflight: number };
+  /** The chance, at each step, that an ill-behaved client does something. */
+  readonly rudeness: number;
+  /** Whether the verifying client makes calls too, and whether the stores are the real ones. */
+  readonly usesLibrary: boolean;
+  readonly usesSqlite: boolean;
   /** `twins` only splits the network; `mixed` does everything. */
   readonly storm: "twins" | "mixed";
   readonly stormSteps: number;
   /** Whether the calm lasts long enough to hold the election to its recovery bound. */
   readonly checksRecovery: boolean;
+  /** Whether a replica is then left behind, and must catch up under load. */
+  readonly checksReturn: boolean;
 }
 
 /** Small clusters find the same bugs sooner. Sizes that are not 3f+1 have their own quorums. */
 const SIZES = [4, 4, 4, 4, 4, 4, 4, 4, 5, 5, 6, 7, 7, 7, 10];
-const CONDUCTS = [...BEHAVIOURS, "selective", "equivocate", "equivocate", "twin"] as const;
+const CONDUCTS = [...BEHAVIOURS, "selective", "equivocate", "equivocate", "drip", "twin"] as const;
+const LINK_MBITS = [5, 10, 50, 500, 5000];
+const TIMEOUTS_MS = [100, 200, 500, 1500];
 
 export function makePlan(seed: number, random: Random): Plan {
   const size = random.pick(SIZES);
@@ -34,13 +44,21 @@ export function makePlan(seed: number, random: Random): Plan {
   );
   const batch = random.integer(1, 6);
   const checksRecovery = size === 4 && random.chance(0.1);
+  const linkMbits = random.pick(LINK_MBITS);
+  // The stated assumption: a link carries so much in a quarter of the timeout.
+  const timeoutsMs = TIMEOUTS_MS.filter((ms) => ms / 4 * linkMbits * 125 >= ASSUMED_BYTES);
+  const drips = Object.values(conduct).includes("drip");
   return {
     world: {
       seed,
       replicas: size,
       election: random.pick(["swle", "swle", "swle-paper", "round-robin"]),
       normalizeViews: checksRecovery ? 2 * size : random.pick([2 * size, 6 * size, 300]),
-      timeoutMs: random.pick([100, 200, 400, 1500]),
+      timeoutMs: random.pick(timeoutsMs),
+      linkMbits,
+      runsStore: true,
+      listsClient: random.chance(0.15),
+      floodDepth: random.pick([4, 24]),
       batch,
       blockBatches: random.pick([1, 3]),
       snapshotBlocks: random.pick([2, 5, 12, 1000]),
@@ -52,8 +70,12 @@ export function makePlan(seed: number, random: Random): Plan {
     },
     conduct,
     load: { inflight: random.integer(1, 8), operations: random.integer(1, batch) },
+    rudeness: random.pick([0, 0.1, 0.4]),
+    usesLibrary: random.chance(0.3),
+    usesSqlite: random.chance(0.02),
     storm,
     stormSteps: random.integer(5, 30),
     checksRecovery,
+    checksReturn: random.chance(drips ? 0.8 : 0.15),
   };
 }

@@ -1,12 +1,19 @@
 import type { Message } from "../../core/wire/messages.ts";
-import { Kind } from "../../core/wire/statement.ts";
 import { DEFAULT_SYNC_MS } from "../disk.ts";
 import type { Random } from "../random.ts";
 import type { SimReplica } from "../replica.ts";
 import type { World } from "../world.ts";
+import { maroon } from "./maroon.ts";
 
 const SIGNED_TYPES: readonly Message["type"][] = ["proposal", "vote", "timeout", "certificate"];
-const OTHER_TYPES: readonly Message["type"][] = ["new-view", "request", "heartbeat", "block"];
+const OTHER_TYPES: readonly Message["type"][] = [
+  "new-view",
+  "request",
+  "heartbeat",
+  "block",
+  "part",
+  "ack",
+];
 
 /** Does one thing to the world, and says what; or nothing, if it cannot be done now. */
 type Blow = () => string | undefined;
@@ -107,31 +114,11 @@ export class Storm {
     return `restart ${replica.address} as it sends its next ${type}`;
   };
 
-  /**
-   * Cuts a leader off just as it decides, so that it alone commits, and only the others' locks keep
-   * its block. A faulty successor is waited for, since only that would propose against a lock.
-   */
   readonly maroon: Blow = () => {
-    const { world } = this;
-    const { size, settings: { timeoutMs } } = world.committee;
     this.calm();
-    const lastView = world.view + size;
-    let marooned: SimReplica | undefined;
-    const stop = world.network.intercept(({ from, message }) => {
-      const sender = world.replicas[from]!;
-      if (marooned || !sender.isCorrect || message?.type !== "certificate") return;
-      const { kind, view } = message.certificate;
-      if (kind !== Kind.commit || view !== sender.view) return;
-      if (view < lastView && !world.faulty.includes(sender.election.leaderOf(view + 1))) return;
-      marooned = sender;
-      world.network.partition([...world.replicas.keys()].filter((address) => address !== from));
-      return "drop";
-    });
-    world.runUntil(() => marooned !== undefined, size * timeoutMs);
-    stop();
-    const untilView = world.view + 2;
-    world.runUntil(() => world.view > untilView, 3 * timeoutMs);
-    return `calm; then ${marooned?.address ?? "nobody"} was cut off as it decided`;
+    const aftermath = this.random.pick(["nothing", "restart", "wipe"] as const);
+    const leader = maroon(this.world, aftermath)?.address ?? "nobody";
+    return `calm; then ${leader} was cut off as it decided, and the others got: ${aftermath}`;
   };
 
   readonly blackout: Blow = () => {

@@ -20,7 +20,7 @@ const Size = { light: 0, batch: 1, large: 2 } as const;
 const SIZES = 3;
 
 /** A large request may be more than a link can carry within a view. See `Offers`. */
-export function isLarge({ bytes }: Request): boolean {
+export function isLarge({ bytes }: Pick<Request, "bytes">): boolean {
   return bytes.length > ASSUMED_BYTES;
 }
 

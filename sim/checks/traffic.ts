@@ -1,0 +1,47 @@
+import { Lane } from "../../core/hotstuff/bulk/lanes.ts";
+import { isLarge } from "../../core/hotstuff/requests/pool.ts";
+import { KIB } from "../../core/limits.ts";
+import { bytesOf } from "../../core/wire/block.ts";
+import type { Packet } from "../network.ts";
+import type { World } from "../world.ts";
+
+/** Correct peers may send a replica this many times what it needs, and a little more. */
+export const MAX_EXCESS = 1.5;
+const SLACK_BYTES_PER_PEER = 128 * KIB;
+/** A block's header and certificate, at most. */
+const BYTES_PER_VOTE = 160;
+
+/**
+ * Watches what correct replicas fetch from each other, on a network that loses nothing. The returned
+ * function reports each that was sent much more than it went on to store.
+ */
+export function watchTraffic(world: World): () => void {
+  const { replicas, committee } = world;
+  const fetched = replicas.map(() => 0);
+  const stored = replicas.map(() => 0);
+  const isFetched = ({ message, bytes }: Packet): boolean => {
+    if (message?.type === "part") return message.totalBytes > 0 && message.lane !== Lane.request;
+    if (message?.type === "request") return isLarge({ bytes });
+    return ["block", "chain", "chunk", "manifests"].includes(message?.type ?? "");
+  };
+  const stopWatching = world.network.intercept((packet) => {
+    if (replicas[packet.from]!.isCorrect && isFetched(packet)) {
+      fetched[packet.to]! += packet.bytes.length;
+    }
+  });
+  const stops = world.correct.map(({ disk, address }) =>
+    disk.watch((write) => {
+      if (write.type === "chunk") stored[address]! += write.bytes.length;
+      if (write.type !== "block") return;
+      stored[address]! += bytesOf(write.block.requests) + BYTES_PER_VOTE * committee.quorum;
+    })
+  );
+  return () => {
+    for (const stop of [stopWatching, ...stops]) stop();
+    for (const { address, id } of world.correct) {
+      const [got, needed] = [fetched[address]!, stored[address]!];
+      if (got <= MAX_EXCESS * needed + SLACK_BYTES_PER_PEER * committee.size) continue;
+      world.report("budget", `replica ${id} was sent ${got} bytes, and needed ${needed}`);
+    }
+  };
+}

@@ -1,0 +1,18 @@
+import type { Election } from "../core/election/election.ts";
+import type { ReplicaEvent } from "../core/events.ts";
+import type { Message } from "../core/wire/messages.ts";
+
+/**
+ * How a faulty replica departs from the protocol. It runs a real node, and stands between that node
+ * and the network, so that correct replicas learn of it through messages alone.
+ */
+export interface Conduct {
+  /** Whether to keep back what the node wants to send. It may send other things in its place. */
+  withholds?(to: number, message: Message): boolean;
+  /** Whether to hide an incoming message from the node. */
+  ignores?(from: number, message: Message): boolean;
+  /** Hears the node's events, from inside its actors. */
+  onEvent?(event: ReplicaEvent): void;
+  /** The election that the node gets in place of its honest one. */
+  election?(honest: Election): Election;
+}

@@ -1,0 +1,108 @@
+// What is demanded of a cluster after GST, while its faulty replicas carry on.
+
+import { recoveryBoundViews } from "../../core/election/properties.ts";
+import { KIB, MIB } from "../../core/limits.ts";
+import { concat, equalBytes } from "../../core/wire/bytes.ts";
+import { drain, patienceMs, runWhileLive } from "../checks/progress.ts";
+import { watchTraffic } from "../checks/traffic.ts";
+import { Clients } from "../load/clients.ts";
+import type { Random } from "../random.ts";
+import type { SimReplica } from "../replica.ts";
+import { logViews } from "../view_log.ts";
+import type { World } from "../world.ts";
+import type { Plan } from "./plan.ts";
+
+/** The rotations of the leaders for which the calm is watched. */
+const CALM_ROTATIONS = 3;
+/** How far behind a replica is left, and the views in which it could have been sent all it lacks. */
+const ABSENT_BLOCKS = 40;
+const VIEWS_WHILE_CATCHING_UP = 20;
+
+/** Views commit, no correct leader is given up, requests wait little, and the election holds. */
+export function watchCalm(world: World, plan: Plan, disturb: () => void): void {
+  const { size, settings } = world.committee;
+  const log = logViews(world);
+  const checkTraffic = watchTraffic(world);
+  const gstView = world.view;
+  const boundViews = plan.checksRecovery ? recoveryBoundViews(size, settings) : 0;
+  const lastView = gstView + boundViews + CALM_ROTATIONS * size;
+  // Each faulty replica has three queues in a pool, and each queue gets its share of the blocks.
+  const waitViews = 4 * size + 3 * (1 + 3 * world.faulty.length) * plan.load.inflight;
+  const clients = new Clients(world, {
+    ...plan.load,
+    onAnswer(_request, _latencyMs, views) {
+      if (views > waitViews) world.report("progress", `a request waited ${views} views`);
+    },
+  }).start();
+  disturb();
+  if (!runWhileLive(world, () => world.view > lastView, patienceMs(world))) return;
+  if (plan.checksRecovery) {
+    const { verdict, recoveryViews } = world.elections.gammaGuarantee(gstView, boundViews);
+    if (verdict === "violated") {
+      world.report("gamma-guarantee", `recovery took ${recoveryViews} views of ${boundViews}`);
+    }
+    const [late] = world.elections.timelyFinalization(gstView + boundViews + size);
+    if (late) world.report("timely-finalization", late.message);
+  }
+  drain(world, clients);
+  const blamed = log.find((record) => record?.timedOut && !world.faulty.includes(record.leader));
+  if (blamed) {
+    world.report("correct-leader", `replica ${blamed.leader} timed out in view ${blamed.view}`);
+  }
+  checkTraffic();
+}
+
+/** A replica that was away catches up while the load goes on, in about the time that links need. */
+export function watchReturn(world: World, plan: Plan, random: Random): void {
+  const { timeoutMs } = world.committee.settings;
+  const absentee = random.pick(world.correct);
+  const targets = world.correct.filter((replica) => replica !== absentee);
+  absentee.crash();
+  const operationBytes = random.pick([4, 40 * KIB, MIB / 2, MIB]);
+  const heavy = new Clients(world, { inflight: 3, operationBytes, targets }).start();
+  heavy.stop();
+  const clients = new Clients(world, { ...plan.load, targets }).start();
+  const goal = world.height + ABSENT_BLOCKS;
+  const isBehind = () => world.height >= goal && heavy.outstanding === 0;
+  // With the absentee, more than f may be failing, so nothing is owed until it is back.
+  world.runUntil(() => world.height >= goal, 8 * timeoutMs);
+  clients.stop();
+  world.runUntil(isBehind, 16 * timeoutMs);
+
+  const { store } = targets[0]!.disk;
+  let lackedBytes = store.snapshots()[0]?.sizeBytes ?? 0;
+  for (let height = absentee.height + 1; height <= store.height(); height++) {
+    for (const { bytes } of store.block(height)?.requests ?? []) lackedBytes += bytes.length;
+  }
+  const transferMs = (lackedBytes + 3 * operationBytes) / world.network.linkBytesPerMs;
+  const pauseMs = transferMs / VIEWS_WHILE_CATCHING_UP;
+  const load = new Clients(world, { inflight: 1, pauseMs, targets }).start();
+  const checkTraffic = watchTraffic(world);
+  absentee.start();
+  // Each faulty peer may waste one wait for blocks and one for chunks, at a quarter of the pace.
+  const limitMs = (2 + 2 * world.faulty.length) * (timeoutMs + 2 * transferMs) +
+    world.faulty.length * 8 * MIB / world.network.linkBytesPerMs;
+  if (!world.runUntil(() => absentee.height >= world.height - 2, limitMs)) {
+    const lag = world.height - absentee.height;
+    world.report("progress", `replica ${absentee.id} is ${lag} blocks behind after ${limitMs} ms`);
+  }
+  for (const each of [heavy, clients, load]) drain(world, each);
+  checkTraffic();
+}
+
+/** Each store opens again, and a replica restored from it holds what the others reached. */
+export function compareStates(world: World): void {
+  const stateOf = ({ machine }: SimReplica) => concat([...machine.snapshot()]);
+  const states = new Map<number, { id: number; bytes: Uint8Array }>();
+  const compare = (replica: SimReplica): void => {
+    const { id, height } = replica;
+    const bytes = stateOf(replica);
+    const first = states.get(height) ?? { id, bytes };
+    states.set(height, first);
+    if (equalBytes(first.bytes, bytes)) return;
+    world.report("agreement", `replicas ${first.id} and ${id} hold different states at ${height}`);
+  };
+  world.correct.forEach(compare);
+  for (const replica of world.correct) replica.restart({ keepsWrite: true });
+  world.correct.forEach(compare);
+}
