@@ -1,15 +1,11 @@
 import { fileURLToPath } from "node:url";
 import { SwleError } from "../core/errors.ts";
-
-/**
- * Under load V8 grows its young generation to 64 MiB, and dead buffers wait for each collection of
- * it. A smaller one keeps a replica lighter, and is no slower.
- */
-export const V8_FLAGS = "--v8-flags=--max-semi-space-size=8";
+import { RUNTIME_FLAGS } from "./runtime_flags.ts";
 
 /**
  * The words that start `swle` again as a child process: `SWLE_COMMAND` if it is set (a JSON list,
- * or words separated by spaces), and otherwise the source, bundle or binary that is running now.
+ * or words separated by spaces), and otherwise the source, bundle or binary that is running now,
+ * with the permissions that are shipped.
  */
 export function swleCommand(): string[] {
   const chosen = Deno.env.get("SWLE_COMMAND")?.trim();
@@ -21,8 +17,7 @@ export function swleCommand(): string[] {
   return [
     Deno.execPath(),
     "run",
-    "-A",
-    V8_FLAGS,
+    ...RUNTIME_FLAGS,
     entry.startsWith("file:") ? fileURLToPath(entry) : entry,
   ];
 }

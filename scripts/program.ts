@@ -1,32 +1,12 @@
 // The one definition of the shipped program, for the binary, the bundle and the npm command.
 
-import { V8_FLAGS } from "../bench/swle_command.ts";
+import { RUNTIME_FLAGS } from "../bench/runtime_flags.ts";
 import { deno } from "./commands.ts";
 
 export const MAIN = "cli/main.ts";
 
-/**
- * Paths and addresses come from the command line and `cluster.json`, so they cannot be listed.
- * `demo` and `dev` start replicas and signal them, which Deno allows only with an unlisted
- * `--allow-run`. Left out: native libraries, remote imports, and all other variables.
- */
-export const PERMISSIONS: readonly string[] = [
-  "--no-prompt",
-  "--allow-read",
-  "--allow-write",
-  "--allow-net",
-  "--allow-run",
-  "--allow-env=SWLE_*,OTEL_*,NO_COLOR,FORCE_COLOR,CLICOLOR_FORCE,TERM",
-  "--ignore-env",
-];
-
 /** What `deno` needs to run the bundle as the binary runs, whatever folder it is started in. */
-export const BUNDLE_FLAGS: readonly string[] = [
-  "--no-config",
-  "--no-npm",
-  V8_FLAGS,
-  ...PERMISSIONS,
-];
+export const BUNDLE_FLAGS: readonly string[] = ["--no-config", "--no-npm", ...RUNTIME_FLAGS];
 
 export const TARGETS: readonly string[] = [
   "x86_64-unknown-linux-gnu",
@@ -40,8 +20,7 @@ export const TARGETS: readonly string[] = [
 export function compileArguments(output: string, target?: string): string[] {
   return [
     "compile",
-    V8_FLAGS,
-    ...PERMISSIONS,
+    ...RUNTIME_FLAGS,
     "--exclude-unused-npm",
     ...(target ? [`--target=${target}`] : []),
     `--output=${output}`,

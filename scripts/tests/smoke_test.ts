@@ -22,7 +22,7 @@ Deno.test(`the ${binary ? "binary" : "bundle"} works away from the sources`, asy
   await using stack = new AsyncDisposableStack();
   const cwd = stack.adopt(Deno.makeTempDirSync(), (dir) => Deno.remove(dir, { recursive: true }));
   const command = await install(cwd);
-  // A binary must find itself. A bundle would start its children with every permission.
+  // A binary must find itself. A bundle would give its children only the flags that source needs.
   const env = { DENO_DIR: join(cwd, "cache"), SWLE_COMMAND: binary ? "" : JSON.stringify(command) };
   const swle = (...args: string[]) => run([...command, ...args], { cwd, env });
 
