@@ -25,3 +25,6 @@ export const RUNTIME_FLAGS: readonly string[] = [
   `--allow-env=${[...VARIABLES, ...PROXY_VARIABLES].join()}`,
   "--ignore-env",
 ];
+
+/** What `deno` needs to run the bundle as the binary runs, whatever folder it is started in. */
+export const BUNDLE_FLAGS: readonly string[] = ["--no-config", "--no-npm", ...RUNTIME_FLAGS];

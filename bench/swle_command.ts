@@ -1,6 +1,6 @@
 import { fileURLToPath } from "node:url";
 import { SwleError } from "../core/errors.ts";
-import { RUNTIME_FLAGS } from "./runtime_flags.ts";
+import { BUNDLE_FLAGS, RUNTIME_FLAGS } from "./runtime_flags.ts";
 
 /**
  * The words that start `swle` again as a child process: `SWLE_COMMAND` if it is set (a JSON list,
@@ -17,7 +17,7 @@ export function swleCommand(): string[] {
   return [
     Deno.execPath(),
     "run",
-    ...RUNTIME_FLAGS,
+    ...isSource ? RUNTIME_FLAGS : BUNDLE_FLAGS,
     entry.startsWith("file:") ? fileURLToPath(entry) : entry,
   ];
 }

@@ -1,8 +1,9 @@
 // Builds dist/npm, which package.json points to. npm runs this as its `prepare` script.
 
 import { join } from "node:path";
+import { BUNDLE_FLAGS } from "../bench/runtime_flags.ts";
 import { deno, ROOT, run } from "./commands.ts";
-import { bundle, BUNDLE_FLAGS } from "./program.ts";
+import { bundle } from "./program.ts";
 
 const out = join(ROOT, "dist/npm");
 await Deno.mkdir(out, { recursive: true });

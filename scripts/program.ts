@@ -1,12 +1,9 @@
 // The one definition of the shipped program, for the binary, the bundle and the npm command.
 
-import { RUNTIME_FLAGS } from "../bench/runtime_flags.ts";
+import { BUNDLE_FLAGS, RUNTIME_FLAGS } from "../bench/runtime_flags.ts";
 import { deno } from "./commands.ts";
 
 export const MAIN = "cli/main.ts";
-
-/** What `deno` needs to run the bundle as the binary runs, whatever folder it is started in. */
-export const BUNDLE_FLAGS: readonly string[] = ["--no-config", "--no-npm", ...RUNTIME_FLAGS];
 
 export const TARGETS: readonly string[] = [
   "x86_64-unknown-linux-gnu",

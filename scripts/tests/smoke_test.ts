@@ -4,9 +4,10 @@
 import assert from "node:assert/strict";
 import { join, resolve } from "node:path";
 import { freePortRange } from "../../bench/free_ports.ts";
+import { BUNDLE_FLAGS } from "../../bench/runtime_flags.ts";
 import { eventually } from "../../tests/support/processes.ts";
 import { run } from "../commands.ts";
-import { bundle, BUNDLE_FLAGS } from "../program.ts";
+import { bundle } from "../program.ts";
 import { startProcess } from "./support.ts";
 
 const [binary] = Deno.args;
@@ -22,8 +23,8 @@ Deno.test(`the ${binary ? "binary" : "bundle"} works away from the sources`, asy
   await using stack = new AsyncDisposableStack();
   const cwd = stack.adopt(Deno.makeTempDirSync(), (dir) => Deno.remove(dir, { recursive: true }));
   const command = await install(cwd);
-  // A binary must find itself. A bundle would give its children only the flags that source needs.
-  const env = { DENO_DIR: join(cwd, "cache"), SWLE_COMMAND: binary ? "" : JSON.stringify(command) };
+  // The program must find itself.
+  const env = { DENO_DIR: join(cwd, "cache"), SWLE_COMMAND: "" };
   const swle = (...args: string[]) => run([...command, ...args], { cwd, env });
 
   const exported = new Set<string>();
