@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { backupReplica } from "../host/maintenance/backup.ts";
+import { dataOption, type MaintenanceFlags, warnIfEmpty } from "./common/maintenance.ts";
 import { formatCount, printResult } from "./common/output.ts";
 
 export function register(program: Command): void {
@@ -7,6 +8,7 @@ export function register(program: Command): void {
     .description("copy the data of a replica, running or not, and verify the copy")
     .argument("<folder>", "the replica's folder, such as DIR/replica-0")
     .argument("<destination>", "a folder to create; it gets neither the key nor the token")
+    .addOption(dataOption())
     .option("--json", "print the result as JSON")
     .action(backup);
 }
@@ -14,9 +16,10 @@ export function register(program: Command): void {
 async function backup(
   folder: string,
   destination: string,
-  flags: { readonly json?: boolean },
+  flags: MaintenanceFlags,
 ): Promise<void> {
-  const { replica, height, head, provenHeight } = await backupReplica(folder, destination);
+  const { replica, height, head, provenHeight } = await backupReplica(folder, destination, flags);
+  warnIfEmpty(folder, height, flags);
   const text = [
     `Backed up replica ${replica} at height ${formatCount(height)} to ${destination}.`,
     "The key and the token are not in it; keep copies of them separately.",

@@ -6,6 +6,7 @@ import type { Hash } from "../../core/wire/bytes.ts";
 import { SwleError } from "../../core/errors.ts";
 import { KIB, MIB } from "../../core/limits.ts";
 import { DamageError, explain, ifPresent } from "./faults.ts";
+import { syncFile, syncFolder } from "./sync.ts";
 import { Table } from "./table.ts";
 
 const SCHEMA_VERSION = 1;
@@ -43,14 +44,6 @@ export function hasDatabase(dir: string): boolean {
   return ifPresent(() => Deno.lstatSync(databasePath(dir))) !== undefined;
 }
 
-/** Makes a file, or a folder's list of files, durable. */
-export function syncPath(path: string): void {
-  // Windows can sync neither a folder nor a file that is open for reading.
-  if (Deno.build.os === "windows") return;
-  using file = Deno.openSync(path);
-  file.syncSync();
-}
-
 export class Database {
   readonly records: Table<number>;
   /** A table to itself, so that a vote costs one page. */
@@ -82,10 +75,6 @@ export class Database {
   /** A read-only database shows one moment until it is closed, whatever a replica writes meanwhile. */
   static open(dir: string, { readOnly = false } = {}): Database {
     const path = databasePath(dir);
-    if (!hasDatabase(dir)) {
-      const remedy = "give the folder of a replica that has one, or of a backup";
-      throw new SwleError("configuration", `${dir} has no database; ${remedy}`);
-    }
     let database: Database | undefined;
     try {
       // SQLite would take an empty file for a new database, and delete its WAL.
@@ -118,13 +107,13 @@ export class Database {
       const result = database.#build(fill);
       if (wal) database.#useWal();
       database.close();
-      syncPath(draft);
+      syncFile(draft);
       // The WAL of a database that was moved away would be played into this one.
       ifPresent(() => Deno.renameSync(`${path}-wal`, `${path}-wal.old`));
       ifPresent(() => Deno.removeSync(`${path}-shm`));
-      syncPath(dir);
+      syncFolder(dir);
       Deno.renameSync(draft, path);
-      syncPath(dir);
+      syncFolder(dir);
       return result;
     } catch (error) {
       removeDraft();

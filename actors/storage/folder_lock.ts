@@ -1,6 +1,27 @@
 import { join } from "node:path";
 import { SwleError } from "../../core/errors.ts";
-import { explain } from "./faults.ts";
+import { explain, ifPresent } from "./faults.ts";
+
+const MARK_BYTES = 8;
+
+export function lockPath(dir: string): string {
+  return join(dir, "replica.lock");
+}
+
+function markIn(file: Deno.FsFile): number {
+  const mark = new Uint8Array(MARK_BYTES);
+  file.seekSync(0, Deno.SeekMode.Start);
+  file.readSync(mark);
+  return Number(new DataView(mark.buffer).getBigUint64(0));
+}
+
+/** The mark of a folder whose lock another process may hold; 0 if there is none to read. */
+export function peekMark(dir: string): number {
+  using file = ifPresent(() => Deno.openSync(lockPath(dir)));
+  // Windows keeps readers out of a locked file.
+  if (!file || (Deno.build.os === "windows" && !file.tryLockSync(false))) return 0;
+  return markIn(file);
+}
 
 /**
  * The sole right to a replica's folder. The system takes it back when the process dies.
@@ -11,12 +32,12 @@ import { explain } from "./faults.ts";
  */
 export class FolderLock {
   readonly #file: Deno.FsFile;
-  readonly #mark = new Uint8Array(8);
+  readonly #mark = new Uint8Array(MARK_BYTES);
   readonly #view = new DataView(this.#mark.buffer);
   #held = true;
 
   constructor(dir: string) {
-    const path = join(dir, "replica.lock");
+    const path = lockPath(dir);
     try {
       this.#file = Deno.openSync(path, { read: true, write: true, create: true, mode: 0o600 });
     } catch (error) {
@@ -37,9 +58,7 @@ export class FolderLock {
   }
 
   readMark(): number {
-    this.#file.seekSync(0, Deno.SeekMode.Start);
-    this.#file.readSync(this.#mark.fill(0));
-    return Number(this.#view.getBigUint64(0));
+    return markIn(this.#file);
   }
 
   writeMark(serial: number): void {

@@ -10,13 +10,13 @@ import {
 import { encodeManifest, headOf, type Manifest } from "../../core/ledger/manifest.ts";
 import type { Write } from "../../core/writes.ts";
 import { Database, databasePath, hasDatabase, RecordKey, SAFETY_KEY } from "./database.ts";
-import { syncPath } from "./database.ts";
 import { explain, ifPresent } from "./faults.ts";
 import { FolderLock } from "./folder_lock.ts";
 import { checkOwner, putOwner } from "./owner.ts";
 import { blockIn, type Link, linkIn, putBlock, putLink, putSafety, readSafety } from "./rows.ts";
 import { type Contents, scan } from "./scan.ts";
 import type { CommittedBlock, Store } from "./store.ts";
+import { syncFile } from "./sync.ts";
 import { checkChunks, checkCommit, pruneLimit, snapshotsAfter } from "./tip.ts";
 import { checkWal } from "./wal_check.ts";
 
@@ -50,7 +50,7 @@ export function openSqliteStore(
     }
     checkWal(databasePath(dir));
     // A process that was killed between a write and its sync leaves data that only seems durable.
-    ifPresent(() => syncPath(`${databasePath(dir)}-wal`));
+    ifPresent(() => syncFile(`${databasePath(dir)}-wal`));
     database = Database.open(dir);
     checkOwner(database, committee, self);
     return new SqliteStore(database, lock);

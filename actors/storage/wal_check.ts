@@ -44,23 +44,35 @@ function fill(file: Deno.FsFile, data: DataView): boolean {
   return true;
 }
 
+/** Call this before SQLite opens the database at `path`. Its replica may be running. */
+export function checkWal(path: string): void {
+  const flaw = findFlaw(path);
+  if (!flaw) return;
+  // A frame that is read while it is written looks bad once. Damage is still there at a second look.
+  const again = findFlaw(path);
+  if (again?.salts === flaw.salts && again.finding === flaw.finding) {
+    throw new DamageError(path, flaw.finding);
+  }
+}
+
 /**
  * A transaction starts only when the one before is synced, so a crash can tear only the last. A bad
  * frame is therefore damage if a later transaction follows it: a frame whose checksum continues that
- * of a commit frame. Call this before SQLite opens the database at `path`.
+ * of a commit frame.
  */
-export function checkWal(path: string): void {
+function findFlaw(path: string): { salts: bigint; finding: string } | undefined {
   using file = ifPresent(() => Deno.openSync(`${path}-wal`));
   // The header is synced before any frame is written, so it can be torn only if it stands alone.
-  if (!file || file.statSync().size <= HEADER_BYTES) return;
+  if (!file || file.statSync().size <= HEADER_BYTES) return undefined;
   const header = new DataView(new ArrayBuffer(HEADER_BYTES));
   fill(file, header);
   const little = (header.getUint32(0) & 1) === 0;
+  const salts = header.getBigUint64(16);
   let previous = storedAt(header, 24);
   if (
     (header.getUint32(0) & ~1) !== MAGIC || !same(previous, extend([0, 0], header, 0, 24, little))
   ) {
-    throw new DamageError(path, "the header of its WAL fails its checksum");
+    return { salts, finding: "the header of its WAL fails its checksum" };
   }
 
   const frame = new DataView(new ArrayBuffer(FRAME_HEADER_BYTES + header.getUint32(8)));
@@ -68,15 +80,16 @@ export function checkWal(path: string): void {
   let afterCommit = false;
   for (let index = 1; fill(file, frame); index++) {
     // Frames with other salts are left over from before the WAL was last reused.
-    const valid = frame.getBigUint64(8) === header.getBigUint64(16) && same(
+    const valid = frame.getBigUint64(8) === salts && same(
       storedAt(frame, 16),
       extend(extend(previous, frame, 0, 8, little), frame, 24, frame.byteLength, little),
     );
     if (!valid) firstBad ??= index;
     else if (firstBad && afterCommit) {
-      throw new DamageError(path, `frame ${firstBad} of its WAL fails its checksum`);
+      return { salts, finding: `frame ${firstBad} of its WAL fails its checksum` };
     }
     previous = storedAt(frame, 16);
     afterCommit = frame.getUint32(4) !== 0;
   }
+  return undefined;
 }

@@ -6,8 +6,8 @@ import { openSqliteStore } from "../../actors/storage/sqlite_store.ts";
 import { KeyValueMachine } from "../../core/store/key_value.ts";
 import { committeeOf } from "../../core/committee.ts";
 import type { ReplicaEvent } from "../../core/events.ts";
-import { fileError } from "../../host/config/file_error.ts";
 import { readReplicaFolder, type ReplicaFolder } from "../../host/config/replica_folder.ts";
+import { type DataOptions, makeDataFolder } from "../../host/maintenance/data_folder.ts";
 import { type ReplicaHost, startHost } from "../../host/replica_host.ts";
 import { createApi } from "../../api/app.ts";
 import { serveApi } from "../../api/server.ts";
@@ -33,9 +33,7 @@ export interface Attachment {
 
 export type Attach = (folder: ReplicaFolder) => Attachment | Promise<Attachment>;
 
-export interface ServeOptions extends ApiOptions {
-  /** The folder of the database, if it is not the replica's own. */
-  readonly data?: string;
+export interface ServeOptions extends ApiOptions, DataOptions {
   readonly peerListen?: ListenAddress;
   /** Takes the place of the folder's token. */
   readonly token?: string;
@@ -74,7 +72,7 @@ export async function serveReplica(
   }
 
   // The store comes before any port, so that a second process hears that the folder is taken.
-  const dataDir = options.data === undefined ? dir : await makeDataDir(options.data);
+  const dataDir = await makeDataFolder(dir, options);
   const store = openSqliteStore(dataDir, { committee: committeeOf(cluster), self });
   const host = await startHost({
     cluster,
@@ -101,13 +99,4 @@ export async function serveReplica(
   const running = parts.move();
   const close = () => running.disposeAsync();
   return { folder, host, api: { url, hostname, port }, close, [Symbol.asyncDispose]: close };
-}
-
-async function makeDataDir(path: string): Promise<string> {
-  try {
-    await Deno.mkdir(path, { recursive: true, mode: 0o700 });
-    return path;
-  } catch (error) {
-    throw fileError(`create ${path}`, error, "give --data a folder that can be written");
-  }
 }

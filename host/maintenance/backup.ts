@@ -1,18 +1,26 @@
 import { dirname, join } from "node:path";
 import { Database, databasePath, hasDatabase, RecordKey } from "../../actors/storage/database.ts";
-import { syncPath } from "../../actors/storage/database.ts";
 import { DamageError, explain, explainForBackup } from "../../actors/storage/faults.ts";
-import { FolderLock } from "../../actors/storage/folder_lock.ts";
-import { checkOwner, putOwner } from "../../actors/storage/owner.ts";
+import { FolderLock, lockPath } from "../../actors/storage/folder_lock.ts";
+import { putOwner } from "../../actors/storage/owner.ts";
 import { linkIn, putSafety, readSnapshots } from "../../actors/storage/rows.ts";
+import { scan } from "../../actors/storage/scan.ts";
+import { syncFolder } from "../../actors/storage/sync.ts";
 import { EMPTY } from "../../core/wire/bytes.ts";
+import type { Membership } from "../../core/cluster.ts";
 import { committeeOf } from "../../core/committee.ts";
 import { SwleError } from "../../core/errors.ts";
 import { CLUSTER_FILE, formatCluster } from "../config/cluster_file.ts";
 import { fileError, statIfPresent } from "../config/file_error.ts";
 import { readReplicaFolder } from "../config/replica_folder.ts";
 import { SECRET_MODE, writeNewFile } from "../config/secret_files.ts";
+import { type DataOptions, giveToOwner, makeDataFolder } from "./data_folder.ts";
+import { openSource } from "./source.ts";
 import { type Verification, verifyDatabase } from "./verify.ts";
+
+export interface RestoreOptions extends DataOptions {
+  readonly wholeCluster?: boolean;
+}
 
 export interface Restoration extends Verification {
   /** Blocks at the end of the backup that were left out for want of a commit certificate. */
@@ -23,21 +31,21 @@ export interface Restoration extends Verification {
  * Copies one moment of a replica, running or not, into the new folder `destination`, and verifies
  * the copy. The key and the token are left out, so a backup cannot be used to sign.
  */
-export async function backupReplica(dir: string, destination: string): Promise<Verification> {
+export async function backupReplica(
+  dir: string,
+  destination: string,
+  { data = dir }: DataOptions = {},
+): Promise<Verification> {
   const { cluster, self } = await readReplicaFolder(dir);
-  using source = Database.open(dir, { readOnly: true });
-  checkOwner(source, committeeOf(cluster), self);
+  using source = openSource(data, committeeOf(cluster), self);
   await makeNewFolder(destination);
   try {
     const clusterPath = join(destination, CLUSTER_FILE);
     await writeNewFile(clusterPath, formatCluster(cluster), SECRET_MODE);
-    const report = Database.create(destination, (copy) => {
-      copyData(source, copy);
-      // While the source is open, the replica's WAL cannot be reused, and grows.
-      source.close();
-      return verifyDatabase(copy, cluster);
-    }, { wal: false });
-    syncPath(dirname(destination));
+    const report = Database.create(destination, (copy) => copyVerified(source, copy, cluster), {
+      wal: false,
+    });
+    syncFolder(dirname(destination));
     return report;
   } catch (error) {
     await Deno.remove(destination, { recursive: true });
@@ -54,30 +62,33 @@ export async function backupReplica(dir: string, destination: string): Promise<V
 export async function restoreReplica(
   backup: string,
   dir: string,
-  { wholeCluster = false }: { readonly wholeCluster?: boolean } = {},
+  options: RestoreOptions = {},
 ): Promise<Restoration> {
   const { cluster, self } = await readReplicaFolder(dir);
   const committee = committeeOf(cluster);
   if (!(await statIfPresent(backup))?.isDirectory) {
     refuse(`${backup} is not a backup; give the folder that swle backup made`);
   }
-  using lock = new FolderLock(dir);
-  if (hasDatabase(dir)) {
-    refuse(`${dir} has a database, which is never overwritten; move ${databasePath(dir)}* away`);
+  const isNew = !await statIfPresent(options.data ?? dir);
+  const data = await makeDataFolder(dir, options);
+  if (isNew) giveToOwner(dir, data);
+  using lock = new FolderLock(data);
+  giveToOwner(data, lockPath(data));
+  if (hasDatabase(data)) {
+    refuse(`${data} has a database, which is never overwritten; move ${databasePath(data)}* away`);
   }
   try {
-    using source = Database.open(backup, { readOnly: true });
-    const maker = checkOwner(source, committee);
-    const original = verifyDatabase(source, cluster);
+    using source = openSource(backup, committee);
     lock.clearMark();
-    return Database.create(dir, (copy) => {
-      copyData(source, copy);
+    return Database.create(data, (copy) => {
+      giveToOwner(data, copy.path);
+      const original = copyVerified(source, copy, cluster);
       putOwner(copy, committee, self);
       // Reputation is one replica's opinion, and of views that a whole cluster will live again.
-      if (wholeCluster || maker !== self) copy.records.delete(RecordKey.reputation);
-      if (!wholeCluster) {
-        return { ...original, replica: self, hasSafetyRecord: false, droppedBlocks: 0 };
+      if (options.wholeCluster || original.replica !== self) {
+        copy.records.delete(RecordKey.reputation);
       }
+      if (!options.wholeCluster) return { ...original, replica: self, droppedBlocks: 0 };
       rewind(copy, original);
       putSafety(copy, { serial: 0, bytes: EMPTY });
       const report = verifyDatabase(copy, cluster);
@@ -105,11 +116,18 @@ async function makeNewFolder(path: string): Promise<void> {
   }
 }
 
-/** Everything but the safety record: the replica votes on, so a copy of that is soon a lie. */
-function copyData(source: Database, copy: Database): void {
+/**
+ * Copies everything but the safety record: the replica votes on, so a copy of that is soon a lie.
+ * Closes the source. Between them, the source and the copy get every check of `verifyDatabase`.
+ */
+function copyVerified(source: Database, copy: Database, members: Membership): Verification {
+  scan(source);
   for (const [index, table] of copy.tables.entries()) {
     if (table !== copy.safety) table.copyFrom(source.tables[index]!);
   }
+  // While the source is open, a running replica's WAL cannot be reused, and grows.
+  source.close();
+  return verifyDatabase(copy, members);
 }
 
 /** Drops all that follows the last commit certificate, which the next proposal will build on. */

@@ -1,12 +1,11 @@
 import { join } from "node:path";
-import { Database, databasePath } from "../../actors/storage/database.ts";
+import { type Database, databasePath } from "../../actors/storage/database.ts";
 import { DamageError, explain, explainForBackup } from "../../actors/storage/faults.ts";
-import { FolderLock } from "../../actors/storage/folder_lock.ts";
+import { FolderLock, lockPath } from "../../actors/storage/folder_lock.ts";
 import { checkOwner } from "../../actors/storage/owner.ts";
 import { blockIn, type Link, linkIn, readSafety } from "../../actors/storage/rows.ts";
 import { scan } from "../../actors/storage/scan.ts";
 import { follows } from "../../actors/storage/tip.ts";
-import { checkWal } from "../../actors/storage/wal_check.ts";
 import { genesisHeader, type Header, payloadHash } from "../../core/wire/block.ts";
 import { equalBytes, type Hash } from "../../core/wire/bytes.ts";
 import { verifyCertificate } from "../../core/wire/certificate.ts";
@@ -19,10 +18,12 @@ import { headOf, type Manifest } from "../../core/ledger/manifest.ts";
 import { ed25519Verifier, type Verifier } from "../../core/wire/signer.ts";
 import { Kind } from "../../core/wire/statement.ts";
 import { sameSubject, type Vote, voteStatement } from "../../core/wire/vote.ts";
-import { readClusterFile } from "../config/cluster_file.ts";
+import { CLUSTER_FILE, readClusterFile } from "../config/cluster_file.ts";
 import { statIfPresent } from "../config/file_error.ts";
 import { readReplicaFolder } from "../config/replica_folder.ts";
 import { KEY_FILE } from "../config/secret_files.ts";
+import type { DataOptions } from "./data_folder.ts";
+import { openSource } from "./source.ts";
 
 /** What a sound database holds. */
 export interface Verification {
@@ -46,24 +47,32 @@ export interface Verification {
 }
 
 /** Checks a stopped replica or a backup, and changes no data. Throws a `DamageError` on damage. */
-export async function verifyFolder(dir: string): Promise<Verification> {
-  const path = databasePath(dir);
-  const isBackup = (await statIfPresent(dir))?.isDirectory &&
-    await statIfPresent(path) && !await statIfPresent(join(dir, KEY_FILE));
+export async function verifyFolder(dir: string, { data }: DataOptions = {}): Promise<Verification> {
+  const isBackup = data === undefined && await holdsBackup(dir);
   const { cluster, self } = isBackup
     ? { cluster: await readClusterFile(dir), self: undefined }
     : await readReplicaFolder(dir);
+  const dataDir = data ?? dir;
   try {
-    using lock = isBackup ? undefined : new FolderLock(dir);
-    checkWal(path);
-    using database = Database.open(dir, { readOnly: true });
-    checkOwner(database, committeeOf(cluster), self);
-    const report = verifyDatabase(database, cluster);
-    const isBehind = (readSafety(database)?.serial ?? 0) < (lock?.readMark() ?? 0);
-    return isBehind ? { ...report, hasSafetyRecord: false } : report;
+    // Nothing runs on a folder with no lock file, and one made here might belong to the wrong user.
+    using _lock = !isBackup && await statIfPresent(lockPath(dataDir))
+      ? new FolderLock(dataDir)
+      : undefined;
+    using database = openSource(dataDir, committeeOf(cluster), self);
+    return verifyDatabase(database, cluster);
   } catch (error) {
-    throw isBackup ? explainForBackup(dir, error) : explain(path, error);
+    throw isBackup ? explainForBackup(dir, error) : explain(databasePath(dataDir), error);
   }
+}
+
+async function holdsBackup(dir: string): Promise<boolean> {
+  if (!(await statIfPresent(dir))?.isDirectory) return false;
+  if (!await statIfPresent(databasePath(dir)) || await statIfPresent(join(dir, KEY_FILE))) {
+    return false;
+  }
+  if (await statIfPresent(join(dir, CLUSTER_FILE))) return true;
+  const remedy = `give the replica's folder, and --data ${dir}`;
+  throw new SwleError("configuration", `${dir} has a database but no ${CLUSTER_FILE}; ${remedy}`);
 }
 
 /** Goes beyond the checksums, to hashes and signatures, which no one can mend to hide a change. */

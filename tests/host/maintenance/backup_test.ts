@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { existsSync } from "node:fs";
+import { cpSync, existsSync, readdirSync } from "node:fs";
+import { FolderLock } from "../../../actors/storage/folder_lock.ts";
 import { EMPTY, utf8 } from "../../../core/wire/bytes.ts";
 import { backupReplica, restoreReplica } from "../../../host/maintenance/backup.ts";
 import { verifyFolder } from "../../../host/maintenance/verify.ts";
@@ -122,4 +123,64 @@ Deno.test("backups of a process that commits and prunes all the while are consis
   }
   await writer.kill();
   assert.ok((await verifyFolder(c.folder(0))).height >= writer.acknowledged());
+});
+
+Deno.test("what verify refuses in a killed replica, backup and restore refuse too", async () => {
+  using c = await storedCluster();
+  const killed = `${c.path}/killed`;
+  {
+    using store = c.store(0);
+    for (const block of c.blocks) write(store, ...c.commit(block), safety("the votes"));
+    cpSync(c.folder(0), killed, { recursive: true });
+  }
+  c.wipe(1);
+  const walBytes = Deno.statSync(`${killed}/replica.db-wal`).size;
+  const harms: [(wal: string) => void, RegExp][] = [
+    [(wal) => flipByte(wal, walBytes >> 1), /frame \d+ of its WAL/],
+    [(wal) => flipByte(wal, 9), /header of its WAL/],
+    [(wal) => flipByte(wal, walBytes - 1), /synced writes are missing/],
+    [(wal) => Deno.truncateSync(wal, walBytes >> 1), /synced writes are missing/],
+    [(wal) => Deno.removeSync(wal), /synced writes are missing/],
+  ];
+  for (const [index, [harm, message]] of harms.entries()) {
+    const [dir, backup] = [`${c.path}/harmed-${index}`, `${c.path}/backup-${index}`];
+    cpSync(killed, dir, { recursive: true });
+    harm(`${dir}/replica.db-wal`);
+    const refusal = { code: "damaged", message };
+    await assert.rejects(backupReplica(dir, backup), refusal);
+    await assert.rejects(restoreReplica(dir, c.folder(1)), refusal);
+    await assert.rejects(verifyFolder(dir), refusal);
+    assert.ok(!existsSync(backup) && !existsSync(`${c.folder(1)}/replica.db`));
+    // A replica that is started again and again holds the lock while it finds the damage.
+    using _lock = new FolderLock(dir);
+    await assert.rejects(backupReplica(dir, backup), refusal);
+  }
+  assert.equal((await backupReplica(killed, `${c.path}/sound`)).height, 6);
+});
+
+Deno.test("damage to what a backup leaves out is reported all the same", async () => {
+  using c = await backedUp();
+  const path = `${c.folder(0)}/replica.db`;
+  flipByte(path, Buffer.from(Deno.readFileSync(path)).indexOf("secret votes"));
+  await assert.rejects(backupReplica(c.folder(0), `${c.path}/second`), /row 1 of safety/);
+});
+
+Deno.test("root leaves no file that the replica's user cannot open", {
+  ignore: Deno.uid() !== 0,
+}, async () => {
+  using c = await backedUp();
+  const [folder, data, owner] = [c.folder(1), `${c.path}/volume`, 4321];
+  Deno.removeSync(`${folder}/replica.lock`);
+  for (const name of ["", ...readdirSync(folder)]) {
+    Deno.chownSync(`${folder}/${name}`, owner, owner);
+  }
+  await restoreReplica(c.backup, folder);
+  await restoreReplica(c.backup, folder, { data });
+  Deno.removeSync(`${folder}/replica.lock`);
+  await verifyFolder(folder);
+  for (const dir of [folder, data]) {
+    for (const name of ["", ...readdirSync(dir)]) {
+      assert.equal(Deno.statSync(`${dir}/${name}`).uid, owner, `${dir}/${name}`);
+    }
+  }
 });
