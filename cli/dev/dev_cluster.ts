@@ -5,13 +5,13 @@ import { replicaFolderPath } from "../../host/config/replica_folder.ts";
 import type { Condition, DevState, Picture } from "../../api/dashboard/picture.ts";
 import { DevReplica } from "./dev_replica.ts";
 import { GentleLoad } from "./gentle_load.ts";
-import { addDevRoutes } from "./routes.ts";
+import { addDevRoutes, type DevControls } from "./routes.ts";
 
 const READY_POLL_MS = 20;
 const MAX_READY_WAIT_MS = 60_000;
 
 /** The replicas of a cluster folder, all in this process, with faults and load to order. */
-export class DevCluster implements AsyncDisposable {
+export class DevCluster implements DevControls, AsyncDisposable {
   readonly #replicas: readonly DevReplica[];
   readonly #load: GentleLoad;
   /** Changes take turns, since the page and the terminal may both ask at once. */
