@@ -19,6 +19,8 @@ import { DevCluster } from "./dev/dev_cluster.ts";
 import { COMMAND_HELP, obeyTerminal } from "./dev/terminal.ts";
 import { note, oneLine, printResult } from "./common/output.ts";
 import { stopSignal } from "./common/stop_signal.ts";
+import { detachLog } from "./run/telemetry/detach_log.ts";
+import { Log } from "./run/telemetry/log.ts";
 
 /** All replicas share one thread, and their links grow as n². */
 const MAX_DEV_REPLICAS = 16;
@@ -70,6 +72,8 @@ export function register(program: Command): void {
 
 async function dev(path: string | undefined, flags: Flags): Promise<void> {
   using stop = stopSignal();
+  using log = new Log();
+  detachLog(log);
   const { load, json: _, timeout, ...rest } = flags;
   const settings = timeout === undefined ? rest : { ...rest, timeoutMs: timeout };
   await using temporary = path === undefined
@@ -86,8 +90,8 @@ async function dev(path: string | undefined, flags: Flags): Promise<void> {
     );
   });
   if (stop.signal.aborted) return;
-  // A closed standard output is no reason to stop the cluster.
-  await announce(folder, temporary !== undefined, flags).catch(() => {});
+  // A closed or stalled standard output is no reason to stop the cluster.
+  announce(folder, temporary !== undefined, flags).catch(() => {});
   if (load) cluster.setLoad(true);
   await Promise.race([stop.requested, obeyTerminal(cluster)]);
 }

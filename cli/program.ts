@@ -3,7 +3,7 @@
 import { Command, CommanderError } from "commander";
 import { messageOf, SwleError } from "../core/errors.ts";
 import config from "../deno.json" with { type: "json" };
-import { note, oneLine, OutputClosed, writeOut } from "./common/output.ts";
+import { flushNotes, note, oneLine, OutputClosed, writeOut } from "./common/output.ts";
 
 const EXIT_FAILED = 1;
 const EXIT_USAGE = 2;
@@ -45,6 +45,8 @@ export async function runProgram(
     const problem = oneLine(error.message).replace(/^error: /, "").replace(/\.$/, "");
     note(`swle: ${problem}; see swle ${name ? name + " " : ""}--help`);
     return EXIT_USAGE;
+  } finally {
+    await flushNotes();
   }
 }
 

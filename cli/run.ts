@@ -11,8 +11,10 @@ import {
 } from "./run/serve_replica.ts";
 import { stopSignal } from "./common/stop_signal.ts";
 import { telemetry } from "./run/telemetry/attach.ts";
+import { detachLog } from "./run/telemetry/detach_log.ts";
 import { Log, LOG_FORMATS, type LogOptions } from "./run/telemetry/log.ts";
 import { givenToken } from "./common/token.ts";
+import { within } from "./common/within.ts";
 
 /** Leaves a margin within the 5 s that are promised. Whatever was acknowledged is on disk. */
 const MAX_STOP_MS = 4000;
@@ -49,34 +51,31 @@ export function register(program: Command): void {
 async function run(dir: string, flags: Flags): Promise<void> {
   using stop = stopSignal();
   using log = new Log({ format: flags.logFormat ?? (flags.json ? "json" : "text") });
+  detachLog(log);
   // All that watches the replica or adds routes to it is listed here.
   const attach: Attach[] = [dashboard, eventLog(log), telemetry(log)];
   const token = await givenToken(flags.tokenFile);
   const replica = await serveReplica(dir, { ...flags, token, attach });
   try {
-    await announce(replica, flags, log);
+    announce(replica, flags, log);
     await Promise.race([stop.requested, replica.host.stopped]);
   } finally {
     await closeInTime(replica, log);
   }
 }
 
-async function announce({ folder, api }: ServedReplica, flags: Flags, log: Log): Promise<void> {
+function announce({ folder, api }: ServedReplica, flags: Flags, log: Log): void {
   const { cluster: { replicas, transport, consensus }, self: id } = folder;
   const { peer } = replicas[id]!;
   const message = `replica ${id} of ${replicas.length} started: peers ${peer} (${transport}), ` +
     `clients ${api.url}, election ${consensus.election}`;
   log.write({ level: "info", event: "started", message });
-  // A closed standard output is no reason to stop a replica.
-  await printResult(flags, { id, peer, api: api.url }).catch(() => {});
+  // A closed or stalled standard output is no reason to stop a replica.
+  printResult(flags, { id, peer, api: api.url }).catch(() => {});
 }
 
 async function closeInTime(replica: ServedReplica, log: Log): Promise<void> {
-  const late = Promise.withResolvers<void>();
-  const timer = setTimeout(() => {
-    const message = "stopping without waiting any longer for connections to close";
-    log.write({ level: "warn", event: "stopping", message });
-    late.resolve();
-  }, MAX_STOP_MS);
-  await Promise.race([replica.close(), late.promise]).finally(() => clearTimeout(timer));
+  if (await within(MAX_STOP_MS, replica.close())) return;
+  const message = "stopping without waiting any longer for connections to close";
+  log.write({ level: "warn", event: "stopping", message });
 }

@@ -66,9 +66,14 @@ class Durations {
   }
 }
 
-/** Every point names its replica, so several may share a meter. Returns a function that stops. */
+/** Every point names its replica, so several may share a meter. */
+export function labelsOf({ committee, id }: ReplicaService): Attributes {
+  return { cluster_id: clusterId(committee), replica: String(id) };
+}
+
+/** Returns a function that stops. */
 export function recordMetrics(service: ReplicaService, meter: Meter): () => void {
-  const own = { cluster_id: clusterId(service.committee), replica: String(service.id) };
+  const own = labelsOf(service);
   const histogram = (name: string, description: string) =>
     new Durations(
       meter.createHistogram(name, {

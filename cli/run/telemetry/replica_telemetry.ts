@@ -1,10 +1,12 @@
 // Imports only those parts of the SDK that the settings call for.
 
-import { recordMetrics } from "../../../actors/telemetry/metrics.ts";
+import { labelsOf, recordMetrics } from "../../../actors/telemetry/metrics.ts";
 import { clusterId } from "../../../actors/telemetry/trace_ids.ts";
 import { traceViews } from "../../../actors/telemetry/tracing.ts";
 import { committeeOf } from "../../../core/committee.ts";
 import type { ReplicaFolder } from "../../../host/config/replica_folder.ts";
+import { droppedNotes } from "../../common/output.ts";
+import { within } from "../../common/within.ts";
 import type { Attachment } from "../serve_replica.ts";
 import type { Log } from "./log.ts";
 import { telemetrySettings } from "./settings.ts";
@@ -33,6 +35,9 @@ export async function replicaTelemetry(
     onCreate(service) {
       // It ends with its provider, whose last export still has to read the counters.
       recordMetrics(service, metrics.meter);
+      metrics.meter.createObservableCounter("swle_log_dropped_lines_total", {
+        description: "Lines of the log that standard error did not take.",
+      }).addCallback((result) => result.observe(droppedNotes(), labelsOf(service)));
       stopTracing = traces && traceViews(service, traces);
     },
     extend(app) {
@@ -41,11 +46,7 @@ export async function replicaTelemetry(
     },
     async close() {
       stopTracing?.();
-      const late = Promise.withResolvers<void>();
-      const timer = setTimeout(late.resolve, MAX_FLUSH_MS);
-      const flushed = Promise.allSettled([traces?.shutdown(), metrics.shutdown()]);
-      await Promise.race([flushed, late.promise]);
-      clearTimeout(timer);
+      await within(MAX_FLUSH_MS, Promise.allSettled([traces?.shutdown(), metrics.shutdown()]));
     },
   };
 }
