@@ -18,6 +18,8 @@ export function compileArguments(output: string, target?: string): string[] {
   return [
     "compile",
     ...RUNTIME_FLAGS,
+    // The cache of a binary lies in the temporary folder, where any user can plant bytecode.
+    "--no-code-cache",
     "--exclude-unused-npm",
     ...(target ? [`--target=${target}`] : []),
     `--output=${output}`,

@@ -60,6 +60,8 @@ Deno.test("compilation embeds every module and package of the program, and no te
   assert.deepEqual(packages.filter((name) => !holdsPackage(name)), []);
   assert.ok(!holdsFile(fileURLToPath(import.meta.url)));
   assert.ok(!holdsPackage("playwright-core"));
+  // With a key, the binary would load V8 bytecode from the temporary folder, which all users share.
+  assert.equal(/"code_cache_key":(\w+)/.exec(embedded)?.[1], "null");
 
   const untraceable = files.filter((file) => UNTRACEABLE.test(Deno.readTextFileSync(file)));
   assert.deepEqual(untraceable.map((file) => relative(ROOT, file)), []);
