@@ -13,7 +13,8 @@ const VARIABLES = ["SWLE_*", "OTEL_*", "NO_COLOR", "FORCE_COLOR", "CLICOLOR_FORC
 /**
  * Paths and addresses come from the command line and `cluster.json`, so they cannot be listed.
  * `demo` and `dev` start replicas and signal them, which Deno allows only with an unlisted
- * `--allow-run`. Left out: native libraries, remote imports, and all other variables.
+ * `--allow-run`. Under `NODE_EXTRA_CA_CERTS`, https needs the system permission "ca", which cannot
+ * be granted by name. Left out: native libraries, remote imports, and all other variables.
  */
 export const RUNTIME_FLAGS: readonly string[] = [
   V8_FLAGS,
@@ -22,6 +23,7 @@ export const RUNTIME_FLAGS: readonly string[] = [
   "--allow-write",
   "--allow-net",
   "--allow-run",
+  "--allow-sys",
   `--allow-env=${[...VARIABLES, ...PROXY_VARIABLES].join()}`,
   "--ignore-env",
 ];

@@ -14,7 +14,7 @@ import {
 } from "@opentelemetry/sdk-metrics";
 import { SCOPE } from "../../../actors/telemetry/trace_ids.ts";
 import config from "../../../deno.json" with { type: "json" };
-import { logOutages } from "./export_log.ts";
+import { logLosses } from "./export_log.ts";
 import type { Log } from "./log.ts";
 import type { TelemetrySettings } from "./settings.ts";
 
@@ -68,7 +68,7 @@ async function pushReader(
     : await import("@opentelemetry/exporter-metrics-otlp-proto");
   // The reader moves on at its timeout while the exporter still retries, and that must not pile up.
   const exporter = new OTLPMetricExporter({ url, concurrencyLimit: 2 });
-  logOutages(exporter, "metrics", log);
+  logLosses(exporter, "metrics", log);
   return new PeriodicExportingMetricReader({
     exporter,
     exportIntervalMillis: intervalMs,

@@ -9,6 +9,7 @@ import { droppedNotes } from "../../common/output.ts";
 import { within } from "../../common/within.ts";
 import type { Attachment } from "../serve_replica.ts";
 import type { Log } from "./log.ts";
+import { bypassProxyForLoopback } from "./proxy.ts";
 import { telemetrySettings } from "./settings.ts";
 
 /** How long a stop waits for the collector to take what is left. */
@@ -25,6 +26,7 @@ export async function replicaTelemetry(
     (message) => log.write({ level: "warn", event: "setting", topic: message, message }),
   );
   if (settings.isDisabled) return {};
+  for (const to of [settings.traces, settings.metrics]) if (to) bypassProxyForLoopback(to.url);
   const { replicaResource, startMetrics } = await import("./metrics_sdk.ts");
   const resource = replicaResource(`${clusterId(committeeOf(cluster))}-${self}`);
   const metrics = await startMetrics(resource, settings.metrics, log);

@@ -8,7 +8,7 @@ import {
 } from "@opentelemetry/sdk-trace";
 import { SCOPE } from "../../../actors/telemetry/trace_ids.ts";
 import type { TraceOptions } from "../../../actors/telemetry/tracing.ts";
-import { logOutages } from "./export_log.ts";
+import { logLosses } from "./export_log.ts";
 import type { Log } from "./log.ts";
 import type { TelemetrySettings } from "./settings.ts";
 
@@ -29,7 +29,7 @@ export async function startTraces(
     ? await import("@opentelemetry/exporter-trace-otlp-http")
     : await import("@opentelemetry/exporter-trace-otlp-proto");
   const exporter = new OTLPTraceExporter({ url });
-  logOutages(exporter, "traces", log);
+  logLosses(exporter, "traces", log);
   const random = new RandomIdGenerator();
   let traceId = "";
   const provider = new TracerProvider({
