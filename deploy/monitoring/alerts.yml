@@ -1,28 +1,43 @@
 # Each replica reports its own opinion, and a faulty one may lie. So an alert about another member
-# needs most of the replicas that report.
+# needs most of the replicas that report. A replica that is down reports nothing, and one that
+# keeps crashing is well for moments, so neither silence nor one good sample ends an alert.
 groups:
   - name: swle
     rules:
+      # A replica that has reported within a day, and no longer does, counts as not ready.
+      - record: replica:swle_ready:or_zero
+        expr: |
+          max by (cluster_id, replica) (swle_ready)
+            or 0 * max by (cluster_id, replica) (last_over_time(swle_ready[1d]))
+
+      - alert: SwleNotReporting
+        expr: absent(swle_ready)
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "No replica reports; they are all down, or Prometheus cannot scrape them"
+
+      # With a quorum over two thirds are ready, and without one only those that lie.
+      - alert: SwleNoQuorum
+        expr: avg by (cluster_id) (avg_over_time(replica:swle_ready:or_zero[1m])) < 0.5
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "Most replicas of {{ $labels.cluster_id }} are down or not ready, so it has no quorum"
+
       - alert: SwleReplicaDown
-        expr: up{job="swle"} == 0
-        for: 2m
+        expr: avg_over_time(up{job="swle"}[2m]) < 0.5
+        for: 1m
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.instance }} does not answer scrapes"
 
       - alert: SwleReplicaNotReady
-        expr: swle_ready == 0
-        for: 5m
+        expr: avg_over_time(replica:swle_ready:or_zero[4m]) < 0.5
+        for: 3m
         labels: { severity: warning }
         annotations:
-          summary: "Replica {{ $labels.replica }} is not ready; /readyz says why"
-
-      - alert: SwleNoQuorum
-        expr: max by (cluster_id) (swle_ready) == 0
-        for: 1m
-        labels: { severity: critical }
-        annotations:
-          summary: "No replica of {{ $labels.cluster_id }} is in touch with a quorum"
+          summary: "Replica {{ $labels.replica }} is down or not ready; swle status says why"
 
       # An idle cluster commits nothing either, hence the waiting requests.
       - alert: SwleCommitsStalled
@@ -40,29 +55,29 @@ groups:
           summary: "Views led by replica {{ $labels.leader }} keep timing out"
 
       - alert: SwleMemberExcluded
-        expr: avg by (cluster_id, member) (swle_eligible) < 0.5
+        expr: avg by (cluster_id, member) (avg_over_time(swle_eligible[5m])) < 0.5
         for: 15m
         labels: { severity: warning }
         annotations:
           summary: "Replica {{ $labels.member }} is left off most ballots; swle status says why"
 
       - alert: SwlePeerUnreachable
-        expr: avg by (cluster_id, peer) (1 - swle_peer_state{state="up"}) > 0.5
+        expr: avg by (cluster_id, peer) (1 - avg_over_time(swle_peer_state{state="up"}[3m])) > 0.5
         for: 5m
         labels: { severity: warning }
         annotations:
           summary: "Most replicas find replica {{ $labels.peer }} down, silent or behind"
 
-      # One report is enough here, since its proof can be checked.
+      # One report is enough here, since its proof can be checked. It outlasts its reporter.
       - alert: SwleEquivocation
-        expr: max by (cluster_id, member) (swle_equivocator) == 1
+        expr: max by (cluster_id, member) (max_over_time(swle_equivocator[1d])) == 1
         labels: { severity: critical }
         annotations:
           summary: "Replica {{ $labels.member }} signed conflicting votes; its key may be in use twice"
 
       - alert: SwleDiskFault
-        expr: swle_disk_fault == 1
-        for: 1m
+        expr: max_over_time(swle_disk_fault[1m]) == 1
+        for: 90s
         labels: { severity: critical }
         annotations:
           summary: "Replica {{ $labels.replica }} cannot write and has stopped voting"
@@ -80,3 +95,9 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "Replica {{ $labels.replica }} keeps refusing messages: {{ $labels.reason }}"
+
+      - alert: SwleLogLosesLines
+        expr: increase(swle_log_dropped_lines_total[10m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "Replica {{ $labels.replica }} drops lines of its log; check what reads its standard error"

@@ -1,6 +1,7 @@
 # promtool test rules deploy/monitoring/alerts_test.yml
 rule_files:
   - alerts.yml
+evaluation_interval: 15s
 
 tests:
   - name: one replica fails, then the quorum does
@@ -13,7 +14,7 @@ tests:
       - series: 'swle_ready{cluster_id="c",replica="1"}'
         values: 1x10 0x10
     alert_rule_test:
-      - eval_time: 2m
+      - eval_time: 1m
         alertname: SwleReplicaDown
         exp_alerts: []
       - eval_time: 4m
@@ -27,7 +28,10 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, cluster_id: c, replica: "0" }
             exp_annotations:
-              summary: "Replica 0 is not ready; /readyz says why"
+              summary: "Replica 0 is down or not ready; swle status says why"
+      - eval_time: 10m
+        alertname: SwleNotReporting
+        exp_alerts: []
       - eval_time: 10m
         alertname: SwleNoQuorum
         exp_alerts: []
@@ -36,7 +40,7 @@ tests:
         exp_alerts:
           - exp_labels: { severity: critical, cluster_id: c }
             exp_annotations:
-              summary: "No replica of c is in touch with a quorum"
+              summary: "Most replicas of c are down or not ready, so it has no quorum"
 
   - name: a stall is told from idleness and from load
     interval: 1m
@@ -172,6 +176,236 @@ tests:
           - exp_labels: { severity: critical, cluster_id: c, replica: "0" }
             exp_annotations:
               summary: "Replica 0 cannot write and has stopped voting"
+      - eval_time: 15m
+        alertname: SwleSlowDisk
+        exp_alerts:
+          - exp_labels: { severity: warning, cluster_id: c, replica: "0" }
+            exp_annotations:
+              summary: "Disk syncs at replica 0 take over 100 ms"
+
+  - name: all replicas go down, and stay down
+    interval: 1m
+    input_series:
+      - series: 'swle_ready{cluster_id="c",replica="0"}'
+        values: 1x4 stale
+      - series: 'swle_ready{cluster_id="c",replica="1"}'
+        values: 1x4 stale
+      - series: 'swle_ready{cluster_id="c",replica="2"}'
+        values: 1x4 stale
+      - series: 'swle_ready{cluster_id="c",replica="3"}'
+        values: 1x4 stale
+    alert_rule_test:
+      - eval_time: 4m
+        alertname: SwleNoQuorum
+        exp_alerts: []
+      - eval_time: 8m
+        alertname: SwleNoQuorum
+        exp_alerts:
+          - exp_labels: { severity: critical, cluster_id: c }
+            exp_annotations:
+              summary: "Most replicas of c are down or not ready, so it has no quorum"
+      - eval_time: 8m
+        alertname: SwleNotReporting
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations:
+              summary: "No replica reports; they are all down, or Prometheus cannot scrape them"
+      - eval_time: 1h
+        alertname: SwleNotReporting
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations:
+              summary: "No replica reports; they are all down, or Prometheus cannot scrape them"
+
+  - name: no replica was ever scraped
+    interval: 1m
+    input_series:
+      - series: 'up{job="swle",instance="a"}'
+        values: 0x5
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: SwleNotReporting
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations:
+              summary: "No replica reports; they are all down, or Prometheus cannot scrape them"
+
+  - name: one of two clusters goes down, but for a replica that lies
+    interval: 1m
+    input_series:
+      - series: 'swle_ready{cluster_id="c",replica="0"}'
+        values: 1x4 stale
+      - series: 'swle_ready{cluster_id="c",replica="1"}'
+        values: 1x4 stale
+      - series: 'swle_ready{cluster_id="c",replica="2"}'
+        values: 1x4 stale
+      - series: 'swle_ready{cluster_id="c",replica="3"}'
+        values: 1x10
+      - series: 'swle_ready{cluster_id="d",replica="0"}'
+        values: 1x10
+    alert_rule_test:
+      - eval_time: 8m
+        alertname: SwleNoQuorum
+        exp_alerts:
+          - exp_labels: { severity: critical, cluster_id: c }
+            exp_annotations:
+              summary: "Most replicas of c are down or not ready, so it has no quorum"
+
+  - name: a replica vanishes from the targets, and the quorum holds
+    interval: 1m
+    input_series:
+      - series: 'swle_ready{cluster_id="c",replica="0"}'
+        values: 1x4 stale
+      - series: 'swle_ready{cluster_id="c",replica="1"}'
+        values: 1x15
+      - series: 'swle_ready{cluster_id="c",replica="2"}'
+        values: 1x15
+      - series: 'swle_ready{cluster_id="c",replica="3"}'
+        values: 1x15
+    alert_rule_test:
+      - eval_time: 12m
+        alertname: SwleNoQuorum
+        exp_alerts: []
+      - eval_time: 12m
+        alertname: SwleReplicaNotReady
+        exp_alerts:
+          - exp_labels: { severity: warning, cluster_id: c, replica: "0" }
+            exp_annotations:
+              summary: "Replica 0 is down or not ready; swle status says why"
+
+  - name: replicas crash again and again, and are ready for moments
+    interval: 15s
+    input_series:
+      - series: 'swle_ready{cluster_id="c",replica="0"}'
+        values: 1 stale _x2 1 stale _x2 1 stale _x2 1 stale _x2 1 stale _x2 1 stale _x2 1 stale _x2 1 stale _x2 1 stale _x2 1 stale _x2
+      - series: 'up{job="swle",instance="a"}'
+        values: 1 0 0 0 1 0 0 0 1 0 0 0 1 0 0 0 1 0 0 0 1 0 0 0 1 0 0 0 1 0 0 0 1 0 0 0 1 0 0 0
+    alert_rule_test:
+      - eval_time: 9m
+        alertname: SwleNoQuorum
+        exp_alerts:
+          - exp_labels: { severity: critical, cluster_id: c }
+            exp_annotations:
+              summary: "Most replicas of c are down or not ready, so it has no quorum"
+      - eval_time: 9m
+        alertname: SwleReplicaDown
+        exp_alerts:
+          - exp_labels: { severity: warning, job: swle, instance: a }
+            exp_annotations:
+              summary: "a does not answer scrapes"
+      - eval_time: 9m
+        alertname: SwleReplicaNotReady
+        exp_alerts:
+          - exp_labels: { severity: warning, cluster_id: c, replica: "0" }
+            exp_annotations:
+              summary: "Replica 0 is down or not ready; swle status says why"
+
+  - name: a rolling restart wakes nobody
+    interval: 15s
+    input_series:
+      - series: 'swle_ready{cluster_id="c",replica="0"}'
+        values: 1x4 stale _ 0 1x40
+      - series: 'swle_ready{cluster_id="c",replica="1"}'
+        values: 1x8 stale _ 0 1x40
+      - series: 'swle_ready{cluster_id="c",replica="2"}'
+        values: 1x12 stale _ 0 1x40
+      - series: 'swle_ready{cluster_id="c",replica="3"}'
+        values: 1x16 stale _ 0 1x40
+      - series: 'up{job="swle",instance="a"}'
+        values: 1x4 0 0 1x40
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: SwleNoQuorum
+        exp_alerts: []
+      - eval_time: 3m
+        alertname: SwleReplicaNotReady
+        exp_alerts: []
+      - eval_time: 3m
+        alertname: SwleReplicaDown
+        exp_alerts: []
+      - eval_time: 5m
+        alertname: SwleNoQuorum
+        exp_alerts: []
+      - eval_time: 5m
+        alertname: SwleReplicaNotReady
+        exp_alerts: []
+      - eval_time: 5m
+        alertname: SwleReplicaDown
+        exp_alerts: []
+
+  - name: the one witness of an equivocation goes down
+    interval: 1m
+    input_series:
+      - series: 'swle_equivocator{cluster_id="c",replica="0",member="3"}'
+        values: 0 1 stale
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: SwleEquivocation
+        exp_alerts:
+          - exp_labels: { severity: critical, cluster_id: c, member: "3" }
+            exp_annotations:
+              summary: "Replica 3 signed conflicting votes; its key may be in use twice"
+
+  - name: a disk fails off and on, and another once
+    interval: 15s
+    input_series:
+      - series: 'swle_disk_fault{cluster_id="c",replica="0"}'
+        values: 1 1 0 1 1 0 1 1 0 1 1 0 1 1 0 1 1 0
+      - series: 'swle_disk_fault{cluster_id="c",replica="1"}'
+        values: 0x8 1 0x8
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: SwleDiskFault
+        exp_alerts:
+          - exp_labels: { severity: critical, cluster_id: c, replica: "0" }
+            exp_annotations:
+              summary: "Replica 0 cannot write and has stopped voting"
+
+  - name: a log loses lines
+    interval: 1m
+    input_series:
+      - series: 'swle_log_dropped_lines_total{cluster_id="c",replica="0"}'
+        values: 0 0 9x20
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: SwleLogLosesLines
+        exp_alerts:
+          - exp_labels: { severity: warning, cluster_id: c, replica: "0" }
+            exp_annotations:
+              summary: "Replica 0 drops lines of its log; check what reads its standard error"
+      - eval_time: 20m
+        alertname: SwleLogLosesLines
+        exp_alerts: []
+
+  - name: a peer comes and goes
+    interval: 1m
+    input_series:
+      - series: 'swle_eligible{cluster_id="c",replica="0",member="3"}'
+        values: 0 0 0 1 0 0 0 1 0 0 0 1 0 0 0 1 0 0 0 1 0 0 0 1
+      - series: 'swle_peer_state{cluster_id="c",replica="0",peer="3",state="up"}'
+        values: 0 0 0 1 0 0 0 1 0 0 0 1 0 0 0 1 0 0 0 1 0 0 0 1
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: SwleMemberExcluded
+        exp_alerts:
+          - exp_labels: { severity: warning, cluster_id: c, member: "3" }
+            exp_annotations:
+              summary: "Replica 3 is left off most ballots; swle status says why"
+      - eval_time: 20m
+        alertname: SwlePeerUnreachable
+        exp_alerts:
+          - exp_labels: { severity: warning, cluster_id: c, peer: "3" }
+            exp_annotations:
+              summary: "Most replicas find replica 3 down, silent or behind"
+
+  - name: every sync is slower than the last bucket
+    interval: 1m
+    input_series:
+      - series: 'swle_disk_sync_seconds_bucket{cluster_id="c",replica="0",le="10"}'
+        values: 0x15
+      - series: 'swle_disk_sync_seconds_bucket{cluster_id="c",replica="0",le="+Inf"}'
+        values: 0+1x15
+    alert_rule_test:
       - eval_time: 15m
         alertname: SwleSlowDisk
         exp_alerts:
