@@ -1,16 +1,13 @@
 // `deno task chaos`. See docs/operations.md.
 
 import { randomInt } from "node:crypto";
-import { Command, InvalidArgumentError, Option } from "commander";
+import { Command, Option } from "commander";
+import { wholeNumber } from "../number_flag.ts";
 import { isWrite } from "./history.ts";
 import { type ChaosOptions, runChaos } from "./run.ts";
 
 const MAX_FAILURES_SHOWN = 10;
-
-function whole(text: string): number {
-  if (/^\d{1,9}$/.test(text)) return Number(text);
-  throw new InvalidArgumentError("Give a whole number of up to nine digits.");
-}
+const whole = wholeNumber(0, 999_999_999);
 
 async function chaos({ faults, transport, seed = randomInt(1e9) }: ChaosOptions): Promise<void> {
   const command = `deno task chaos --faults ${faults} --seed ${seed} --transport ${transport}`;

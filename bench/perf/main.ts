@@ -1,7 +1,8 @@
 // `deno task bench`: measurements on real processes, on loopback.
 
-import { Command, InvalidArgumentError } from "commander";
+import { Command } from "commander";
 import { DEFAULT_BLOCK_BATCHES } from "../../core/cluster.ts";
+import { wholeNumber } from "../number_flag.ts";
 import { failover } from "./failover.ts";
 import { floor } from "./floor.ts";
 import { machine, runMain, type RunOptions } from "./rig.ts";
@@ -10,10 +11,7 @@ import { tracingCost } from "./tracing.ts";
 import { compareClusters } from "./variants.ts";
 import { versusEtcd } from "./versus_etcd.ts";
 
-function count(text: string): number {
-  if (/^[1-9]\d{0,4}$/.test(text)) return Number(text);
-  throw new InvalidArgumentError("Give a whole number from 1 to 99999.");
-}
+const count = wholeNumber(1, 99_999);
 
 const program = new Command("deno task bench")
   .option("--runs <n>", "how many runs to take the median of", count, 3)

@@ -5,22 +5,13 @@ import { MAX_KEY_BYTES } from "../../core/store/operations.ts";
 import { utf8 } from "../../core/wire/bytes.ts";
 import { SwleError } from "../../core/errors.ts";
 import { MAX_PORT, normalizeHost, parseAddress } from "../../host/config/address.ts";
+import { wholeNumber } from "../../bench/number_flag.ts";
+
+export { wholeNumber };
 
 const UNITS_MS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
 /** Timers overflow at 2^31 ms. */
 const MAX_DURATION_MS = 7 * 24 * UNITS_MS.h!;
-
-export function wholeNumber(
-  min: number,
-  max: number = Number.MAX_SAFE_INTEGER,
-): (text: string) => number {
-  const range = max === Number.MAX_SAFE_INTEGER ? `of at least ${min}` : `from ${min} to ${max}`;
-  return (text) => {
-    const value = /^[+-]?\d+$/.test(text) ? Number(text) : NaN;
-    if (value >= min && value <= max) return value;
-    throw new InvalidArgumentError(`Give a whole number ${range}.`);
-  };
-}
 
 /** Returns milliseconds. A bare number is refused, since it could mean either unit. */
 export function duration(minMs = 1, maxMs: number = MAX_DURATION_MS): (text: string) => number {

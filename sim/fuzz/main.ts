@@ -3,6 +3,7 @@
 import { parseArgs } from "node:util";
 import { messageOf } from "../../core/errors.ts";
 import { type Observer, type Outcome, runSeed } from "./scenario.ts";
+import { parseWholeNumber } from "../whole_number.ts";
 import type { World } from "../world.ts";
 
 const USAGE = `Usage: deno task fuzz [COUNT] [FIRST_SEED] [--bail] [--verbose]
@@ -63,8 +64,9 @@ function fuzz(count: number, firstSeed: number, { verbose, bail }: Flags): numbe
 }
 
 function wholeNumber(name: string, text: string, min: number): number {
-  if (/^\d{1,15}$/.test(text) && Number(text) >= min) return Number(text);
-  throw new Error(`${name} is ${JSON.stringify(text)}; give a whole number of at least ${min}`);
+  const refuse = (wanted: string) =>
+    new Error(`${name} is ${JSON.stringify(text)}; give ${wanted}`);
+  return parseWholeNumber(text, { min }, refuse);
 }
 
 function main(args: string[]): number {
