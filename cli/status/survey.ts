@@ -1,8 +1,10 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Cluster } from "../../core/cluster.ts";
 import { type Probe, probe, type ProbeOptions } from "./probe.ts";
 import { type StatusSummary, summarize } from "./summary.ts";
 
 const MAX_ROUNDS = 4;
+const POLL_MS = 100;
 
 export interface Survey {
   readonly probes: readonly Probe[];
@@ -29,5 +31,18 @@ export async function surveyCluster(
     if (summary.leader !== null || summary.view === null || round === MAX_ROUNDS) {
       return { probes, summary };
     }
+  }
+}
+
+/** The first survey in which every replica is ready, or else the one that ends after `waitMs`. */
+export async function surveyUntilReady(
+  cluster: Cluster,
+  options: Omit<ProbeOptions, "size">,
+  waitMs: number,
+): Promise<Survey> {
+  for (const deadlineMs = performance.now() + waitMs;; await sleep(POLL_MS)) {
+    const survey = await surveyCluster(cluster, options);
+    const isReady = survey.summary.ready === cluster.replicas.length;
+    if (isReady || performance.now() >= deadlineMs) return survey;
   }
 }
