@@ -104,11 +104,12 @@ export class Presence {
     const state = stateOf(watch);
     if (state === peer.state && reason === peer.reason) return;
     const wasAbsent = this.isAbsent(peer.id);
+    const isFirst = peer.state === "unknown";
     peer.state = state;
     peer.reason = reason;
     this.effects.emit({ type: "peer", peer: peer.id, state, reason });
-    if (this.isAbsent(peer.id) === wasAbsent) return;
-    this.effects.tell({ type: "presence", replica: peer.id, present: wasAbsent });
+    if (this.isAbsent(peer.id) === wasAbsent && !isFirst) return;
+    this.effects.tell({ type: "presence", replica: peer.id, present: !this.isAbsent(peer.id) });
   }
 }
 
