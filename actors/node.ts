@@ -59,6 +59,7 @@ export class ReplicaNode {
       self,
       settings: committee.settings,
       saved: store.reputation(),
+      now: () => options.clock.now(),
       onScore: (change) => emit({ type: "score", ...change }),
     });
     const admit = admissionOf(committee, options.clients, machine);

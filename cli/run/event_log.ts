@@ -1,6 +1,7 @@
 // Logs what an operator may have to act on, and the end of it. Silent while all is well.
 
 import type { ReplicaService } from "../../actors/service.ts";
+import { Arrivals } from "../../core/election/arrivals.ts";
 import type { ReplicaEvent } from "../../core/events.ts";
 import type { Attach } from "./serve_replica.ts";
 import type { Log, LogEntry } from "./telemetry/log.ts";
@@ -15,10 +16,16 @@ const SETTLE_MS = 100;
 const ORDINARY_REJECTIONS = new Set(["future-view", "pool-full", "timeout", "mismatch"]);
 
 export function eventLog(log: Log, graceMs = START_GRACE_MS): Attach {
-  return ({ self }) => {
+  return ({ cluster, self }) => {
     log.replica = self;
     const peers = new PeerLog(log);
     const standing = new StandingLog(log, (id) => peers.isStarting(id));
+    const arrivals = new Arrivals(cluster.replicas.length, self);
+    let view = 0;
+    /** A peer that never starts has a line of its own, when the grace ends. */
+    const isLateStart = (event: ReplicaEvent) =>
+      event.type === "view-end" && event.outcome === "timeout" &&
+      arrivals.excuses(event.leader, event.view, performance.now());
     let service: ReplicaService | undefined;
     let review: ReturnType<typeof setTimeout> | undefined;
     const reviewSoon = () =>
@@ -36,10 +43,14 @@ export function eventLog(log: Log, graceMs = START_GRACE_MS): Attach {
     return {
       onCreate: (created) => service = created,
       onEvent(event) {
-        if (event.type === "peer") peers.onPeer(event.peer, event.state, event.reason);
+        if (event.type === "view") view = event.view;
+        if (event.type === "peer") {
+          peers.onPeer(event.peer, event.state, event.reason);
+          arrivals.note(event.peer, event.state === "up", performance.now(), view);
+        }
         if (affectsStanding(event) || (event.type === "view" && standing.isUnsettled)) reviewSoon();
         const entry = describe(event);
-        if (entry) log.write(entry);
+        if (entry && !isLateStart(event)) log.write(entry);
       },
       close() {
         clearTimeout(grace);

@@ -168,6 +168,11 @@ export interface ElectionOptions {
   readonly settings: ElectionSettings;
   /** What `save` returned before a restart. */
   readonly saved?: Uint8Array;
+  /**
+   * The clock of `presence`. With it, `swle` blames nobody for views that fail while replicas are
+   * starting, and `presence` must also be told when each peer is first seen.
+   */
+  readonly now?: () => number;
   /** Hears of every change of standing. */
   readonly onScore?: (change: ScoreChange) => void;
 }

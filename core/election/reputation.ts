@@ -72,6 +72,14 @@ export class Reputation {
       : this.#add(open.leader, this.#changes.timeout, "R2");
   }
 
+  /** Takes back R1 and closes the view, as if it had never been entered. */
+  waive(view: number): void {
+    const open = this.#find(view);
+    if (!open || open.timedOut) return;
+    this.#open = this.#open.filter((other) => other !== open);
+    this.#add(open.leader, open.charged, "R1");
+  }
+
   /** R3 and R4. Closing the view is what makes a replayed proposal pay nothing. */
   finalize(proposal: FinalizedView): void {
     const open = this.#find(proposal.view);

@@ -1,6 +1,6 @@
 // Sliding Window Leader Election. The paper's parts are in reputation.ts (R1 to R5), schedule.ts
 // (the target view), candidates.ts (Algorithms 1 and 2) and leader_list.ts (Algorithm 3). The policy
-// `swle` adds a score ceiling, probation.ts and absences.ts.
+// `swle` adds a score ceiling, probation.ts, absences.ts and arrivals.ts.
 
 import { decodeWhole, malformed, type Reader, Writer } from "../wire/bytes.ts";
 import { messageOf, SwleError } from "../errors.ts";
@@ -17,6 +17,7 @@ import type {
 } from "./election.ts";
 import { LeaderList, upcomingViews } from "./leader_list.ts";
 import { Absences } from "./absences.ts";
+import { Arrivals } from "./arrivals.ts";
 import { Probation } from "./probation.ts";
 import { Reputation } from "./reputation.ts";
 import { everyone, horizonViews, targetView } from "./schedule.ts";
@@ -33,6 +34,7 @@ export class Swle implements Election {
   readonly #reputation: Reputation;
   readonly #probation: Probation;
   readonly #absences: Absences;
+  readonly #arrivals: Arrivals;
   #view = 0;
   #finalizedView = 0;
   /** The latest view that a quorum gave up, and the latest of those that this replica led. */
@@ -58,6 +60,7 @@ export class Swle implements Election {
     this.#reputation = new Reputation(size, settings, ceiling, onScore && this.#announce);
     this.#probation = new Probation(size, settings);
     this.#absences = new Absences(size);
+    this.#arrivals = new Arrivals(size, options.self);
     if (saved) this.#restore(saved);
   }
 
@@ -72,6 +75,9 @@ export class Swle implements Election {
   enter(view: number): void {
     const previous = this.#view;
     if (view <= previous) return;
+    // A newcomer that jumps to where the others are may never hear how the view that it left ended.
+    const isJump = previous > 0 && view > previous + 1 && this.#isUndecided(previous);
+    if (isJump && this.#isLateStart(previous)) this.#reputation.waive(previous);
     this.#view = view;
     const leader = this.leaderOf(view);
     this.#leaders.pin(view, leader);
@@ -93,6 +99,7 @@ export class Swle implements Election {
   timeOut(view: number): void {
     if (!this.#isUndecided(view)) return;
     const leader = this.leaderOf(view);
+    if (this.#isLateStart(view)) return this.#reputation.waive(view);
     if (this.#hardened && leader === this.#options.self) this.#failedView = view;
     this.#reputation.timeOut(view, this.#absences.excuses(leader, view));
   }
@@ -102,7 +109,7 @@ export class Swle implements Election {
     this.timeOut(view);
     this.#abandonedView = view;
     const leader = this.leaderOf(view);
-    if (!this.#hardened || this.#absences.excuses(leader, view)) return;
+    if (!this.#hardened || this.#isLateStart(view) || this.#absences.excuses(leader, view)) return;
     if (this.#probation.strike(leader, view)) {
       this.#announce(leader, "probation", this.#reputation.scores[leader]!);
     }
@@ -136,6 +143,7 @@ export class Swle implements Election {
   presence(replica: number, present: boolean, nowMs: number): void {
     const { self, size, settings } = this.#options;
     if (!this.#hardened || replica === self) return;
+    this.#arrivals.note(replica, present, nowMs, this.#view);
     const graceThroughView = this.#view + horizonViews(size, settings.windowViews);
     if (!this.#absences.set(replica, present, nowMs, graceThroughView)) return;
     if (this.#isPenalized(replica) && this.#absences.drawPardon(replica)) this.#pardon(replica);
@@ -189,6 +197,11 @@ export class Swle implements Election {
 
   #isUndecided(view: number): boolean {
     return view === this.#view && view > this.#finalizedView && view > this.#abandonedView;
+  }
+
+  #isLateStart(view: number): boolean {
+    const { now } = this.#options;
+    return this.#hardened && !!now && this.#arrivals.excuses(this.leaderOf(view), view, now());
   }
 
   #isAdmitted(replica: number): boolean {

@@ -3,16 +3,18 @@ import { eventLog } from "../../../cli/run/event_log.ts";
 import { Log } from "../../../cli/run/telemetry/log.ts";
 import type { PeerState } from "../../../core/events.ts";
 import type { ReplicaFolder } from "../../../host/config/replica_folder.ts";
+import { createCluster } from "../../../host/config/create_cluster.ts";
 import { differenceBetween } from "../../../net/link/terms.ts";
 import { scriptedService } from "../../actors/telemetry/scripted_service.ts";
 import { eventually } from "../../support/processes.ts";
 
+const { cluster } = await createCluster();
 const REFUSED = "nothing listens at its address";
 
 async function logged(graceMs?: number, refillMs?: number) {
   const lines: string[] = [];
   const log = new Log({ refillMs, output: (line) => lines.push(line.replace(/^\S+ /, "")) });
-  const attachment = await eventLog(log, graceMs)({ self: 0 } as ReplicaFolder);
+  const attachment = await eventLog(log, graceMs)({ self: 0, cluster } as ReplicaFolder);
   const { service, state, emit } = scriptedService();
   attachment.onCreate!(service);
   service.subscribe(attachment.onEvent!);
@@ -66,4 +68,19 @@ Deno.test("a flood is thinned, hides no other topic, and its last word appears",
   assert.equal(log.lines.at(-1), "ERROR voting stops until the disk can be written: no space [31m");
   await log.count(7);
   assert.equal(log.lines[6], "INFO  replica 1 is up (994 earlier on this topic not shown)");
+});
+
+Deno.test("a view that fails for want of a replica that is starting is no news", async () => {
+  using log = await logged();
+  const fail = (view: number) =>
+    log.emit({ type: "view-end", view, leader: 3, outcome: "timeout" });
+  log.peer(1, "up");
+  log.peer(2, "up");
+  log.peer(3, "down", REFUSED);
+  fail(4);
+  assert.deepEqual(log.lines, []);
+  log.peer(3, "up");
+  log.peer(3, "down", REFUSED);
+  fail(8);
+  assert.equal(log.lines.at(-1), "WARN  view 8 timed out under its leader, replica 3");
 });
