@@ -19,8 +19,9 @@ export function eventLog(log: Log, graceMs = START_GRACE_MS): Attach {
   return ({ cluster, self }) => {
     log.replica = self;
     const peers = new PeerLog(log);
-    const standing = new StandingLog(log, (id) => peers.isStarting(id));
     const arrivals = new Arrivals(cluster.replicas.length, self);
+    const isNewcomer = () => arrivals.isNew(self, performance.now());
+    const standing = new StandingLog(log, (id) => peers.isStarting(id), isNewcomer);
     let view = 0;
     /** A peer that never starts has a line of its own, when the grace ends. */
     const isLateStart = (event: ReplicaEvent) =>

@@ -12,6 +12,8 @@ interface Trouble {
 /** Logs peers that go away and come back, but not those that are merely slower to start. */
 export class PeerLog {
   readonly #everUp = new Set<number>();
+  /** Those that have gone down or silent after they were up. */
+  readonly #everLost = new Set<number>();
   /** Trouble that is held back until the grace ends. */
   readonly #starting = new Map<number, Trouble>();
   /** What has been said of each peer since it was last up. */
@@ -20,9 +22,9 @@ export class PeerLog {
 
   constructor(private readonly log: Log) {}
 
-  /** Whether the peer's absence is no news yet. */
+  /** Whether the peer's absence is no news yet: it has yet to start, or catches up after that. */
   isStarting(peer: number): boolean {
-    return this.#isInGrace && !this.#everUp.has(peer);
+    return this.#isInGrace && !this.#everLost.has(peer);
   }
 
   endGrace(): void {
@@ -32,6 +34,9 @@ export class PeerLog {
   }
 
   onPeer(peer: number, state: PeerState, reason: string | undefined): void {
+    if (this.#everUp.has(peer) && (state === "down" || state === "silent")) {
+      this.#everLost.add(peer);
+    }
     // A link that is coming back passes through `down` with no reason.
     if (state === "unknown" || (state === "down" && reason === undefined)) return;
     if (state === "up") {

@@ -8,7 +8,12 @@ export class StandingLog {
   readonly #excluded = new Map<number, Exclusion>();
   #readiness: "starting" | "ready" | "not ready" = "starting";
 
-  constructor(private readonly log: Log, private readonly isStarting: (id: number) => boolean) {}
+  /** `isNewcomer` says whether this replica has only just met a quorum. */
+  constructor(
+    private readonly log: Log,
+    private readonly isStarting: (id: number) => boolean,
+    private readonly isNewcomer: () => boolean,
+  ) {}
 
   /** Whether something is amiss that can end with no event of its own, as views go by. */
   get isUnsettled(): boolean {
@@ -19,6 +24,8 @@ export class StandingLog {
     for (const now of excluded) {
       const before = this.#excluded.get(now.replica);
       if (now.reason === "absent" && this.isStarting(now.replica)) continue;
+      // Until it has the blocks that it missed, their leaders lack what R3 gives back.
+      if (now.reason === "score" && (!ready || this.isNewcomer())) continue;
       if (now.reason === before?.reason && now.untilView === before.untilView) continue;
       this.#excluded.set(now.replica, now);
       const { replica: member, reason, untilView, strikes } = now;

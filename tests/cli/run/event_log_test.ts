@@ -84,3 +84,16 @@ Deno.test("a view that fails for want of a replica that is starting is no news",
   fail(8);
   assert.equal(log.lines.at(-1), "WARN  view 8 timed out under its leader, replica 3");
 });
+
+Deno.test("catching up after a late start is no news, a peer's or this replica's", async () => {
+  using log = await logged();
+  log.state.excluded = [
+    { replica: 1, reason: "score", untilView: 300, strikes: 0 },
+    { replica: 2, reason: "absent", untilView: null, strikes: 0 },
+    { replica: 3, reason: "probation", untilView: 304, strikes: 1 },
+  ];
+  log.peer(2, "up");
+  log.peer(2, "syncing");
+  await eventually(() => log.lines.some((line) => line.includes("probation")));
+  assert.deepEqual(log.lines.filter((line) => !line.includes("probation")), []);
+});
