@@ -3,7 +3,7 @@ import { SwleError } from "../core/errors.ts";
 import { duration } from "./common/arguments.ts";
 import { clientCommand, type ClientFlags, connect } from "./common/connection.ts";
 import { printResult } from "./common/output.ts";
-import { surveyUntilReady } from "./status/survey.ts";
+import { surveyUntilReady, whyNotReady } from "./status/survey.ts";
 import { formatStatus } from "./status/table.ts";
 
 const DEFAULT_TIMEOUT_MS = 2000;
@@ -17,7 +17,7 @@ export function register(program: Command): void {
   clientCommand(program, "status", DEFAULT_TIMEOUT_MS)
     .description("show the replicas, the coming leaders and who is excluded")
     .addOption(
-      new Option("--wait [duration]", "wait until every replica is ready, and fail if one is not")
+      new Option("--wait [duration]", "wait until all replicas are ready and linked, or fail")
         .preset(DEFAULT_WAIT).argParser(duration()),
     )
     .action(status);
@@ -31,11 +31,10 @@ async function status(flags: Flags): Promise<void> {
   const { probes, summary } = await surveyUntilReady(cluster, options, flags.wait ?? 0);
   const json = { election, ...summary, replicas: probes };
   await printResult(flags, json, formatStatus(probes, summary, election));
-  const late = probes.find((probe) => !probe.reachable || !probe.ready);
-  if (late && flags.wait !== undefined) {
-    const problem = `replica ${late.id} is not ready after ${flags.wait / 1000}s`;
+  const problem = whyNotReady(probes);
+  if (problem && flags.wait !== undefined) {
     const remedy = "see that it runs and what it logs, or give a longer --wait";
-    throw new SwleError("unavailable", `${problem} (${late.problem}); ${remedy}`);
+    throw new SwleError("unavailable", `after ${flags.wait / 1000}s ${problem}; ${remedy}`);
   }
   if (!summary.available) {
     const { ready, quorum } = summary;

@@ -34,7 +34,7 @@ export async function surveyCluster(
   }
 }
 
-/** The first survey in which every replica is ready, or else the one that ends after `waitMs`. */
+/** The first survey with nothing to wait for, or else the one that ends after `waitMs`. */
 export async function surveyUntilReady(
   cluster: Cluster,
   options: Omit<ProbeOptions, "size">,
@@ -42,7 +42,18 @@ export async function surveyUntilReady(
 ): Promise<Survey> {
   for (const deadlineMs = performance.now() + waitMs;; await sleep(POLL_MS)) {
     const survey = await surveyCluster(cluster, options);
-    const isReady = survey.summary.ready === cluster.replicas.length;
-    if (isReady || performance.now() >= deadlineMs) return survey;
+    if (!whyNotReady(survey.probes) || performance.now() >= deadlineMs) return survey;
   }
+}
+
+/** `undefined` if every replica is ready, and has found all the others so. */
+export function whyNotReady(probes: readonly Probe[]): string | undefined {
+  const late = probes.find((probe) => !probe.reachable || !probe.ready);
+  if (late) return `replica ${late.id} is not ready (${late.problem})`;
+  for (const { id, peers, excluded } of probes.filter((probe) => probe.reachable)) {
+    const missing = peers.find(({ state }) => state !== "up")?.id ??
+      excluded.find(({ reason }) => reason === "absent")?.replica;
+    if (missing !== undefined) return `replica ${id} is not in touch with replica ${missing}`;
+  }
+  return undefined;
 }

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { type Probe, probe, type Report } from "../../cli/status/probe.ts";
 import { summarize } from "../../cli/status/summary.ts";
+import { whyNotReady } from "../../cli/status/survey.ts";
 import { formatStatus } from "../../cli/status/table.ts";
 
 function report(id: number, changes: Partial<Report> = {}): Report {
@@ -92,4 +93,12 @@ Deno.test("a malformed answer makes its replica unreachable, and nothing worse",
     [() => new Response(new Uint8Array(5 << 20)), /too long/],
   ];
   for (const [answer, problem] of answers) assert.match((await ask(answer)).problem!, problem);
+});
+
+Deno.test("a wait ends only when all are ready and linked", () => {
+  const why = (last: Probe) => whyNotReady([report(0), report(1), report(2), last]);
+  assert.equal(why(report(3)), undefined);
+  assert.equal(why(down(3)), "replica 3 is not ready (refused)");
+  assert.match(why(report(3, { ready: false, problem: "it is behind" }))!, /it is behind/);
+  assert.match(why(report(3, { peers: [{ id: 1, state: "down" }] }))!, /touch with replica 1/);
 });

@@ -3,7 +3,7 @@ import { LocalCluster } from "../../../bench/local_cluster.ts";
 import { assertRefused, eventually, swle, swleAt } from "../../support/processes.ts";
 
 Deno.test("replicas that start one by one, with a write waiting, get no warning or strike", async () => {
-  await using local = await LocalCluster.create();
+  await using local = await LocalCluster.create({ timeoutMs: 12_000 });
   const start = (id: number) => {
     local.spawn(id);
     return eventually(() => local.status(id));
@@ -18,7 +18,7 @@ Deno.test("replicas that start one by one, with a write waiting, get no warning 
   assert.ok((await local.status(1)).timeouts > 0);
 
   const impatient = await swle(["status", "--cluster", local.clusterFile, "--wait", "200ms"]);
-  assertRefused(impatient, 1, /replica 0 is not ready after 0.2s \(.*refused\); .* --wait/);
+  assertRefused(impatient, 1, /after 0.2s replica 0 is not ready \(.*refused\); .* --wait/);
   const patient = swleAt(local, ["status", "--wait", "--json"]);
   await start(0);
   assert.equal(JSON.parse((await patient).stdout).ready, 4);
