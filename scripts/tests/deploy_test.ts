@@ -18,6 +18,7 @@ function documented(heading: string, start: RegExp): string[] {
   );
   const lines = [...section!.matchAll(/```sh\n(.*?)```/gs)]
     .flatMap(([, block]) => block!.replaceAll("\\\n", "").split("\n"))
+    .map((line) => line.trim())
     .filter((line) => start.test(line));
   assert.ok(lines.length > 0, `no ${start} under ${heading}`);
   return lines;
@@ -37,7 +38,7 @@ Deno.test("replicas on four hosts", { ignore: !await canMakeNamespaces() }, asyn
       startProcess(stack, [...hosts.on(id, readOnlyFolder), "swle", ...args], env);
     const answers = (urls: string[]) =>
       eventually(() => shell(`curl --noproxy '*' --fail --fail-early -sS ${urls.join(" ")}`));
-    return { cwd, shell, start, answers };
+    return { cwd, hosts, shell, start, answers };
   };
 
   await t.step("commit when set up as the page says, with the unit's command", async () => {
@@ -55,6 +56,7 @@ Deno.test("replicas on four hosts", { ignore: !await canMakeNamespaces() }, asyn
 
     replicas[0]!.signal("SIGKILL");
     assert.equal(await shell("swle increment visits --cluster cluster/cluster.json"), "1\n");
+    assert.match(await shell("swle backup server-0 backup", "swle verify server-0"), /is sound/);
   });
 
   await t.step("commit with the commands and folders of the Compose file", async () => {
@@ -71,30 +73,36 @@ Deno.test("replicas on four hosts", { ignore: !await canMakeNamespaces() }, asyn
       return `http://replica-${id}:${ports[0].split(":").at(-1)}/readyz`;
     });
     await answers(probes);
-    assert.match(await shell("cd cluster", ...calls), /^hello$/m);
+    assert.match(await shell("cd cluster", ...calls), /^helloBacked up replica 0/m);
   });
 
-  await t.step("pass the StatefulSet's probes and commit, from its mounts", async () => {
+  await t.step("pass the StatefulSet's probes, commit, and go back to a backup", async () => {
     await using stack = new AsyncDisposableStack();
     const documents = parseAllDocuments(readSource("deploy/kubernetes.yaml")).map((d) => d.toJS());
     const { metadata, spec } = documents.find(({ kind }) => kind === "StatefulSet");
     const [container] = spec.template.spec.containers;
     const nameOf = (id: number) => `${metadata.name}-${id}.${spec.serviceName}`;
-    const { cwd, shell, start, answers } = await setUp(stack, nameOf);
-    await shell(...documented("Kubernetes", /^(swle init|sed)/));
+    const { cwd, hosts, shell, start, answers } = await setUp(stack, nameOf);
+    await shell(...documented("Kubernetes", /^(swle init|sed -E)/));
     const given = documented("Kubernetes", /^kubectl create/).join(" ");
     const files = new Map([...given.matchAll(/--from-file=(\S+)=(\S+)/g)].map((m) => [m[1], m[2]]));
 
-    for (const id of IDS) {
-      const root = join(cwd, `pod-${id}`);
-      for (const { mountPath, subPath, subPathExpr } of container.volumeMounts) {
-        const key = subPath ?? subPathExpr?.replace("$(POD_NAME)", `${metadata.name}-${id}`);
+    /** Fills the mounts of a container under `root`, where a volume keeps what it has. */
+    const mount = ({ volumeMounts }: typeof container, id: number, root: string) => {
+      for (const { mountPath, subPath, subPathExpr } of volumeMounts) {
+        const key = (subPath ?? subPathExpr)?.replace(/\$\(POD_NAME\)|swle-0/, `swle-${id}`);
         if (key) cpSync(join(cwd, files.get(key)!), root + mountPath);
         else Deno.mkdirSync(root + mountPath, { recursive: true });
       }
+    };
+    const rootOf = (id: number) => join(cwd, `pod-${id}`);
+    const startPod = (id: number) => {
+      const root = rootOf(id);
+      mount(container, id, root);
       const args = container.args.map((word: string) => word.startsWith("/") ? root + word : word);
-      start(id, args, `${root}/etc`);
-    }
+      return start(id, args, `${root}/etc`);
+    };
+    const pods = IDS.map(startPod);
     for (const probe of ["startupProbe", "livenessProbe", "readinessProbe"]) {
       const { path, port } = container[probe].httpGet;
       const { containerPort } = container.ports.find(({ name }: { name: string }) => name === port);
@@ -102,6 +110,30 @@ Deno.test("replicas on four hosts", { ignore: !await canMakeNamespaces() }, asyn
     }
     const client = "swle increment visits --cluster cluster.json --token-file cluster/api.token";
     assert.equal(await shell(client), "1\n");
+
+    const exec = (id: number, pod: RegExp) => {
+      const lines = documented("Kubernetes", pod)
+        .map((line) => line.split(" -- ")[1]!.replaceAll(" /", ` ${rootOf(id)}/`));
+      return run([...hosts.on(id, `${rootOf(id)}/etc`), "sh", "-ec", lines.join("\n")], { env });
+    };
+    const token = '-H "authorization: Bearer $(cat cluster/api.token)"';
+    await answers([token, `http://${nameOf(0)}:7401/v1/kv/visits`]);
+    await exec(0, /^kubectl exec swle-0/);
+    assert.equal(await shell(client), "2\n");
+    for (const pod of pods) pod.signal("SIGTERM");
+    await Promise.all(pods.map(({ exited }) => exited));
+    const maintenance = parse(readSource("deploy/kubernetes-maintenance.yaml")).spec;
+    const claim = `${spec.volumeClaimTemplates[0].metadata.name}-${metadata.name}-0`;
+    assert.ok(JSON.stringify(maintenance.volumes).includes(`"claimName":"${claim}"`));
+    assert.deepEqual(maintenance.securityContext, spec.template.spec.securityContext);
+    await Promise.all(IDS.map(async (id) => {
+      Deno.removeSync(`${rootOf(id)}/etc`, { recursive: true });
+      mount(maintenance.containers[0], id, rootOf(id));
+      if (id > 0) cpSync(`${rootOf(0)}/tmp`, `${rootOf(id)}/tmp`, { recursive: true });
+      assert.match(await exec(id, /^kubectl exec maintain/), /^Restored[^]*is sound/);
+    }));
+    IDS.forEach(startPod);
+    assert.equal(await shell(`${client} --timeout 60s`), "2\n");
   });
 });
 
