@@ -75,7 +75,9 @@ export async function restoreReplica(
   using lock = new FolderLock(data);
   giveToOwner(data, lockPath(data));
   if (hasDatabase(data)) {
-    refuse(`${data} has a database, which is never overwritten; move ${databasePath(data)}* away`);
+    const other = options.data === undefined ? ", or give the --data that it runs with" : "";
+    const remedy = `move ${databasePath(data)}* away${other}`;
+    refuse(`${data} has a database, which is never overwritten; ${remedy}`);
   }
   try {
     using source = openSource(backup, committee);

@@ -89,7 +89,7 @@ Deno.test("nothing is overwritten, and a wrong backup is refused", async () => {
   using c = await backedUp();
   using other = await backedUp();
   await assert.rejects(backupReplica(c.folder(2), c.backup), /exists, and is never overwritten/);
-  await assert.rejects(restoreReplica(c.backup, c.folder(2)), /has a database/);
+  await assert.rejects(restoreReplica(c.backup, c.folder(2)), /has a database.*--data/);
   await assert.rejects(restoreReplica(other.backup, c.folder(1)), /another cluster/);
   await assert.rejects(restoreReplica(`${c.backup}/replica.db`, c.folder(1)), /is not a backup/);
   using _running = c.store(3);
