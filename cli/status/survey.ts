@@ -1,8 +1,10 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Cluster } from "../../core/cluster.ts";
 import { type Probe, probe, type ProbeOptions } from "./probe.ts";
 import { type StatusSummary, summarize } from "./summary.ts";
 
 const MAX_ROUNDS = 4;
+const POLL_MS = 100;
 
 export interface Survey {
   readonly probes: readonly Probe[];
@@ -30,4 +32,28 @@ export async function surveyCluster(
       return { probes, summary };
     }
   }
+}
+
+/** The first survey with nothing to wait for, or else the one that ends after `waitMs`. */
+export async function surveyUntilReady(
+  cluster: Cluster,
+  options: Omit<ProbeOptions, "size">,
+  waitMs: number,
+): Promise<Survey> {
+  for (const deadlineMs = performance.now() + waitMs;; await sleep(POLL_MS)) {
+    const survey = await surveyCluster(cluster, options);
+    if (!whyNotReady(survey.probes) || performance.now() >= deadlineMs) return survey;
+  }
+}
+
+/** `undefined` if every replica is ready, and has found all the others so. */
+export function whyNotReady(probes: readonly Probe[]): string | undefined {
+  const late = probes.find((probe) => !probe.reachable || !probe.ready);
+  if (late) return `replica ${late.id} is not ready (${late.problem})`;
+  for (const { id, peers, excluded } of probes.filter((probe) => probe.reachable)) {
+    const missing = peers.find(({ state }) => state !== "up")?.id ??
+      excluded.find(({ reason }) => reason === "absent")?.replica;
+    if (missing !== undefined) return `replica ${id} is not in touch with replica ${missing}`;
+  }
+  return undefined;
 }
