@@ -9,7 +9,6 @@ import { lieAbout } from "./lies.ts";
 
 const WAYS = [
   "one-block",
-  "one-block",
   "late",
   "trickle",
   "junk",
@@ -25,7 +24,8 @@ const MAX_PARTS = 64;
 
 /** Answers replicas that are catching up slowly, partly or falsely. */
 export class Dripper implements Conduct {
-  readonly #way: typeof WAYS[number];
+  /** Its way of answering, unless it draws one each time. */
+  readonly #way: typeof WAYS[number] | undefined;
   readonly #delayMs: number;
   /** The latest message that it has begun to send in parts, by peer. */
   readonly #transfers = new Map<number, number>();
@@ -33,11 +33,18 @@ export class Dripper implements Conduct {
 
   constructor(private readonly self: Accomplice) {
     const { random, world } = self;
-    this.#way = random.pick(WAYS);
+    this.#way = random.pick([undefined, "one-block", random.pick(WAYS)]);
     this.#delayMs = random.pick(DELAY_SHARES) * world.committee.settings.timeoutMs;
   }
 
   ignores(from: number, message: Message): boolean {
+    const { replica, world } = this.self;
+    const isBehind = message.type === "part" && world.replicas[from]!.height < replica.height - 2;
+    const proof = isBehind ? replica.disk.store.header(replica.height - 1)?.proof : undefined;
+    // Whoever first tells a returning replica what it has missed is the first to be asked.
+    if (proof) {
+      this.self.send([from], { type: "certificate", certificate: proof });
+    }
     const isQuery = message.type === "get-block" || message.type === "get-chain" ||
       message.type === "get-chunk";
     if (!isQuery || !this.self.isActive()) return false;
@@ -63,7 +70,7 @@ export class Dripper implements Conduct {
     const truth = answerQuery(self.replica.disk.store, query);
     const later = (message: Message) =>
       self.world.scheduler.after(this.#delayMs, () => self.send([to], message));
-    switch (self.random.chance(0.9) ? this.#way : self.random.pick(WAYS)) {
+    switch (this.#way ?? self.random.pick(WAYS)) {
       case "one-block": {
         if (truth?.type !== "chain") return truth && later(truth);
         const end = truth.entries.findIndex(({ proof }) => proof) + 1;

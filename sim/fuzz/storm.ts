@@ -36,7 +36,16 @@ export class Storm {
     const { split, cut, weather, censor, crash, ambush, blackout, wipe, pause, disk } = this;
     const harms = [split, split, cut, weather, censor, censor, crash, ambush, ambush, blackout];
     const cures = [this.revive, this.mend, this.mend, this.calm];
-    return this.random.pick([...harms, this.maroon, wipe, pause, disk, ...cures])() ??
+    return this.random.pick([
+      ...harms,
+      this.maroon,
+      this.maroon,
+      this.roll,
+      wipe,
+      pause,
+      disk,
+      ...cures,
+    ])() ??
       this.strike();
   }
 
@@ -119,6 +128,25 @@ export class Storm {
     const aftermath = this.random.pick(["nothing", "restart", "wipe"] as const);
     const leader = maroon(this.world, aftermath)?.address ?? "nobody";
     return `calm; then ${leader} was cut off as it decided, and the others got: ${aftermath}`;
+  };
+
+  /** Restarts each correct replica in turn, once a faulty leader has their votes. */
+  readonly roll: Blow = () => {
+    const { world } = this;
+    const { size, settings: { timeoutMs } } = world.committee;
+    let hasVote = false;
+    const stop = world.network.intercept(({ to, message }) => {
+      hasVote ||= message?.type === "vote" && !world.replicas[to]!.isCorrect;
+    });
+    const lastView = world.view + size;
+    world.runUntil(() => hasVote || world.view > lastView, timeoutMs);
+    stop();
+    for (const replica of world.correct) {
+      world.run(this.random.between(0, 10));
+      this.#kill(replica);
+      this.#start(replica);
+    }
+    return "restart the correct replicas in turn";
   };
 
   readonly blackout: Blow = () => {

@@ -91,7 +91,7 @@ export const MUTANTS = {
       "fairShare(pool.queues,",
       "fairShare([pool.work()],",
     ]],
-    finding: /a request waited/,
+    finding: /a request waited|never got an answer/,
   },
   "a question is asked again while its answer arrives": {
     edits: [[
