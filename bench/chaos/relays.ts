@@ -1,11 +1,14 @@
-// A network that can be cut without privileges: each replica dials each peer through a relay.
+// A network that can be cut or slowed without privileges: each replica dials each peer through a relay.
 
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { addressOfUrl, LOOPBACK, parseAddress } from "../../host/config/address.ts";
 import { CLUSTER_FILE, formatCluster } from "../../host/config/cluster_file.ts";
 import type { LocalCluster } from "../local_cluster.ts";
 
-const BUFFER_BYTES = 64 * 1024;
+const BUFFER_BYTES = 16 * 1024;
+/** A link that was idle this long may make up for it, since timers are coarse. */
+const BURST_MS = 4;
 
 /** `stall` holds bytes until the healing, as a dead route does. `reset` closes connections. */
 export type CutMode = "stall" | "reset";
@@ -14,8 +17,15 @@ export type CutMode = "stall" | "reset";
 interface Direction {
   mode?: CutMode;
   healed?: PromiseWithResolvers<void>;
+  bytesPerMs: number;
+  busyUntilMs: number;
+  carriedBytes: number;
   /** Each closes one connection. */
   readonly hangUps: Set<() => void>;
+}
+
+function newDirection(): Direction {
+  return { bytesPerMs: Infinity, busyUntilMs: 0, carriedBytes: 0, hangUps: new Set() };
 }
 
 export class Relays implements Disposable {
@@ -25,7 +35,7 @@ export class Relays implements Disposable {
   /** Rewrites each replica's `cluster.json`, so the replicas must not have started. */
   constructor(local: LocalCluster) {
     const { cluster, ids } = local;
-    this.#directions = ids.map(() => ids.map(() => ({ hangUps: new Set() })));
+    this.#directions = ids.map(() => ids.map(newDirection));
     for (const self of ids) {
       const replicas = cluster.replicas.map((member) => {
         if (member.id === self) return member;
@@ -38,6 +48,16 @@ export class Relays implements Disposable {
       const path = join(local.folder(self), CLUSTER_FILE);
       Deno.writeTextFileSync(path, formatCluster({ ...cluster, replicas }));
     }
+  }
+
+  /** All that has passed, in any direction. */
+  get bytes(): number {
+    return this.#directions.flat().reduce((sum, { carriedBytes }) => sum + carriedBytes, 0);
+  }
+
+  /** Sets the speed of each direction of each link, in Mbit/s. */
+  limit(mbits: number): void {
+    for (const direction of this.#directions.flat()) direction.bytesPerMs = 125 * mbits;
   }
 
   cut(from: number, to: number, mode: CutMode): void {
@@ -90,6 +110,11 @@ async function pump(source: Deno.TcpConn, sink: Deno.TcpConn, direction: Directi
     const length = await source.read(buffer);
     await direction.healed?.promise;
     if (length === null) return;
+    direction.carriedBytes += length;
+    const nowMs = performance.now();
+    const startMs = Math.max(direction.busyUntilMs, nowMs - BURST_MS);
+    direction.busyUntilMs = startMs + length / direction.bytesPerMs;
+    if (direction.busyUntilMs > nowMs) await sleep(direction.busyUntilMs - nowMs);
     for (let sent = 0; sent < length;) sent += await sink.write(buffer.subarray(sent, length));
   }
 }

@@ -5,6 +5,8 @@ import { DEFAULT_BLOCK_BATCHES } from "../../core/cluster.ts";
 import { wholeNumber } from "../number_flag.ts";
 import { failover } from "./failover.ts";
 import { floor } from "./floor.ts";
+import { greedy } from "./greedy.ts";
+import { links } from "./links.ts";
 import { machine, runMain, type RunOptions } from "./rig.ts";
 import { soak } from "./soak.ts";
 import { tracingCost } from "./tracing.ts";
@@ -48,6 +50,11 @@ program.command("floor").description("the signatures, syncs and messages of one 
   floor,
 );
 program.command("failover").description("what kill -9 and SIGSTOP cost").action(failover);
+program.command("links").description("the bytes that cross links of 10 and 50 Mbit/s").action(
+  links,
+);
+program.command("greedy").description("what the heaviest requests of one client cost another")
+  .action(() => greedy(runOptions()));
 program.command("soak").description("memory, disk and restart time over millions of writes")
   .option("--millions <n>", "how many million writes", count, 10)
   .action(({ millions }) => soak(millions));

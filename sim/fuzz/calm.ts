@@ -78,6 +78,11 @@ export function watchReturn(world: World, plan: Plan, random: Random): void {
   const pauseMs = transferMs / VIEWS_WHILE_CATCHING_UP;
   const load = new Clients(world, { inflight: 1, pauseMs, targets }).start();
   const checkTraffic = watchTraffic(world);
+  // The faulty replicas get the first word.
+  const stop = world.network.intercept(({ from, to }) =>
+    to === absentee.address && world.replicas[from]!.isCorrect ? { delayMs: 5 } : undefined
+  );
+  world.scheduler.after(5, stop);
   absentee.start();
   // Each faulty peer may waste one wait for blocks and one for chunks, at a quarter of the pace.
   const limitMs = (2 + 2 * world.faulty.length) * (timeoutMs + 2 * transferMs) +

@@ -62,7 +62,7 @@ export function makePlan(seed: number, random: Random): Plan {
       batch,
       blockBatches: random.pick([1, 3]),
       snapshotBlocks: random.pick([2, 5, 12, 1000]),
-      retainBlocks: random.pick([1, 4, 1000]),
+      retainBlocks: random.pick([1, drips ? 1000 : 4, 1000]),
       recordRequests: random.pick([4, 20, 100_000, 100_000]),
       faulty,
       twins: faulty.filter((id) => conduct[id] === "twin"),

@@ -20,7 +20,8 @@ export const MUTANTS = {
       "Math.max(this.view, this.#lockedView) + 1;",
       "Math.max(this.view, this.#lockedView) + 1; this.#lockedView = 0;",
     ]],
-    finding: FORK,
+    // Replicas that are locked on rival blocks may also halt.
+    finding: new RegExp(`${FORK.source}|never got an answer`),
   },
   "the quorum is one short": {
     edits: [["core/election/quorum.ts", "maxFaulty(n)) / 2) + 1", "maxFaulty(n)) / 2)"]],

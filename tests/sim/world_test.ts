@@ -107,7 +107,7 @@ Deno.test("with more than f twins the checks report a fork", () => {
 
 Deno.test("the audit reports an operation that runs twice, or out of order", () => {
   const reports = [];
-  const audit = new Audit((message) => reports.push(message));
+  const audit = new Audit((_, message) => reports.push(message));
   const [a, b] = audit.operations(2, 8);
   const [first, second] = [audit.machine(0, true), audit.machine(1, true)];
   for (const operation of [a, b]) first.apply(operation);

@@ -1,7 +1,14 @@
 import assert from "node:assert/strict";
 import { KeyValueMachine } from "../../../core/store/key_value.ts";
-import { decodeIncrement, encodeIncrement, encodePut } from "../../../core/store/operations.ts";
+import {
+  decodeIncrement,
+  encodeGet,
+  encodeIncrement,
+  encodePut,
+} from "../../../core/store/operations.ts";
 import { decodeResults } from "../../../core/wire/request_format.ts";
+import { MIB } from "../../../core/limits.ts";
+import { keyPair } from "../../core/fixtures.ts";
 import { advance, commit, failedLeaders, load, scenario, settle, until } from "./script.ts";
 
 scenario(
@@ -101,5 +108,89 @@ scenario(
     advance(world, 20);
     settle(world, clients);
     assert.equal(Math.max(...world.replicas[0].commits.map(({ operations }) => operations)), 30);
+  },
+);
+
+scenario(
+  "a write that half the replicas refuse leaves the pools, and its client is told",
+  [100, 100_000].flatMap((size) =>
+    [0, 1, 2, 3].map((view) => ({ starts: false, runsStore: true, size, view }))
+  ),
+  (world, options) => {
+    const { publicKey: removed } = world.requests.key;
+    const { publicKey: kept } = keyPair(9);
+    for (const replica of world.replicas) {
+      options.clients = replica.id < 2 ? [kept] : [kept, removed];
+      replica.start();
+    }
+    const read = () => commit(world, 0, world.request([encodeGet("k")]));
+    world.run(10);
+    for (let view = 0; view < options.view; view++) read();
+    const tickets = [];
+    for (let i = 0; i < 5; i++) {
+      const put = encodePut("k", new Uint8Array(options.size));
+      tickets.push(world.submit(2, world.request([put], { signed: true })));
+      world.run(2000);
+      read();
+    }
+    world.run(100);
+    assert.ok(tickets.every(({ outcome }) => /do not list this client/.test(outcome.message)));
+    assert.ok(world.replicas.every((replica) => replica.status().pendingRequests === 0));
+    assert.ok(failedLeaders(world.replicas[0]).length <= 1);
+  },
+);
+
+scenario(
+  "a write that one replica refuses while another is down leaves the pools in the end",
+  { starts: false, runsStore: true },
+  (world, options) => {
+    for (const replica of world.replicas.slice(0, 3)) {
+      options.clients = replica.id === 0 ? [keyPair(9).publicKey] : [];
+      replica.start();
+    }
+    world.run(10);
+    world.submit(1);
+    world.run(30_000);
+    assert.equal(world.replicas[2].status().pendingRequests, 0);
+    assert.equal(commit(world, 0, world.request([encodeGet("k")])).status, "done");
+  },
+);
+
+scenario(
+  "a member that gives a keyed request an old anchor does not expire it for its caller",
+  { faulty: [3], runsStore: true, recordRequests: 2 },
+  (world) => {
+    const put = [encodePut("k2", "v")];
+    for (let i = 0; i < 8; i++) commit(world, 0, world.request(put, { key: `filler ${i}` }));
+    const stop = world.network.intercept(({ from, message }) =>
+      from === 2 && message.type === "request" ? "drop" : undefined
+    );
+    const ticket = world.submit(2, world.request(put, { key: "mine" }));
+    const stale = world.submit(3, world.request(put, { key: "mine", anchor: 0 }));
+    until(world, "the stale copy's answer", () => stale.outcome !== undefined);
+    stop();
+    until(world, "the answer", () => ticket.outcome !== undefined);
+    assert.deepEqual([stale.outcome.status, ticket.outcome.status], ["expired", "done"]);
+  },
+);
+
+scenario(
+  "large answers are spread over time, and a small one does not wait for them",
+  { runsStore: true, blockBatches: 8 },
+  (world) => {
+    commit(world, 0, world.request([encodePut("large", new Uint8Array(MIB))]));
+    const reads = Array.from(
+      { length: 1000 },
+      () => world.submit(0, world.request([encodeGet("large")])),
+    );
+    commit(world, 0, undefined, 100);
+    const done = () => reads.filter(({ outcome }) => outcome?.status === "done");
+    assert.ok(done().length < 20);
+    world.run(5000);
+    assert.ok(done().length > 500);
+    assert.equal(done().at(-1).outcome.results.length, MIB + 6);
+    assert.ok(
+      reads.every(({ outcome }) => outcome.status || /ask for it again/.test(outcome.message)),
+    );
   },
 );

@@ -73,3 +73,10 @@ export function revive(world, id) {
     world.replicas[id].node.link(other.id, true);
   }
 }
+
+/** Returns a way to read how many bytes have been sent from now on, in the packets that match. */
+export function bytesSent(world, matches = (_) => true) {
+  let bytes = 0;
+  world.network.intercept((packet) => void (bytes += matches(packet) ? packet.bytes.length : 0));
+  return () => bytes;
+}
