@@ -1,7 +1,7 @@
 import type { SwleError } from "../core/errors.ts";
 import type { ReplicaLink } from "./replica_link.ts";
 import type { Roster } from "./roster.ts";
-import { backoffMs, pause, scoped } from "./waiting.ts";
+import { backOff, scoped } from "./waiting.ts";
 
 /** Well within the time that a busy cluster needs to turn over its record of requests. */
 const FRESH_MS = 3000;
@@ -10,14 +10,16 @@ const SURVEY_TIMEOUT_MS = 2000;
 /** Finds the anchor for new requests: a height that really is committed, and recent. */
 export class Anchor {
   #height = 0;
-  /** By the wall clock, which unlike `performance.now` runs on while the machine sleeps. */
+  /** By the wall clock, which unlike the other runs on while the machine sleeps. */
   #learntAtMs = -Infinity;
   #refreshing?: Promise<number>;
 
   constructor(private readonly roster: Roster, private readonly timeoutMs: number) {}
 
   get(): number | Promise<number> {
-    if (Math.abs(Date.now() - this.#learntAtMs) < FRESH_MS) return this.#height;
+    if (Math.abs(this.roster.runtime.wallClockMs() - this.#learntAtMs) < FRESH_MS) {
+      return this.#height;
+    }
     return this.#refreshing ??= this.#refresh().finally(() => this.#refreshing = undefined);
   }
 
@@ -36,17 +38,23 @@ export class Anchor {
 
   #refresh(): Promise<number> {
     const { roster } = this;
-    return scoped([roster.closed], this.timeoutMs, async (signal) => {
+    const { runtime } = roster;
+    return scoped(runtime, [roster.closed], this.timeoutMs, async (signal) => {
       const errors = new Map<ReplicaLink, SwleError>();
       for (let attempt = 0; !signal.aborted; attempt++) {
-        const height = await scoped([signal], SURVEY_TIMEOUT_MS, (s) => this.#survey(errors, s));
+        const height = await scoped(
+          runtime,
+          [signal],
+          SURVEY_TIMEOUT_MS,
+          (s) => this.#survey(errors, s),
+        );
         if (height !== undefined) {
-          this.learn(height, Date.now());
+          this.learn(height, runtime.wallClockMs());
           return this.#height;
         }
         const refusal = roster.refusal(errors);
         if (refusal) throw refusal;
-        await pause(backoffMs(attempt), signal);
+        await backOff(runtime, attempt, signal);
       }
       roster.closed.throwIfAborted();
       throw roster.unconfirmed(errors, "so nothing was sent");

@@ -7,6 +7,7 @@ import { Batcher, type CallOptions, isCrowdedOut, type Picker, split } from "./b
 import { awaitLogGrowth } from "./log_growth.ts";
 import { ReplicaLink } from "./replica_link.ts";
 import { Roster } from "./roster.ts";
+import { WEB_RUNTIME } from "./runtime.ts";
 import { type Result, Sender } from "./sender.ts";
 import { checkSettings, type ClientCluster, type ClientOptions } from "./settings.ts";
 import { DEFAULT_CLIENT_TIMEOUT_MS, DEFAULT_MAX_IN_FLIGHT } from "./settings.ts";
@@ -67,7 +68,7 @@ export class Client {
     const links = cluster.replicas.map(({ api }, id) => new ReplicaLink(id, api, fetch, headers));
     const closed = this.#closing.signal;
     this.#batch = cluster.consensus.batch;
-    this.#roster = new Roster(links, closed);
+    this.#roster = new Roster(links, closed, options.runtime ?? WEB_RUNTIME);
     this.#sender = new Sender(cluster, this.#roster, timeoutMs, secretKey, options.crypto);
     const lane = { send: this.#sender.send.bind(this.#sender), closed, batch: this.#batch };
     this.#writes = new Batcher({ ...lane, maxInFlight });
@@ -164,7 +165,7 @@ export class Client {
   /** Asks every replica where it stands. */
   status({ signal }: CallOptions = {}): Promise<ReplicaReport[]> {
     const parents = [this.#closing.signal, signal];
-    return scoped(parents, STATUS_TIMEOUT_MS, async (scope) => {
+    return scoped(this.#roster.runtime, parents, STATUS_TIMEOUT_MS, async (scope) => {
       const reports = await Promise.all(
         this.#roster.links.map((link) =>
           link.json("/v1/status", "height", scope)

@@ -9,7 +9,7 @@ export type Verify = (statement: Uint8Array, signature: Uint8Array) => boolean |
 
 export interface ClientKey {
   readonly publicKey: string;
-  sign(statement: Uint8Array): Promise<Uint8Array>;
+  sign(statement: Uint8Array): Uint8Array | Promise<Uint8Array>;
 }
 
 /** The cryptography that each request needs. */

@@ -39,16 +39,17 @@ export class Exchange {
   readonly confirmed: Promise<Uint8Array>;
   #resolve!: (answer: Uint8Array) => void;
   #reject!: (reason: unknown) => void;
-  readonly #startedMs = performance.now();
+  readonly #startedMs: number;
   /** Replicas that have not answered and are not being asked; the next one first. */
   readonly #idle: ReplicaLink[];
   /** Those being asked, and since when. */
   readonly #asked = new Map<ReplicaLink, number>();
   readonly #errors = new Map<ReplicaLink, SwleError>();
   readonly #claims: Claim[] = [];
-  readonly #timers = new Set<ReturnType<typeof setTimeout>>();
+  /** What cancels each running timer. */
+  readonly #timers = new Set<() => void>();
   #connections = new AbortController();
-  #connectedMs = this.#startedMs;
+  #connectedMs: number;
   #backoffs = 0;
   #backingOff = 0;
   #finished = false;
@@ -58,6 +59,7 @@ export class Exchange {
       this.#resolve = resolve;
       this.#reject = reject;
     });
+    this.#startedMs = this.#connectedMs = this.#nowMs;
     this.#idle = options.roster.order();
     for (let i = 0; i < options.roster.enough; i++) this.#askNext(i === 0 ? "submit" : "watch");
     this.#awaitSilence();
@@ -68,10 +70,14 @@ export class Exchange {
     this.#reject(reason);
   }
 
+  get #nowMs(): number {
+    return this.options.roster.runtime.nowMs();
+  }
+
   #awaitSilence(): void {
     const { roster, deadlineMs } = this.options;
-    this.#after(Math.min(roster.patienceMs, deadlineMs - performance.now()), () => {
-      const nowMs = performance.now();
+    this.#after(Math.min(roster.patienceMs, deadlineMs - this.#nowMs), () => {
+      const nowMs = this.#nowMs;
       if (nowMs >= deadlineMs) {
         return this.cancel(roster.unconfirmed(this.#errors, "so the request may or may not run"));
       }
@@ -91,7 +97,7 @@ export class Exchange {
   #askNext(role: "submit" | "watch"): void {
     const link = this.#idle.shift();
     if (!link) return;
-    this.#asked.set(link, performance.now());
+    this.#asked.set(link, this.#nowMs);
     this.#ask(link, role).then(
       (claim) => claim && this.#count(link, claim),
       (error) => this.#fail(link, error),
@@ -138,7 +144,7 @@ export class Exchange {
 
   #confirm(claim: Claim): void {
     const { roster } = this.options;
-    const nowMs = performance.now();
+    const nowMs = this.#nowMs;
     for (const [link, sinceMs] of this.#asked) {
       if (nowMs - sinceMs >= roster.patienceMs / 2) roster.blame(link);
     }
@@ -164,23 +170,23 @@ export class Exchange {
     if (!overloaded && !isRefusal(error)) roster.blame(link);
     if (!overloaded && !this.#errors.has(this.#idle[0]!)) return this.#askNext("submit");
     this.#backingOff++;
-    this.#after(backoffMs(this.#backoffs++), () => {
+    this.#after(backoffMs(roster.runtime, this.#backoffs++), () => {
       this.#backingOff--;
       this.#askNext("submit");
     });
   }
 
   #after(delayMs: number, action: () => void): void {
-    const timer = setTimeout(() => {
-      this.#timers.delete(timer);
+    const cancel = this.options.roster.runtime.after(Math.max(1, delayMs), () => {
+      this.#timers.delete(cancel);
       action();
-    }, Math.max(1, delayMs));
-    this.#timers.add(timer);
+    });
+    this.#timers.add(cancel);
   }
 
   #finish(): void {
     this.#finished = true;
-    for (const timer of this.#timers) clearTimeout(timer);
+    for (const cancel of this.#timers) cancel();
     if (this.#asked.size > 0) this.#connections.abort();
   }
 }

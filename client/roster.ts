@@ -1,6 +1,7 @@
 import { maxFaulty } from "../core/election/quorum.ts";
 import { SwleError } from "../core/errors.ts";
 import { isRefusal, type ReplicaLink } from "./replica_link.ts";
+import type { Runtime } from "./runtime.ts";
 import { scoped } from "./waiting.ts";
 
 const FIRST_REST_MS = 250;
@@ -27,10 +28,14 @@ export class Roster {
   #turn: number;
   #latencyMs = 50;
 
-  constructor(readonly links: readonly ReplicaLink[], readonly closed: AbortSignal) {
+  constructor(
+    readonly links: readonly ReplicaLink[],
+    readonly closed: AbortSignal,
+    readonly runtime: Runtime,
+  ) {
     this.enough = maxFaulty(links.length) + 1;
     this.#standings = links.map(() => ({ strikes: 0 }));
-    this.#turn = Math.floor(Math.random() * links.length);
+    this.#turn = Math.floor(runtime.random() * links.length);
   }
 
   /** How long a request may go unconfirmed before more replicas are asked. */
@@ -45,7 +50,7 @@ export class Roster {
     for (const link of this.links) {
       const { probeAtMs } = this.#standings[link.id]!;
       (probeAtMs === undefined ? good : suspects).push(link);
-      if (probeAtMs !== undefined && probeAtMs <= performance.now()) this.#probe(link);
+      if (probeAtMs !== undefined && probeAtMs <= this.runtime.nowMs()) this.#probe(link);
     }
     const first = good.splice(this.#turn++ % Math.max(1, good.length));
     return [...first, ...good, ...suspects];
@@ -70,7 +75,7 @@ export class Roster {
   /** It failed, lied or kept silent. Requests that were under way together count as one strike. */
   blame({ id }: ReplicaLink): void {
     const standing = this.#standings[id]!;
-    standing.probeAtMs ??= performance.now() +
+    standing.probeAtMs ??= this.runtime.nowMs() +
       Math.min(MAX_REST_MS, FIRST_REST_MS * 2 ** standing.strikes++);
   }
 
@@ -100,9 +105,9 @@ export class Roster {
   #probe(link: ReplicaLink): void {
     const standing = this.#standings[link.id]!;
     standing.probeAtMs = Infinity;
-    scoped([this.closed], PROBE_TIMEOUT_MS, (signal) => link.call("/readyz", signal)).then(
+    scoped(this.runtime, [this.closed], PROBE_TIMEOUT_MS, (s) => link.call("/readyz", s)).then(
       () => standing.probeAtMs = undefined,
-      () => standing.probeAtMs = performance.now() + PROBE_INTERVAL_MS,
+      () => standing.probeAtMs = this.runtime.nowMs() + PROBE_INTERVAL_MS,
     );
   }
 }

@@ -4,14 +4,7 @@ import { SwleError } from "../core/errors.ts";
 import { decodeResults, encodeRequest, requestStatement } from "../core/wire/request_format.ts";
 import type { Domain } from "../core/wire/statement.ts";
 import { Anchor } from "./anchor.ts";
-import {
-  type ClientCrypto,
-  type ClientKey,
-  clientKeyOf,
-  digest,
-  verifierOf,
-  type Verify,
-} from "./crypto.ts";
+import { type ClientCrypto, type ClientKey, digest, verifierOf, type Verify } from "./crypto.ts";
 import { Exchange } from "./exchange.ts";
 import { decodeAnswer } from "../core/wire/receipt.ts";
 import type { Roster } from "./roster.ts";
@@ -48,17 +41,18 @@ export class Sender {
 
   async send(operations: readonly Uint8Array[], traceparent?: string): Promise<Result[]> {
     const { roster, primitives } = this;
-    const deadlineMs = performance.now() + this.timeoutMs;
+    const { runtime } = roster;
+    const deadlineMs = runtime.nowMs() + this.timeoutMs;
     const { domain, verifiers, own } = await (this.#keys ??= this.#loadKeys());
     const anchor = await this.#anchor.get();
-    const nonce = crypto.getRandomValues(new Uint8Array(NONCE_BYTES));
+    const nonce = runtime.randomBytes(NONCE_BYTES);
     const unsigned = encodeRequest({ anchor, nonce, client: own?.publicKey, operations });
     // An unsigned request leaves while its id is still being hashed.
     const id = Promise.resolve(primitives.digest(unsigned));
     const signature = own && await own.sign(requestStatement(domain, await id));
     const bytes = signature ? concat([unsigned, signature]) : unsigned;
     roster.closed.throwIfAborted();
-    const sentMs = Date.now();
+    const sentMs = runtime.wallClockMs();
     const exchange = new Exchange({
       roster,
       domain,
@@ -89,12 +83,13 @@ export class Sender {
 
   async #loadKeys(): Promise<Keys> {
     const { membership, secretKey, primitives } = this;
+    const identity = await primitives.digest(identityPreimage(membership));
     return {
-      domain: { identity: await digest(identityPreimage(membership)), epoch: membership.epoch },
+      domain: { identity, epoch: membership.epoch },
       verifiers: await Promise.all(
         membership.replicas.map((r) => primitives.verifierOf(r.publicKey)),
       ),
-      own: secretKey && await clientKeyOf(secretKey),
+      own: secretKey && await this.roster.runtime.keyOf(secretKey),
     };
   }
 }

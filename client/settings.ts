@@ -3,6 +3,7 @@ import { demand } from "../core/errors.ts";
 import { MIN_REPLICAS } from "../core/limits.ts";
 import type { ClientCrypto } from "./crypto.ts";
 import type { Fetch } from "./replica_link.ts";
+import type { Runtime } from "./runtime.ts";
 
 /** What the client needs of `cluster.json`. The parsed file will do as it is. */
 export interface ClientCluster extends Pick<Cluster, "epoch" | "consensus"> {
@@ -26,6 +27,12 @@ export interface ClientOptions {
   readonly maxInFlight?: number;
   /** Closes the client. */
   readonly signal?: AbortSignal;
+  /**
+   * Replaces clocks, timers and randomness, for the simulator. No part of the public interface.
+   *
+   * @internal
+   */
+  readonly runtime?: Runtime;
 }
 
 export const DEFAULT_CLIENT_TIMEOUT_MS = 30_000;

@@ -1,29 +1,31 @@
 import { SwleError } from "../core/errors.ts";
+import type { Runtime } from "./runtime.ts";
 
 const FIRST_BACKOFF_MS = 25;
 const MAX_BACKOFF_MS = 1000;
 
 /** Doubles with `attempt`, from 0. The jitter keeps clients from coming back together. */
-export function backoffMs(attempt: number): number {
-  return Math.min(MAX_BACKOFF_MS, FIRST_BACKOFF_MS * 2 ** attempt) * (0.5 + Math.random() / 2);
+export function backoffMs(runtime: Runtime, attempt: number): number {
+  return Math.min(MAX_BACKOFF_MS, FIRST_BACKOFF_MS * 2 ** attempt) * (0.5 + runtime.random() / 2);
 }
 
-/** Ends early, without an error, when `signal` aborts. */
-export function pause(durationMs: number, signal: AbortSignal): Promise<void> {
+/** Waits before another attempt. Ends early, without an error, when `signal` aborts. */
+export function backOff(runtime: Runtime, attempt: number, signal: AbortSignal): Promise<void> {
   return new Promise((resolve) => {
     if (signal.aborted) return resolve();
     const end = (): void => {
-      clearTimeout(timer);
+      cancel();
       signal.removeEventListener("abort", end);
       resolve();
     };
-    const timer = setTimeout(end, durationMs);
+    const cancel = runtime.after(backoffMs(runtime, attempt), end);
     signal.addEventListener("abort", end);
   });
 }
 
 /** Runs `work` with a signal that aborts with any of `parents`, on timeout, and when it ends. */
 export async function scoped<T>(
+  runtime: Runtime,
   parents: readonly (AbortSignal | undefined)[],
   timeoutMs: number | undefined,
   work: (signal: AbortSignal) => Promise<T>,
@@ -34,11 +36,11 @@ export async function scoped<T>(
     scope.abort(new SwleError("unavailable", `no answer in ${timeoutMs} ms`));
   for (const parent of parents) parent?.throwIfAborted();
   for (const parent of parents) parent?.addEventListener("abort", follow);
-  const timer = timeoutMs === undefined ? undefined : setTimeout(expire, timeoutMs);
+  const cancel = timeoutMs === undefined ? undefined : runtime.after(timeoutMs, expire);
   try {
     return await work(scope.signal);
   } finally {
-    clearTimeout(timer);
+    cancel?.();
     for (const parent of parents) parent?.removeEventListener("abort", follow);
     scope.abort();
   }
