@@ -1,6 +1,7 @@
 import type { Hono } from "hono";
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf, SwleError } from "../core/errors.ts";
+import { isLoopback } from "../net/address.ts";
 import { type ConnectionLimits, serveLimited } from "./limited_server.ts";
 
 /** How long open requests may take to finish once the server is closing. */
@@ -9,7 +10,6 @@ const DRAIN_MS = 1000;
 const DRAIN_STEP_MS = 20;
 
 const NETWORK_LIMITS: ConnectionLimits = { maxConnections: 4096, headersTimeoutMs: 10_000 };
-const LOOPBACK_NAMES = /^(localhost|127(\.\d+){3}|::1)$/;
 
 export interface ListenOptions {
   readonly hostname: string;
@@ -33,7 +33,7 @@ export type Handler = (request: Request) => Promise<Response>;
 
 export function serveApi(app: Hono, options: ListenOptions): ApiServer {
   const { hostname, port } = options;
-  const limits = options.limits ?? (LOOPBACK_NAMES.test(hostname) ? undefined : NETWORK_LIMITS);
+  const limits = options.limits ?? (isLoopback(hostname) ? undefined : NETWORK_LIMITS);
   let open = 0;
   const handler: Handler = async (request) => {
     open++;

@@ -1,6 +1,6 @@
 import { randomInt } from "node:crypto";
 import { SwleError } from "../core/errors.ts";
-import { LOOPBACK } from "../host/config/address.ts";
+import { LOOPBACK } from "../net/address.ts";
 
 // Below the ports that the system gives to outgoing connections, one of which could otherwise take
 // a replica's port while that replica is down.

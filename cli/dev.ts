@@ -5,7 +5,7 @@ import { type Cluster, DEFAULT_BATCH, DEFAULT_TIMEOUT_MS } from "../core/cluster
 import { POLICIES } from "../core/election/policies.ts";
 import { SwleError } from "../core/errors.ts";
 import { MAX_BATCH, MIN_REPLICAS } from "../core/limits.ts";
-import { addressOfUrl, isLoopback, MAX_PORT } from "../host/config/address.ts";
+import { addressOfUrl, isLoopback, MAX_PORT } from "../net/address.ts";
 import { CLUSTER_FILE, readClusterFile } from "../host/config/cluster_file.ts";
 import { MAX_TIMEOUT_MS, MIN_TIMEOUT_MS } from "../host/config/cluster_schema.ts";
 import {

@@ -12,7 +12,7 @@ import { committeeOf } from "../core/committee.ts";
 import type { ScoreChanges } from "../core/election/election.ts";
 import { POLICIES } from "../core/election/policies.ts";
 import { MAX_BATCH, MAX_REPLICAS, MIN_REPLICAS } from "../core/limits.ts";
-import { addressOfUrl, isLoopback, MAX_PORT } from "../host/config/address.ts";
+import { addressOfUrl, isLoopback, MAX_PORT } from "../net/address.ts";
 import { CLUSTER_FILE } from "../host/config/cluster_file.ts";
 import {
   MAX_BLOCKS_SETTING,

@@ -7,6 +7,7 @@ import { sign, X509Certificate } from "node:crypto";
 import { isIP } from "node:net";
 import { fromHex } from "../core/wire/bytes.ts";
 import { privateKeyObject } from "../core/wire/signer.ts";
+import { unbracket } from "./address.ts";
 
 // The certificate is pinned and lives as long as its key, so no clock may put it out of date. The
 // end is RFC 5280's value for "no expiry".
@@ -48,7 +49,7 @@ export function selfSign(secretKey: Uint8Array, publicKey: string, names: string
 }
 
 function alternativeNames(names: string[]): x509.SubjectAlternativeName {
-  const hosts = new Set(names.map((name) => name.replace(/^\[(.*)\]$/, "$1")));
+  const hosts = new Set(names.map(unbracket));
   return new x509.SubjectAlternativeName(
     [...hosts].map((host) =>
       new x509.GeneralName(isIP(host) ? { iPAddress: host } : { dNSName: host })

@@ -1,7 +1,7 @@
 // A network that can be cut without privileges: each replica dials each peer through a relay.
 
 import { join } from "node:path";
-import { addressOfUrl, LOOPBACK, parseAddress } from "../../host/config/address.ts";
+import { addressOfUrl, LOOPBACK, parseAddress } from "../../net/address.ts";
 import { CLUSTER_FILE, formatCluster } from "../../host/config/cluster_file.ts";
 import type { LocalCluster } from "../local_cluster.ts";
 

@@ -4,7 +4,7 @@ import { randomBytes } from "node:crypto";
 import { openSqliteStore } from "../../actors/storage/sqlite_store.ts";
 import { committeeOf } from "../../core/committee.ts";
 import { ed25519Signer } from "../../core/wire/signer.ts";
-import { LOOPBACK } from "../../host/config/address.ts";
+import { LOOPBACK } from "../../net/address.ts";
 import { createCluster, type CreatedCluster } from "../../host/config/create_cluster.ts";
 import { TcpTransport } from "../../net/tcp/tcp_transport.ts";
 import { freePortRange } from "../free_ports.ts";

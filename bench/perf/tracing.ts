@@ -1,4 +1,4 @@
-import { LOOPBACK } from "../../host/config/address.ts";
+import { LOOPBACK } from "../../net/address.ts";
 import { freePortRange } from "../free_ports.ts";
 import type { RunOptions } from "./rig.ts";
 import { compareClusters } from "./variants.ts";

@@ -4,7 +4,7 @@ import { InvalidArgumentError } from "commander";
 import { MAX_KEY_BYTES } from "../../core/store/operations.ts";
 import { utf8 } from "../../core/wire/bytes.ts";
 import { SwleError } from "../../core/errors.ts";
-import { MAX_PORT, normalizeHost, parseAddress } from "../../host/config/address.ts";
+import { MAX_PORT, normalizeHost, parseAddress } from "../../net/address.ts";
 
 const UNITS_MS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
 /** Timers overflow at 2^31 ms. */

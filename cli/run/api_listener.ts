@@ -4,7 +4,7 @@ import { createPrivateKey, X509Certificate } from "node:crypto";
 import { lookup } from "node:dns/promises";
 import { isIP } from "node:net";
 import { SwleError } from "../../core/errors.ts";
-import { addressOfUrl, formatAddress, isLoopback, LOOPBACK } from "../../host/config/address.ts";
+import { addressOfUrl, formatAddress, isLoopback, LOOPBACK } from "../../net/address.ts";
 import type { ReplicaFolder } from "../../host/config/replica_folder.ts";
 import { TOKEN_FILE } from "../../host/config/secret_files.ts";
 import { readTextFile } from "../../host/config/text_file.ts";

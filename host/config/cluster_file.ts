@@ -4,7 +4,7 @@ import { toHex } from "../../core/wire/bytes.ts";
 import { type Cluster, CLUSTER_VERSION, type Member } from "../../core/cluster.ts";
 import { electionSettings } from "../../core/election/settings.ts";
 import { SwleError } from "../../core/errors.ts";
-import { addressOfUrl, formatAddress, parseAddress } from "./address.ts";
+import { addressOfUrl, formatAddress, parseAddress } from "../../net/address.ts";
 import { parseClusterFields } from "./cluster_schema.ts";
 import { statIfPresent } from "./file_error.ts";
 import { readJsonFile } from "./json_file.ts";

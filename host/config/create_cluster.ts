@@ -6,7 +6,7 @@ import type { ScoreChanges } from "../../core/election/election.ts";
 import { SwleError } from "../../core/errors.ts";
 import { MAX_REPLICAS, MIN_REPLICAS } from "../../core/limits.ts";
 import { generateIdentity } from "../../net/credentials.ts";
-import { formatAddress, LOOPBACK, MAX_PORT, normalizeHost } from "./address.ts";
+import { formatAddress, LOOPBACK, MAX_PORT, normalizeHost } from "../../net/address.ts";
 import { CLUSTER_FILE, formatCluster, parseCluster } from "./cluster_file.ts";
 import { fileError, statIfPresent } from "./file_error.ts";
 import { replicaFolderPath } from "./replica_folder.ts";

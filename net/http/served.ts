@@ -1,13 +1,12 @@
 import { Hono } from "hono";
 import { connect, type Socket } from "node:net";
-import { listenAddress, peerUrl, urlAddress } from "../link/address.ts";
+import { LOOPBACK, urlAddress } from "../address.ts";
+import { listenAddress, peerUrl } from "../link/address.ts";
 import { Gate } from "../link/gate.ts";
 import { type ListeningTransportOptions, memberOf } from "../link/options.ts";
 import type { Transport, TransportListener } from "../transport.ts";
 import type { PeerBindings } from "./acceptor.ts";
 import { HttpTransport } from "./http_transport.ts";
-
-const LOOPBACK = "127.0.0.1";
 
 /**
  * An HTTP transport with a server of its own, which speaks TLS with the replica's certificate if its

@@ -13,7 +13,7 @@ export interface Address {
 
 /** One spelling for each host, with no brackets; `undefined` if `text` is not a host. */
 export function normalizeHost(text: string): string | undefined {
-  const bare = text.replace(/^\[(.*)\]$/, "$1");
+  const bare = unbracket(text);
   if (isIP(bare) === 6) return URL.parse(`http://[${bare}]`)?.hostname.slice(1, -1);
   if (!/^[\p{L}\p{N}_-]+(\.[\p{L}\p{N}_-]+)*\.?$/u.test(text)) return undefined;
   const host = URL.parse(`http://${text}`)?.hostname;
@@ -25,21 +25,38 @@ export function formatAddress({ hostname, port }: Address): string {
   return `${hostname.includes(":") ? `[${hostname}]` : hostname}:${port}`;
 }
 
-/** Reads `host:port` or `[v6]:port`. */
-export function parseAddress(text: string): Address | undefined {
-  const [, host = "", digits] = /^(\[.*\]|[^:]+):(\d{1,5})$/.exec(text) ?? [];
-  const [hostname, port] = [normalizeHost(host), Number(digits)];
+/** Takes `host:port` or `[v6]:port` apart, and leaves the host as it is written. */
+export function splitAddress(text: string): Address | undefined {
+  const [, bracketed, bare, digits] = /^(?:\[(.+)\]|([^:/\s]+)):(\d{1,5})$/.exec(text) ?? [];
+  const [hostname, port] = [bracketed ?? bare, Number(digits)];
   return hostname !== undefined && port >= 1 && port <= MAX_PORT ? { hostname, port } : undefined;
+}
+
+/** The same for a host that must be well formed, which gets its one spelling. */
+export function parseAddress(text: string): Address | undefined {
+  const port = splitAddress(text)?.port;
+  const hostname = normalizeHost(text.slice(0, text.lastIndexOf(":")));
+  return hostname !== undefined && port !== undefined ? { hostname, port } : undefined;
+}
+
+export function urlAddress(url: URL): Address {
+  return {
+    hostname: unbracket(url.hostname),
+    port: Number(url.port || (url.protocol === "https:" ? 443 : 80)),
+  };
 }
 
 /** Where an http or https URL leads; `undefined` for other text, or with credentials or a query. */
 export function addressOfUrl(text: string): Address | undefined {
   const url = /^https?:\/\/\S+$/.test(text) ? URL.parse(text) : null;
   if (!url || url.username || url.password || url.search || url.hash) return undefined;
-  return parseAddress(`${url.hostname}:${url.port || (url.protocol === "https:" ? 443 : 80)}`);
+  return parseAddress(formatAddress(urlAddress(url)));
 }
 
 export function isLoopback(hostname: string): boolean {
-  if (isIP(hostname) === 4) return hostname.startsWith("127.");
-  return hostname === "localhost" || hostname === "::1";
+  return /^(localhost|127(\.\d+){3}|::1)$/i.test(hostname);
+}
+
+export function unbracket(host: string): string {
+  return host.replace(/^\[(.*)\]$/, "$1");
 }
