@@ -9,12 +9,14 @@ import { errorResponse } from "./responses.ts";
 
 const PREFLIGHT_HEADERS = {
   "access-control-allow-origin": "*",
-  "access-control-allow-methods": "GET, PUT, POST, DELETE",
-  "access-control-allow-headers": "authorization, content-type, idempotency-key, traceparent",
+  "access-control-allow-methods": "GET, HEAD, PUT, POST, DELETE",
+  "access-control-allow-headers":
+    "authorization, content-type, idempotency-key, traceparent, tracestate, baggage",
+  "access-control-allow-private-network": "true",
   "access-control-max-age": "7200",
 };
 
-export function isProbe(c: Context): boolean {
+function isProbe(c: Context): boolean {
   return c.req.path === "/healthz" || c.req.path === "/readyz";
 }
 
@@ -38,17 +40,23 @@ function hostOf(c: Context): string {
 /** Names that no stranger's DNS can point at this machine. */
 const UNBINDABLE = /^(\d+\.\d+\.\d+\.\d+|\[[0-9a-f:.]+\]|([a-z0-9-]+\.)*localhost)$/;
 
-/** For an API without a token. `hostnames` are further names under which it is known. */
-export function localAccess(hostnames: readonly string[]): MiddlewareHandler {
+/**
+ * For an API that demands no token. `hostnames` are further names under which it is known. Pages of
+ * other origins get in with `pageToken` alone.
+ */
+export function localAccess(hostnames: readonly string[], pageToken?: string): MiddlewareHandler {
+  const pageAccess = pageToken === undefined ? undefined : tokenAccess(pageToken);
   return async (c, next) => {
+    const foreign = isForeign(c);
+    if (foreign && pageAccess) return await pageAccess(c, next);
     if (isProbe(c)) return await next();
     const hostname = hostOf(c).replace(/:\d*$/, "");
     if (!hostnames.includes(hostname) && !UNBINDABLE.test(hostname)) {
       const remedy = "use localhost, an IP address or the address in cluster.json";
       return errorResponse("forbidden", `the Host header is not this replica's; ${remedy}`);
     }
-    if (isForeign(c)) {
-      return errorResponse("forbidden", "pages of other origins need an API that has a token");
+    if (foreign) {
+      return errorResponse("forbidden", "pages of other origins need a replica that has a token");
     }
     return await next();
   };
@@ -73,7 +81,10 @@ export function tokenAccess(token: string): MiddlewareHandler {
     if (scheme?.toLowerCase() === "bearer") {
       if (isProbe(c) || matches(Buffer.from(credentials))) await next();
       else c.res = challenge("Bearer", "the token is wrong; use the one that `swle init` made");
-      if (c.req.header("origin")) c.header("access-control-allow-origin", "*");
+      if (c.req.header("origin")) {
+        c.res.headers.set("access-control-allow-origin", "*");
+        c.res.headers.set("access-control-expose-headers", "retry-after");
+      }
       return;
     }
     if (isProbe(c)) return await next();

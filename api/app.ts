@@ -2,7 +2,8 @@ import { type Context, Hono } from "hono";
 import type { ReplicaService } from "../actors/service.ts";
 import type { Signer } from "../core/wire/signer.ts";
 import { localAccess, tokenAccess } from "./access.ts";
-import { Bodies, limitRequests } from "./intake.ts";
+import { Calls } from "./calls.ts";
+import { Bodies } from "./intake.ts";
 import { addKeyRoutes } from "./key_routes.ts";
 import { addLogRoutes } from "./log_routes.ts";
 import { addRequestRoutes } from "./request_routes.ts";
@@ -19,6 +20,8 @@ export interface ApiOptions {
   readonly cluster: { readonly replicas: readonly { readonly api: string }[] };
   /** What callers must present. Without one, listen on loopback only. */
   readonly token?: string;
+  /** Where no `token` is demanded, the one with which pages of other origins may call. */
+  readonly pageToken?: string;
   /** False leaves out `/v1/kv` and `/v1/log`, for a state machine of one's own. */
   readonly keyValue?: boolean;
   /** Adds routes behind the same guards. */
@@ -27,16 +30,17 @@ export interface ApiOptions {
 
 /** The client API of one replica. */
 export function createApi(options: ApiOptions): Hono {
-  const { service, signer, cluster, token, keyValue = true, extend } = options;
+  const { service, signer, cluster, token, pageToken, keyValue = true, extend } = options;
   const app = new Hono({ getPath: rawPath });
+  const calls = new Calls(service);
   const bodies = new Bodies();
   const hostnames = cluster.replicas.flatMap(({ api }) => URL.parse(api)?.hostname ?? []);
-  app.use(token === undefined ? localAccess(hostnames) : tokenAccess(token), limitRequests());
-  addRequestRoutes(app, service, signer, bodies);
+  app.use(token === undefined ? localAccess(hostnames, pageToken) : tokenAccess(token));
+  addRequestRoutes(app, service.committee, signer, calls, bodies);
   addStatusRoutes(app, service);
   if (keyValue) {
-    addKeyRoutes(app, service, bodies);
-    addLogRoutes(app, service, bodies);
+    addKeyRoutes(app, calls, bodies);
+    addLogRoutes(app, service, calls, bodies);
   }
   extend?.(app);
   app.notFound((c) => unrouted(app, c));

@@ -1,94 +1,125 @@
-// Bounds on what callers can make a replica hold: requests, the bytes of their bodies, and time.
+// Bounds on what request bodies can make a replica hold, and on how fast they enter consensus.
 
-import type { Context, MiddlewareHandler } from "hono";
+import type { Context } from "hono";
 import { Writer } from "../core/wire/bytes.ts";
 import { SwleError } from "../core/errors.ts";
-import { MIB } from "../core/limits.ts";
-import { isProbe } from "./access.ts";
-import { errorResponse } from "./responses.ts";
+import { REQUEST_WAIT_MS } from "../core/limits.ts";
+import { ByteBudget, type Claim, SIZE_CLASSES, sizeClassOf } from "./budget.ts";
+import { addressOf, Wait } from "./caller.ts";
+import { Turnstile } from "./turnstile.ts";
 
-export const MAX_OPEN_REQUESTS = 4096;
-export const MAX_BUFFERED_BYTES = 64 * MIB;
 export const BODY_TIMEOUT_MS = 10_000;
 
-export function limitRequests(): MiddlewareHandler {
-  let open = 0;
-  return async (c, next) => {
-    if (open >= MAX_OPEN_REQUESTS && !isProbe(c)) {
-      return errorResponse("overloaded", `${open} requests are open already; try again shortly`);
-    }
-    open++;
-    try {
-      return await next();
-    } finally {
-      open--;
-    }
-  };
-}
+const CROWDED = new SwleError("overloaded", "too many bytes wait to commit; try again shortly");
+const LATE = new SwleError(
+  "unavailable",
+  `no quorum committed the request within ${REQUEST_WAIT_MS / 1000} s, behind other writes; ` +
+    "it may yet commit, so retry it with the same idempotency key",
+);
 
-/** Reads bodies within one budget, which each holds until its request is answered. */
+/** `signal` ends the wait for the commit. */
+type Handle = (body: Uint8Array, signal: AbortSignal) => Promise<Response>;
+
+/** Reads bodies within a budget, which each holds until its request is answered. */
 export class Bodies {
-  #bufferedBytes = 0;
+  readonly #budget = new ByteBudget();
+  /** Large bodies wait here rather than in the pool, where small ones would queue behind them. */
+  readonly #turnstiles = SIZE_CLASSES.map(({ runningBytes }) => new Turnstile(runningBytes));
 
   constructor(private readonly timeoutMs: number = BODY_TIMEOUT_MS) {}
 
-  async use(
-    c: Context,
-    limitBytes: number,
-    handle: (body: Uint8Array) => Promise<Response>,
-  ): Promise<Response> {
-    let heldBytes = 0;
-    const hold = (bytes: number): void => {
-      if (heldBytes + bytes > limitBytes) {
-        throw new SwleError("too_large", `the body is over the limit of ${limitBytes} bytes`);
-      }
-      if (this.#bufferedBytes + bytes > MAX_BUFFERED_BYTES) {
-        throw new SwleError("overloaded", "too many bytes wait to commit; try again shortly");
-      }
-      heldBytes += bytes;
-      this.#bufferedBytes += bytes;
-    };
+  async use(c: Context, limitBytes: number, handle: Handle): Promise<Response> {
+    using upload = new Upload(c, this.#budget, limitBytes);
+    const body = await upload.read(this.timeoutMs);
+    const turnstile = this.#turnstiles[sizeClassOf(body.length)]!;
+    const signal = turnstile.tryEnter(body.length)
+      ? c.req.raw.signal
+      : await upload.waitInLine(turnstile, body.length);
+    upload.keep();
     try {
-      return await handle(await this.#read(c, hold));
+      return await handle(body, signal);
     } finally {
-      this.#bufferedBytes -= heldBytes;
+      turnstile.leave(body.length);
     }
   }
+}
 
-  async #read(c: Context, hold: (bytes: number) => void): Promise<Uint8Array> {
-    const declared = c.req.header("transfer-encoding") ? "" : c.req.header("content-length") ?? "";
+/** One body, whose share of the budget can be taken back until it enters consensus. */
+class Upload implements Disposable {
+  #claim: Claim | undefined;
+  #claimedBytes = -1;
+  #interrupt: (error: SwleError) => void = () => {};
+  #timer: ReturnType<typeof setTimeout> | undefined;
+  #wait: Wait | undefined;
+
+  constructor(
+    private readonly c: Context,
+    private readonly budget: ByteBudget,
+    private readonly limitBytes: number,
+  ) {}
+
+  async read(timeoutMs: number): Promise<Uint8Array> {
+    const { req } = this.c;
+    const declared = req.header("transfer-encoding") ? "" : req.header("content-length") ?? "";
     const sized = /^\d+$/.test(declared);
-    if (sized) hold(Number(declared));
-    const reader = sized ? undefined : c.req.raw.body?.getReader();
-    let timer: ReturnType<typeof setTimeout> | undefined;
+    this.#hold(sized ? Number(declared) : 0);
+    const reader = sized ? undefined : req.raw.body?.getReader();
     try {
       return await new Promise<Uint8Array>((resolve, reject) => {
-        timer = setTimeout(() => {
-          reject(new SwleError("invalid", `the body did not arrive in ${this.timeoutMs} ms`));
-        }, this.timeoutMs);
-        (reader ? readChunks(reader, hold) : readWhole(c.req.raw)).then(resolve, reject);
+        this.#interrupt = reject;
+        this.#timer = setTimeout(() => {
+          reject(new SwleError("invalid", `the body did not arrive in ${timeoutMs} ms`));
+        }, timeoutMs);
+        (reader ? this.#readChunks(reader) : req.raw.bytes()).then(resolve, reject);
       });
     } catch (error) {
       reader?.cancel().catch(() => {});
       throw error instanceof SwleError ? error : new SwleError("invalid", "the body was cut off");
     } finally {
-      clearTimeout(timer);
+      clearTimeout(this.#timer);
     }
   }
-}
 
-async function readWhole(request: Request): Promise<Uint8Array> {
-  return new Uint8Array(await request.arrayBuffer());
-}
-
-async function readChunks(
-  reader: ReadableStreamDefaultReader<Uint8Array>,
-  hold: (bytes: number) => void,
-): Promise<Uint8Array> {
-  const body = new Writer();
-  for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
-    hold(chunk.value.length);
-    body.raw(chunk.value);
+  /** Returns the signal for the rest of the wait, which the time in line has shortened. */
+  async waitInLine(turnstile: Turnstile, bytes: number): Promise<AbortSignal> {
+    const wait = this.#wait = new Wait(this.c);
+    this.#timer = setTimeout(() => wait.abort(LATE), REQUEST_WAIT_MS);
+    this.#interrupt = (error) => wait.abort(error);
+    await turnstile.enter(bytes, wait.signal);
+    return wait.signal;
   }
-  return body.finish();
+
+  keep(): void {
+    this.#claim?.keep();
+  }
+
+  [Symbol.dispose](): void {
+    this.#claim?.release();
+    this.#wait?.[Symbol.dispose]();
+    clearTimeout(this.#timer);
+  }
+
+  #hold(bytes: number): void {
+    if (bytes > this.limitBytes) {
+      throw new SwleError("too_large", `the body is over the limit of ${this.limitBytes} bytes`);
+    }
+    this.#claim?.release();
+    this.#claim = this.budget.claim(addressOf(this.c), bytes, () => this.#interrupt(CROWDED));
+    this.#claimedBytes = bytes;
+    if (!this.#claim) throw CROWDED;
+  }
+
+  async #readChunks(reader: ReadableStreamDefaultReader<Uint8Array>): Promise<Uint8Array> {
+    const body = new Writer();
+    for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
+      const bytes = body.length + chunk.value.length;
+      if (bytes > this.#claimedBytes) {
+        // All that its class allows, or a drip of bytes would keep the claim young.
+        const ceiling = Math.min(this.limitBytes, SIZE_CLASSES[sizeClassOf(bytes)]!.upToBytes);
+        this.#hold(Math.max(bytes, ceiling));
+      }
+      body.raw(chunk.value);
+    }
+    return body.finish();
+  }
 }

@@ -1,11 +1,10 @@
 import { Buffer } from "node:buffer";
 import type { Context, Hono } from "hono";
-import type { ReplicaService } from "../actors/service.ts";
 import { decodeDelete, decodeGet, decodeIncrement } from "../core/store/operations.ts";
 import { encodeDelete, encodeGet, encodeIncrement, encodePut } from "../core/store/operations.ts";
 import { MAX_VALUE_BYTES, parseInteger } from "../core/store/operations.ts";
 import { SwleError } from "../core/errors.ts";
-import { read, write } from "./calls.ts";
+import type { Calls } from "./calls.ts";
 import type { Bodies } from "./intake.ts";
 import { bytesResponse, errorResponse, jsonResponse } from "./responses.ts";
 
@@ -25,26 +24,26 @@ function keyOf(c: Context, suffix = ""): Uint8Array {
   return Buffer.from(latin1, "latin1");
 }
 
-export function addKeyRoutes(app: Hono, service: ReplicaService, bodies: Bodies): void {
+export function addKeyRoutes(app: Hono, calls: Calls, bodies: Bodies): void {
   app.put(`${PREFIX}*`, (c) =>
-    bodies.use(c, MAX_VALUE_BYTES, async (value) => {
-      const { height } = await write(service, c, encodePut(keyOf(c), value));
+    bodies.use(c, MAX_VALUE_BYTES, async (value, signal) => {
+      const { height } = await calls.write(c, encodePut(keyOf(c), value), signal);
       return jsonResponse({ height });
     }));
 
   app.get(`${PREFIX}*`, async (c) => {
-    const value = decodeGet(await read(service, c, encodeGet(keyOf(c))));
+    const value = decodeGet(await calls.read(c, encodeGet(keyOf(c))));
     return value ? bytesResponse(value) : errorResponse("not_found", "there is no such key");
   });
 
   app.delete(`${PREFIX}*`, async (c) => {
-    const { height, result } = await write(service, c, encodeDelete(keyOf(c)));
+    const { height, result } = await calls.write(c, encodeDelete(keyOf(c)));
     return jsonResponse({ deleted: decodeDelete(result), height });
   });
 
   app.post(`${PREFIX}:key{.+${INCREMENT}}`, async (c) => {
     const by = parseInteger(c.req.query("by")?.trim() ?? "1") ?? NaN;
-    const { height, result } = await write(service, c, encodeIncrement(keyOf(c, INCREMENT), by));
+    const { height, result } = await calls.write(c, encodeIncrement(keyOf(c, INCREMENT), by));
     return jsonResponse({ value: decodeIncrement(result), height });
   });
 }

@@ -1,3 +1,4 @@
+import { utf8 } from "../core/wire/bytes.ts";
 import { type ErrorCode, SwleError } from "../core/errors.ts";
 
 /** Errors that only HTTP has, beside those of the replica. */
@@ -23,12 +24,19 @@ const COMMON_HEADERS = { "cache-control": "no-store", "x-content-type-options": 
 const BYTES_HEADERS = { ...COMMON_HEADERS, "content-type": "application/octet-stream" };
 const JSON_HEADERS = { ...COMMON_HEADERS, "content-type": "application/json" };
 
+/** A response whose body the server can send as it is, with no stream between. */
+export class WholeResponse extends Response {
+  constructor(readonly content: Uint8Array, init: ResponseInit) {
+    super(content as Uint8Array<ArrayBuffer>, init);
+  }
+}
+
 export function bytesResponse(bytes: Uint8Array): Response {
-  return new Response(bytes as Uint8Array<ArrayBuffer>, { headers: BYTES_HEADERS });
+  return new WholeResponse(bytes, { headers: BYTES_HEADERS });
 }
 
 export function jsonResponse(value: unknown, status = 200): Response {
-  return new Response(`${JSON.stringify(value)}\n`, { status, headers: JSON_HEADERS });
+  return new WholeResponse(utf8(`${JSON.stringify(value)}\n`), { status, headers: JSON_HEADERS });
 }
 
 export function errorResponse(code: keyof typeof STATUS, message: string): Response {

@@ -1,15 +1,29 @@
+// The one server of the client API, wherever it listens. Neither of the runtime's will do:
+// `Deno.serve` can neither cap connections nor drop one, and dies when descriptors run out, while
+// `node:http` refuses a path that is not ASCII, and runs all the requests of a connection at once.
+
 import type { Hono } from "hono";
+import { once } from "node:events";
+import { createServer, type Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
+import { createSecureContext, type SecureContext, TLSSocket } from "node:tls";
 import { messageOf, SwleError } from "../core/errors.ts";
-import { isLoopback } from "../net/address.ts";
-import { type ConnectionLimits, serveLimited } from "./limited_server.ts";
+import type { Address } from "../net/address.ts";
+import { Room } from "../net/room.ts";
+import { Budget, ByteBudget } from "./budget.ts";
+import { Connection, type ConnectionOptions } from "./http/connection.ts";
 
 /** How long open requests may take to finish once the server is closing. */
 const DRAIN_MS = 1000;
 /** Also the time that the last answers get to reach their sockets. */
 const DRAIN_STEP_MS = 20;
+const DEFAULT_LIMITS: ConnectionLimits = { maxConnections: 4096, headersTimeoutMs: 10_000 };
 
-const NETWORK_LIMITS: ConnectionLimits = { maxConnections: 4096, headersTimeoutMs: 10_000 };
+export interface ConnectionLimits {
+  readonly maxConnections: number;
+  /** For a new connection's first byte, TLS handshake included, and for a request's headers. */
+  readonly headersTimeoutMs: number;
+}
 
 export interface ListenOptions {
   readonly hostname: string;
@@ -17,63 +31,92 @@ export interface ListenOptions {
   readonly port: number;
   /** In PEM form. */
   readonly tls?: { readonly cert: string; readonly key: string };
-  /** By default there are limits beyond loopback, and none on it. */
   readonly limits?: ConnectionLimits;
 }
 
 export interface ApiServer {
   readonly port: number;
-  /** Resolves once connections are accepted, which beyond loopback takes a turn. */
+  /** Resolves once connections are accepted, which takes a turn. */
   readonly listening: Promise<void>;
   /** Lets open requests finish for a second, then drops every connection. */
   close(): Promise<void>;
 }
 
-export type Handler = (request: Request) => Promise<Response>;
-
 export function serveApi(app: Hono, options: ListenOptions): ApiServer {
-  const { hostname, port } = options;
-  const limits = options.limits ?? (isLoopback(hostname) ? undefined : NETWORK_LIMITS);
-  let open = 0;
-  const handler: Handler = async (request) => {
-    open++;
-    try {
-      return await app.fetch(request);
-    } finally {
-      open--;
-    }
+  const { tls, limits = DEFAULT_LIMITS } = options;
+  const { hostname: host, port } = tryAddress(options);
+  const callers = new Callers(app, limits, tls && createSecureContext(tls));
+  const server = createServer({ noDelay: true, allowHalfOpen: true }, (raw) => callers.accept(raw));
+  // A failed accept must not end the process.
+  server.on("error", () => {});
+  const listening = once(server.listen({ host, port, backlog: limits.maxConnections }), "listening")
+    .then(() => {});
+  const sweep = setInterval(
+    () => callers.dropOverdue(performance.now()),
+    limits.headersTimeoutMs / 10,
+  );
+  const drain = async (): Promise<void> => {
+    const deadlineMs = performance.now() + DRAIN_MS;
+    while (callers.areBusy && performance.now() < deadlineMs) await sleep(DRAIN_STEP_MS);
+    await sleep(DRAIN_STEP_MS);
+    clearInterval(sweep);
+    const closed = new Promise((resolve) => server.close(resolve));
+    callers.dropOverdue(Infinity);
+    await closed;
   };
-  let server: ApiServer;
+  let closing: Promise<void> | undefined;
+  return { port, listening, close: () => closing ??= drain() };
+}
+
+/** The open connections. A new one always gets in, if need be in place of the stalest. */
+class Callers {
+  readonly #connections = new Set<Connection>();
+  readonly #places: Budget;
+  readonly #room = new Room();
+  readonly #options: ConnectionOptions;
+
+  constructor(app: Hono, limits: ConnectionLimits, private readonly tls?: SecureContext) {
+    this.#places = new Budget(limits.maxConnections);
+    this.#options = { ...limits, handler: app.fetch, answers: new ByteBudget() };
+  }
+
+  get areBusy(): boolean {
+    return this.#connections.values().some(({ isBusy }) => isBusy);
+  }
+
+  accept(raw: Socket): void {
+    const { remoteAddress: address = "" } = raw.on("error", () => {});
+    const secureContext = this.tls;
+    const socket = secureContext ? new TLSSocket(raw, { isServer: true, secureContext }) : raw;
+    const connection = new Connection(socket, { address }, this.#options);
+    if (!this.#room.fits(this.#connections.size + 1)) this.#places.takeBack(address, 1);
+    const leave = (): void => {
+      this.#connections.delete(connection);
+      place.release();
+      connection.drop();
+    };
+    const place = this.#places.claim(address, 1, leave)!;
+    this.#connections.add(connection);
+    socket.once("close", leave);
+    connection.serve(place.renew);
+  }
+
+  dropOverdue(nowMs: number): void {
+    for (const connection of this.#connections) {
+      if (connection.deadlineMs <= nowMs) connection.drop();
+    }
+  }
+}
+
+/** `node:net` reports a bad address only later, as an event. */
+function tryAddress({ hostname, port }: Address): Address {
   try {
-    server = limits ? serveLimited(handler, options, limits) : serveNatively(handler, options);
+    using trial = Deno.listen({ hostname, port });
+    return trial.addr;
   } catch (cause) {
     const message = `cannot serve the client API on ${hostname} port ${port}: ${explain(cause)}`;
     throw new SwleError("configuration", message, { cause });
   }
-  const drain = async (): Promise<void> => {
-    const deadlineMs = performance.now() + DRAIN_MS;
-    while (open > 0 && performance.now() < deadlineMs) await sleep(DRAIN_STEP_MS);
-    await sleep(DRAIN_STEP_MS);
-    await server.close();
-  };
-  let closing: Promise<void> | undefined;
-  return { ...server, close: () => closing ??= drain() };
-}
-
-/** The faster server, which can neither count its connections nor drop a silent one. */
-function serveNatively(handler: Handler, { hostname, port, tls }: ListenOptions): ApiServer {
-  const stop = new AbortController();
-  const { signal } = stop;
-  const server = Deno.serve({ hostname, port, ...tls, signal, onListen: () => {} }, handler);
-  return {
-    port: server.addr.port,
-    listening: Promise.resolve(),
-    close(): Promise<void> {
-      // Not `shutdown`, which waits for half-finished connections and cannot be aborted after.
-      stop.abort();
-      return server.finished;
-    },
-  };
 }
 
 function explain(error: unknown): string {

@@ -93,7 +93,8 @@ export async function serveReplica(
   parts.defer(() => host.stop());
 
   const extend = (app: Hono) => attachments.forEach((one) => one.extend?.(app, host));
-  const app = createApi({ service: host, signer: host.signer, token, cluster, extend });
+  const tokens = { token, pageToken: folder.token };
+  const app = createApi({ service: host, signer: host.signer, ...tokens, cluster, extend });
   const server = (options.serve ?? serveApi)(app, { hostname, port, tls });
   serving.defer(() => server.close());
   await server.listening;

@@ -1,4 +1,4 @@
-import { Hono } from "hono";
+import type { Hono } from "hono";
 import type { ReplicaStatus } from "../../actors/service.ts";
 import { instrument } from "../../actors/telemetry/instrument.ts";
 import type { Cluster } from "../../core/cluster.ts";
@@ -7,6 +7,7 @@ import { demand, SwleError } from "../../core/errors.ts";
 import type { ReplicaEvent } from "../../core/events.ts";
 import { decodeResults } from "../../core/wire/request_format.ts";
 import { createApi } from "../../api/app.ts";
+import { mountable } from "../../api/mount.ts";
 import { Batcher, isCrowdedOut } from "../../client/batcher.ts";
 import type { Result } from "../../client/sender.ts";
 import { DEFAULT_MAX_IN_FLIGHT } from "../../client/settings.ts";
@@ -17,9 +18,6 @@ import type { MachineAdapter, RanWrite } from "./machine.ts";
 import type { Applied, Commit, Replica, SubmitOptions } from "./replica.ts";
 import { typedResult } from "../../client/typed_client.ts";
 
-const API_ROUTES = ["/v1/*", "/healthz", "/readyz"];
-/** What stands before a route of the client API, which is wherever the service mounted it. */
-const MOUNT_PATH = /^.*(?=\/(v1\/|healthz$|readyz$))/;
 /** What a buffered write costs beyond its bytes. */
 const WRITE_WEIGHT_BYTES = 256;
 
@@ -153,18 +151,8 @@ export class TypedReplica<S, O, R> implements Replica<O, R> {
     // Only the service knows where it listens, so being on loopback cannot stand in for a token.
     demand(token !== undefined, "clientRoutes needs a token; start the replica with `token`");
     const service = this.#host;
-    const api = createApi({ service, signer: service.signer, cluster, token, keyValue: false });
-    const routes = new Hono();
-    for (const route of API_ROUTES) {
-      routes.all(route, ({ req }) => {
-        const url = new URL(req.url);
-        url.pathname = url.pathname.replace(MOUNT_PATH, "");
-        // Not the request itself, whose signal `Deno.serve` prints a warning for.
-        const { method, headers, body } = req.raw;
-        return api.fetch(new Request(url, { method, headers, body }));
-      });
-    }
-    return routes;
+    const { signer } = service;
+    return mountable(createApi({ service, signer, cluster, token, keyValue: false }));
   }
 
   async stop(): Promise<void> {

@@ -1,12 +1,18 @@
 import { Hono } from "hono";
 import { connect, type Socket } from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
 import { LOOPBACK, urlAddress } from "../address.ts";
 import { listenAddress, peerUrl } from "../link/address.ts";
 import { Gate } from "../link/gate.ts";
 import { type ListeningTransportOptions, memberOf } from "../link/options.ts";
+import { isOutOfDescriptors } from "../room.ts";
 import type { Transport, TransportListener } from "../transport.ts";
 import type { PeerBindings } from "./acceptor.ts";
 import { HttpTransport } from "./http_transport.ts";
+
+/** The outer socket, and both ends of the inner one. */
+const RELAY_DESCRIPTORS = 3;
+const SERVE_AGAIN_MS = 100;
 
 /**
  * An HTTP transport with a server of its own, which speaks TLS with the replica's certificate if its
@@ -26,7 +32,9 @@ class ServedHttpTransport implements Transport {
   /** How to admit each relayed connection, by the port that the server sees it come from. */
   readonly #admissions = new Map<number, (peer: number) => void>();
   readonly #abort = new AbortController();
-  #server: Deno.HttpServer<Deno.NetAddr> | undefined;
+  #serving: Promise<void> | undefined;
+  /** That of the inner server, while it runs. */
+  #port: number | undefined;
   #listener: TransportListener | undefined;
 
   constructor(options: ListeningTransportOptions) {
@@ -37,6 +45,7 @@ class ServedHttpTransport implements Transport {
     this.#listen = options.listen;
     this.#gate = new Gate({
       tls: this.#url.protocol === "https:" ? tls : undefined,
+      descriptorsEach: RELAY_DESCRIPTORS,
       onConnection: (socket, admit) => this.#relay(socket, admit),
       onRefused: (reason) => this.#listener?.onRefused?.(reason),
     });
@@ -44,17 +53,9 @@ class ServedHttpTransport implements Transport {
 
   async start(listener: TransportListener): Promise<void> {
     await this.#gate.listen(listenAddress(urlAddress(this.#url), this.#listen));
-    const { signal } = this.#abort;
-    if (signal.aborted) return;
-    const app = new Hono().route(this.#url.pathname, this.#transport.app);
+    if (this.#abort.signal.aborted) return;
     this.#listener = listener;
-    this.#server = Deno.serve(
-      { hostname: LOOPBACK, port: 0, signal, onListen: () => {} },
-      (request, { remoteAddr }) => {
-        const bindings: PeerBindings = { onMember: this.#admissions.get(remoteAddr.port) };
-        return app.fetch(request, bindings);
-      },
-    );
+    this.#serving = this.#serve();
     await this.#transport.start(listener);
   }
 
@@ -65,12 +66,36 @@ class ServedHttpTransport implements Transport {
   async close(): Promise<void> {
     this.#listener = undefined;
     this.#abort.abort();
-    await Promise.all([this.#transport.close(), this.#gate.close(), this.#server?.finished]);
+    await Promise.all([this.#transport.close(), this.#gate.close(), this.#serving]);
+  }
+
+  /** `Deno.serve` ends for good at one failed accept, as when descriptors run out. */
+  async #serve(): Promise<void> {
+    const app = new Hono().route(this.#url.pathname, this.#transport.app);
+    const handler: Deno.ServeHandler<Deno.NetAddr> = (request, { remoteAddr }) => {
+      const bindings: PeerBindings = { onMember: this.#admissions.get(remoteAddr.port) };
+      return app.fetch(request, bindings);
+    };
+    const closed = this.#abort.signal;
+    while (!closed.aborted) {
+      const failed = new AbortController();
+      const signal = AbortSignal.any([closed, failed.signal]);
+      try {
+        const server = Deno.serve({ hostname: LOOPBACK, port: 0, signal, onListen() {} }, handler);
+        this.#port = server.addr.port;
+        await server.finished;
+      } catch (error) {
+        if (!isOutOfDescriptors(error)) throw error;
+        this.#port = undefined;
+        failed.abort();
+        await sleep(SERVE_AGAIN_MS);
+      }
+    }
   }
 
   #relay(outer: Socket, admit: (peer: number) => void): void {
-    if (this.#server === undefined) return void outer.destroy();
-    const inner = connect({ host: LOOPBACK, port: this.#server.addr.port, noDelay: true });
+    if (this.#port === undefined) return void outer.destroy();
+    const inner = connect({ host: LOOPBACK, port: this.#port, noDelay: true });
     inner.once("connect", () => {
       const port = inner.localPort!;
       this.#admissions.set(port, admit);

@@ -7,12 +7,15 @@ import { createServer, type Server, type Socket } from "node:net";
 import { createSecureContext, type SecureContext, TLSSocket } from "node:tls";
 import { messageOf, SwleError } from "../../core/errors.ts";
 import { tlsKeyPem } from "../credentials.ts";
+import { Room } from "../room.ts";
 import type { RefusalReason } from "./failure.ts";
 import { HANDSHAKE_TIMEOUT_MS, MAX_MEMBER_CONNECTIONS, MAX_STRANGERS } from "./limits.ts";
 
 export interface GateOptions {
   /** Connections are plain without it. */
   readonly tls?: { readonly certificate: string; readonly secretKey: Uint8Array };
+  /** How many descriptors a connection takes, if more than its own. */
+  readonly descriptorsEach?: number;
   /** `admit` is to be called once the other end has proved that it is member `peer`. */
   onConnection(socket: Socket, admit: (peer: number) => void): void;
   onRefused(reason: RefusalReason): void;
@@ -31,11 +34,13 @@ export class Gate {
   readonly #server: Server = createServer({ noDelay: true }, (socket) => this.#accept(socket));
   /** Oldest first. */
   readonly #visitors = new Map<Socket, Visitor>();
+  readonly #room: Room;
   #secureContext: SecureContext | undefined;
   #listening: Promise<unknown> | undefined;
 
   constructor(options: GateOptions) {
     this.#options = options;
+    this.#room = new Room(options.descriptorsEach);
     // A failed accept, as when descriptors run out, must not end the process.
     this.#server.on("error", () => {});
   }
@@ -92,9 +97,8 @@ export class Gate {
   // Turning the newcomer away would let a flood lock members out. The oldest stranger from the
   // busiest address goes instead.
   #makeRoom(): void {
-    if (this.#visitors.size <= MAX_STRANGERS) return;
     const strangers = [...this.#visitors].filter(([, { peer }]) => peer === undefined);
-    if (strangers.length <= MAX_STRANGERS) return;
+    if (strangers.length <= MAX_STRANGERS && this.#room.fits(strangers.length)) return;
     const groups = [...Map.groupBy(strangers, ([, { address }]) => address).values()];
     const busiest = groups.reduce((most, group) => group.length > most.length ? group : most);
     this.#drop(busiest[0]![0], "crowded");

@@ -1,11 +1,12 @@
 import assert from "node:assert/strict";
 import { createApi } from "../../api/app.ts";
 
-function apiWith(token?) {
+function apiWith(token?, pageToken?) {
   const app = createApi({
     service: { status: () => ({ ready: true }) },
     cluster: { replicas: [{ api: "http://replica.example:7401" }] },
     token,
+    pageToken,
     extend: (app) => app.all("/", (c) => c.text("page")),
   });
   return (headers, method = "GET", path = "/") => app.request(path, { method, headers });
@@ -63,4 +64,21 @@ Deno.test("with a token, only probes are open, and only bearers may cross origin
   }
   assert.match((await call({})).headers.get("www-authenticate"), /^Basic/);
   assert.throws(() => apiWith(""), { code: "configuration" });
+});
+
+Deno.test("where no token is demanded, a page of another origin gets in with it", async () => {
+  const call = apiWith(undefined, "s3cret");
+  const origin = "https://app.example";
+  const preflight = await call({ origin, "access-control-request-method": "PUT" }, "OPTIONS");
+  assert.match(preflight.headers.get("access-control-allow-headers"), /tracestate, baggage/);
+  for (
+    const [status, headers] of [
+      [200, { origin, authorization: "Bearer s3cret" }],
+      [200, { authorization: "Bearer another" }],
+      [401, { origin, authorization: "Bearer another" }],
+      [403, { origin }],
+      [403, { origin, authorization: `Basic ${btoa("anyone:s3cret")}` }],
+      [403, { host: "rebound.example", "sec-fetch-site": "same-origin" }],
+    ]
+  ) assert.equal((await call(headers, "POST")).status, status, JSON.stringify(headers));
 });

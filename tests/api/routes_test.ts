@@ -3,7 +3,7 @@ import { MAX_KEY_BYTES, MAX_VALUE_BYTES } from "../../core/store/operations.ts";
 import { fromUtf8 } from "../../core/wire/bytes.ts";
 import { SwleError } from "../../core/errors.ts";
 import { createApi } from "../../api/app.ts";
-import { MAX_BUFFERED_BYTES, MAX_OPEN_REQUESTS } from "../../api/intake.ts";
+import { MAX_RUNNING_REQUESTS } from "../../api/calls.ts";
 import { eventually } from "../support/processes.ts";
 import { apiCluster } from "./api_cluster.ts";
 
@@ -133,20 +133,17 @@ Deno.test("a long poll makes no block, and ends with an entry or with the replic
   await assertError(orphan, 503, "stopped");
 });
 
-Deno.test("past the limits on requests and bytes callers get 429, until there is room", async () => {
-  const value = new Uint8Array(MAX_VALUE_BYTES);
-  for (const [count, body] of [[MAX_OPEN_REQUESTS], [MAX_BUFFERED_BYTES / value.length, value]]) {
-    const stall = Promise.withResolvers();
-    let started = 0;
-    const service = { execute: () => (started++, stall.promise), status: () => ({}) };
-    const app = createApi({ service, cluster: { replicas: [] } });
-    const send = () => app.request("/v1/kv/a", { method: body ? "PUT" : "DELETE", body });
-    const held = Array.from({ length: count }, send);
-    await eventually(() => assert.equal(started, count));
-    await assertError(send(), 429, "overloaded");
-    assert.equal((await app.request("/healthz")).status, 200);
-    stall.reject(new SwleError("unavailable", "no quorum"));
-    await Promise.all(held);
-    await assertError(send(), 503, "unavailable");
-  }
+Deno.test("past the limit on running requests callers get 429, until there is room", async () => {
+  const stall = Promise.withResolvers();
+  let started = 0;
+  const service = { execute: () => (started++, stall.promise), status: () => ({}) };
+  const app = createApi({ service, cluster: { replicas: [] } });
+  const send = () => app.request("/v1/kv/a", { method: "DELETE" });
+  const held = Array.from({ length: MAX_RUNNING_REQUESTS }, send);
+  await eventually(() => assert.equal(started, MAX_RUNNING_REQUESTS));
+  await assertError(send(), 429, "overloaded");
+  assert.equal((await app.request("/healthz")).status, 200);
+  stall.reject(new SwleError("unavailable", "no quorum"));
+  await Promise.all(held);
+  await assertError(send(), 503, "unavailable");
 });

@@ -1,14 +1,18 @@
 import { Hono } from "hono";
 import assert from "node:assert/strict";
-import { fromUtf8, utf8 } from "../../core/wire/bytes.ts";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { utf8 } from "../../core/wire/bytes.ts";
+import { MAX_HEAD_BYTES } from "../../api/http/head.ts";
 import { Bodies } from "../../api/intake.ts";
 import { bytesResponse, responseTo } from "../../api/responses.ts";
 import { serveApi } from "../../api/server.ts";
 import { generateIdentity, tlsKeyPem } from "../../net/credentials.ts";
+import { apiCluster } from "./api_cluster.ts";
+import { exchange, head, hostname, open, serve } from "./sockets.ts";
 
-const hostname = "127.0.0.1";
 const identity = await generateIdentity([hostname]);
 const pem = { cert: identity.certificate, key: tlsKeyPem(identity.secretKey) };
+const CHUNKED = "transfer-encoding: chunked";
 
 function echo(bodyTimeoutMs?) {
   const bodies = new Bodies(bodyTimeoutMs);
@@ -17,78 +21,132 @@ function echo(bodyTimeoutMs?) {
     .get("/hang", () => new Promise(() => {}));
 }
 
-async function serve(app, options) {
-  const server = serveApi(app, options);
-  await server.listening;
-  return server;
-}
+/** Each answer's status and body. */
+const answersIn = (text) =>
+  text.split("HTTP/1.1 ").slice(1).map((one) => one.replace(/ .*\r\n/s, " "));
 
-async function send(port, text = "") {
-  const connection = await Deno.connect({ hostname, port });
-  if (text) await connection.write(utf8(text));
-  return connection;
-}
+Deno.test("a path means the same key on loopback and on every interface", async () => {
+  await using c = await apiCluster();
+  const client = c.client();
+  for (const hostname of ["127.0.0.1", "0.0.0.0"]) {
+    await using server = await serve(c.apps[0], { hostname });
+    await client.put("y", "kept");
+    for (const path of ["x/../y", "./y", "DOMAIN\\user", "%2E%2E", "café", "a#b", '{"a"}']) {
+      assert.equal((await exchange(server.port, `PUT /v1/kv/${path}`, "value")).status, 200, path);
+      assert.deepEqual(await client.get(decodeURIComponent(path)), utf8("value"), path);
+      assert.match((await exchange(server.port, `DELETE /v1/kv/${path}`)).body, /"deleted":true/);
+    }
+    assert.equal((await exchange(server.port, "GET http://localhost/v1/kv/y")).body, "kept");
+    const { head, body } = await exchange(server.port, "HEAD /v1/kv/y");
+    assert.deepEqual([/content-length: (\d+)/.exec(head)[1], body], ["4", ""]);
+    for (const probe of ["GET /readyz HTTP/1.0\r\n\r\n", "GET /v1/status HTTP/1.0\n\n"]) {
+      const caller = await open(server.port);
+      caller.socket.end(probe);
+      assert.match(await caller.rest(), /^HTTP\/1.1 200 OK/);
+    }
+  }
+});
 
-async function statusLine(connection) {
-  const buffer = new Uint8Array(12);
-  await connection.read(buffer);
-  connection.close();
-  return fromUtf8(buffer);
-}
+Deno.test("requests sent in a row are answered in order, however their bytes are cut", async () => {
+  await using server = await serve(echo());
+  const text = head("PUT /", "Content-Length:\t3 ") + "one\r\n" +
+    head("PUT /", CHUNKED) + "1;note=x\r\nt\r\n02\r\nwo\r\n0\r\ntrailer: x\r\n\r\n" +
+    head("PUT /", "connection: upgrade", "upgrade: h2c") +
+    head("PUT /", "expect: 100-continue", "content-length: 4", "connection: close") + "last";
+  for (const size of [1, 2, 7, text.length]) {
+    const caller = await open(server.port);
+    const answers = caller.rest();
+    for (let at = 0; at < text.length; at += size) {
+      caller.socket.write(text.slice(at, at + size));
+      await nextTurn();
+    }
+    assert.deepEqual(answersIn(await answers), ["200 one", "200 two", "200 ", "100 ", "200 last"]);
+  }
+});
 
-const dropped = (connection) => connection.readable.pipeTo(new WritableStream()).catch(() => {});
-const put = (header) => `PUT / HTTP/1.1\r\nHost: a\r\n${header}\r\n\r\n1\r\na`;
+Deno.test("a body that is not read is never taken for a request", async () => {
+  await using server = await serve(echo());
+  const inner = head("PUT /", "content-length: 5") + "inner";
+  const last = head("PUT /", "connection: close");
+  const sized = await open(
+    server.port,
+    head("PUT /no", `content-length: ${inner.length}`) + inner + last,
+  );
+  assert.deepEqual(answersIn(await sized.rest()), ["404 404 Not Found", "200 "]);
+  const chunked = await open(server.port, head("PUT /no", CHUNKED) + inner);
+  assert.deepEqual(answersIn(await chunked.rest()), ["404 404 Not Found"]);
+});
 
-for (const limits of [undefined, { maxConnections: 50, headersTimeoutMs: 60_000 }]) {
-  const name = limits ? "the limited server" : "the loopback server";
+Deno.test("what is malformed or could be framed in two ways gets one error, and is closed", async () => {
+  await using server = await serve(echo());
+  for (
+    const [text, status = 400] of [
+      ["\x16\x03\x01\n\n"],
+      [head("PUT /a b")],
+      [head("OPTIONS *")],
+      [head("PUT /", "content-length: 1", "content-length: 2")],
+      [head("PUT /", "content-length: +1")],
+      [head("PUT /", "content-length:")],
+      [head("PUT /", "content-length : 1")],
+      [head("PUT /", "a: b", " folded")],
+      [head("PUT /", "a: b\rcontent-length: 1")],
+      [head("PUT /", "content-length: 1", CHUNKED)],
+      [head("PUT /", "transfer-encoding: gzip, chunked")],
+      [head("PUT /", CHUNKED) + "1\na\n0\n\n"],
+      [head("PUT /", CHUNKED) + "1\r\nab\r\n0\r\n\r\n"],
+      [head("PUT /", CHUNKED) + "0x1\r\na\r\n0\r\n\r\n"],
+      [head("PUT /", CHUNKED) + `30000\r\n${"a".repeat(0x30000)}\r\n0\r\n\r\n`, 413],
+      [head("PUT /", "content-length: 9999999999"), 413],
+      [head(`PUT /${"a".repeat(MAX_HEAD_BYTES)}`), 413],
+      [head("PUT /", ...Array(200).fill("a: b")), 413],
+    ]
+  ) {
+    const answers = answersIn(await (await open(server.port, text + head("PUT /"))).rest());
+    assert.match(answers.join(), new RegExp(`^${status} {"error":[^\n]*\n$`), text.slice(0, 99));
+  }
+});
 
-  Deno.test(`${name} refuses large and slow bodies without waiting for them`, async () => {
-    const { port, close } = await serve(echo(100), { hostname, port: 0, limits });
-    for (
-      const [header, status] of [
-        ["content-length: 9999999999", 413],
-        ["content-length: 50000", 400],
-        ["transfer-encoding: chunked", 400],
-      ]
-    ) assert.equal(await statusLine(await send(port, put(header))), `HTTP/1.1 ${status}`);
-    assert.throws(() => serveApi(echo(), { hostname, port, limits }), {
-      code: "configuration",
-      message: /^[^\n]*in use[^\n]*$/,
-    });
+Deno.test("a slow body is refused, and so is a port in use", async () => {
+  await using server = await serve(echo(50));
+  for (const header of ["content-length: 50000", CHUNKED]) {
+    assert.equal(await (await open(server.port, head("PUT /", header) + "1\r\na")).status(), 400);
+  }
+  assert.throws(() => serveApi(echo(), { hostname, port: server.port }), {
+    code: "configuration",
+    message: /^[^\n]*in use[^\n]*$/,
+  });
+});
+
+for (const tls of [undefined, pem]) {
+  const kind = tls ? "TLS" : "plain";
+
+  Deno.test(`the server closes over unfinished ${kind} connections`, async () => {
+    const { port, close } = await serve(echo(), { tls });
+    const texts = tls ? ["", "\x16\x03"] : ["", "GET / HT", head("GET /hang")];
+    const callers = await Promise.all(texts.map((text) => open(port, text)));
+    using client = Deno.createHttpClient({ caCerts: [pem.cert] });
+    const url = `${tls ? "https" : "http"}://${hostname}:${port}/`;
+    const text = "hello".repeat(19_000);
+    for (const body of [text, ReadableStream.from([utf8("hel"), utf8(text.slice(3))])]) {
+      assert.equal(await (await fetch(url, { method: "PUT", body, client })).text(), text);
+    }
     await close();
+    await assert.rejects(open(port), { code: "ECONNREFUSED" });
+    for (const caller of callers) assert.equal(await caller.rest(), "");
   });
 
-  for (const tls of [undefined, pem]) {
-    Deno.test(`${name} closes over unfinished ${tls ? "TLS" : "plain"} connections`, async () => {
-      const { port, close } = await serve(echo(), { hostname, port: 0, limits, tls });
-      const texts = tls
-        ? ["", "\x16\x03"]
-        : ["", "GET / HT", "GET /hang HTTP/1.1\r\nHost: a\r\n\r\n"];
-      const connections = await Promise.all(texts.map((text) => send(port, text)));
-      using client = Deno.createHttpClient({ caCerts: [pem.cert] });
-      const url = `${tls ? "https" : "http"}://${hostname}:${port}/`;
-      for (const body of ["hello", ReadableStream.from([utf8("hel"), utf8("lo")])]) {
-        assert.equal(await (await fetch(url, { method: "PUT", body, client })).text(), "hello");
-      }
-      await close();
-      await assert.rejects(send(port), Deno.errors.ConnectionRefused);
-      for (const connection of connections) connection.close();
-    });
-  }
+  Deno.test(`a silent ${kind} connection is dropped`, async () => {
+    const limits = { maxConnections: 9, headersTimeoutMs: 100 };
+    await using server = await serve(echo(), { limits, tls });
+    assert.equal(await (await open(server.port)).rest(), "");
+  });
 }
 
-Deno.test("the limited server drops silent connections, and those past its cap", async () => {
-  for (const tls of [undefined, pem]) {
-    const limits = { maxConnections: 9, headersTimeoutMs: 100 };
-    const { port, close } = await serve(echo(), { hostname, port: 0, limits, tls });
-    await dropped(await send(port));
-    await close();
-  }
-  const limits = { maxConnections: 1, headersTimeoutMs: 600_000 };
-  const { port, close } = await serve(echo(), { hostname, port: 0, limits });
-  const first = await send(port);
-  await dropped(await send(port));
-  await first.write(utf8(put("content-length: 4")));
-  assert.equal(await statusLine(first), "HTTP/1.1 200");
-  await close();
+Deno.test("past the cap a new connection takes the place of the stalest", async () => {
+  await using server = await serve(echo(), {
+    limits: { maxConnections: 1, headersTimeoutMs: 600_000 },
+  });
+  const first = await open(server.port);
+  assert.equal((await exchange(server.port, "PUT /", "hello")).body, "hello");
+  assert.equal(await first.rest(), "");
 });

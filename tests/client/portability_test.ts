@@ -2,9 +2,9 @@ import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
 import { fileURLToPath } from "node:url";
 import { fromUtf8 } from "../../core/wire/bytes.ts";
-import { serveApi } from "../../api/server.ts";
 import { tempFolder } from "../support/processes.ts";
 import { apiCluster } from "../api/api_cluster.ts";
+import { serve } from "../api/sockets.ts";
 
 const root = fileURLToPath(new URL("../../", import.meta.url));
 
@@ -36,10 +36,7 @@ function hasNode() {
 Deno.test("a bundle of the client runs under Node", { ignore: !hasNode() }, async () => {
   using folder = tempFolder();
   await using c = await apiCluster({ api: { token: "t" } });
-  const limits = { maxConnections: 100, headersTimeoutMs: 60_000 };
-  const servers = c.apps.map((app, id) =>
-    serveApi(app, { hostname: "127.0.0.1", port: 0, limits: id % 2 ? limits : undefined })
-  );
+  const servers = await Promise.all(c.apps.map((app) => serve(app)));
   const replicas = c.cluster.replicas
     .map((replica, id) => ({ ...replica, api: `http://127.0.0.1:${servers[id].port}` }));
   const script = `

@@ -1,0 +1,132 @@
+import { Buffer } from "node:buffer";
+import { STATUS_CODES } from "node:http";
+import type { Socket } from "node:net";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { KIB } from "../../core/limits.ts";
+import type { ByteBudget } from "../budget.ts";
+import { type CallerBindings, GONE } from "../caller.ts";
+import { errorResponse, responseTo, WholeResponse } from "../responses.ts";
+import { type Head, readHead } from "./head.ts";
+import { IncomingRequest } from "./incoming_request.ts";
+import { Input } from "./input.ts";
+
+/** Longer than clients and proxies keep theirs, so that it is they who hang up. */
+const KEEP_ALIVE_MS = 120_000;
+const SEND_TIMEOUT_MS = 120_000;
+/** Up to this size a body is copied behind its head, to save a write. */
+const MAX_JOINED_BYTES = 16 * KIB;
+
+export interface ConnectionOptions {
+  readonly handler: (request: Request, bindings: CallerBindings) => Response | Promise<Response>;
+  /** For answers that their callers have yet to take. */
+  readonly answers: ByteBudget;
+  readonly headersTimeoutMs: number;
+}
+
+/** One caller's HTTP/1.1 connection. The next request is read once the last answer has left. */
+export class Connection {
+  /** When the server is to drop it. */
+  deadlineMs = Infinity;
+  /** Whether a request is being handled or answered. */
+  isBusy = false;
+  readonly #input: Input;
+  readonly #gone = new AbortController();
+
+  constructor(
+    private readonly socket: Socket,
+    private readonly caller: Required<CallerBindings>,
+    private readonly options: ConnectionOptions,
+  ) {
+    this.#input = new Input(socket);
+    socket.on("error", () => this.drop()).on("close", () => this.#onEnd());
+    // A turn later, so that a request that came with the end is still handled.
+    socket.on("end", () => setImmediate(() => this.#onEnd()));
+  }
+
+  /** Never rejects. `onProgress` is called as each request starts and ends. */
+  async serve(onProgress: () => void): Promise<void> {
+    const { headersTimeoutMs } = this.options;
+    try {
+      for (let idleMs = headersTimeoutMs, more = true; more; idleMs = KEEP_ALIVE_MS) {
+        this.#allow(idleMs);
+        // Requests that were sent in a row must leave the replica its turns.
+        await (this.#input.length === 0 ? this.#input.more() : nextTurn());
+        this.#allow(headersTimeoutMs);
+        const head = await readHead(this.#input);
+        onProgress();
+        more = await this.#answer(head);
+        onProgress();
+      }
+    } catch (error) {
+      if (error !== GONE) await this.#send(responseTo(error), { keepsAlive: false });
+    }
+    // Closing over unread bytes would reset the connection, and lose the caller its answer.
+    this.#input.end();
+    this.socket.end();
+    this.#allow(headersTimeoutMs);
+  }
+
+  drop(): void {
+    this.socket.destroy();
+    this.#onEnd();
+  }
+
+  #onEnd(): void {
+    this.#input.end();
+    this.#gone.abort(GONE);
+  }
+
+  #allow(durationMs: number): void {
+    this.deadlineMs = performance.now() + durationMs;
+  }
+
+  /** Returns whether another request may follow. */
+  async #answer(head: Head): Promise<boolean> {
+    let { awaitsContinue } = head;
+    const request = new IncomingRequest(head, this.#input, this.#gone.signal, () => {
+      if (awaitsContinue) this.socket.write("HTTP/1.1 100 Continue\r\n\r\n");
+      awaitsContinue = false;
+    });
+    this.#allow(Infinity);
+    this.isBusy = true;
+    try {
+      const response = await this.options.handler(request as unknown as Request, this.caller);
+      const keepsAlive = request.finish() && head.keepsAlive;
+      await this.#send(response, { method: head.method, keepsAlive });
+      return keepsAlive && !this.socket.destroyed;
+    } finally {
+      this.isBusy = false;
+    }
+  }
+
+  async #send(response: Response, asked: { method?: string; keepsAlive: boolean }): Promise<void> {
+    if (this.socket.destroyed) return;
+    const body = response instanceof WholeResponse ? response.content : await response.bytes();
+    const sent = asked.method === "HEAD" ? body.subarray(0, 0) : body;
+    const claim = this.options.answers.claim(this.caller.address, sent.length, () => this.drop());
+    if (!claim) {
+      // Only a read can be said to have done nothing.
+      const code = asked.method === "GET" ? "overloaded" : "unavailable";
+      const problem = "too many large answers wait to be read; try again shortly";
+      return await this.#send(errorResponse(code, problem), asked);
+    }
+    this.#allow(SEND_TIMEOUT_MS);
+    await this.#write(formatHead(response, body.length, asked.keepsAlive), sent);
+    claim.release();
+  }
+
+  /** Resolves once the system has the bytes, or the connection is lost. */
+  #write(head: Buffer, body: Uint8Array): Promise<unknown> {
+    const joined = body.length <= MAX_JOINED_BYTES;
+    if (!joined) this.socket.write(head);
+    const last = joined ? Buffer.concat([head, body]) : body;
+    return new Promise((resolve) => this.socket.write(last, resolve));
+  }
+}
+
+function formatHead({ status, headers }: Response, length: number, keepsAlive: boolean): Buffer {
+  let head = `HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\ndate: ${new Date().toUTCString()}\r\n`;
+  for (const [name, value] of headers) head += `${name}: ${value}\r\n`;
+  if (status !== 204 && !headers.has("content-length")) head += `content-length: ${length}\r\n`;
+  return Buffer.from(`${head}connection: ${keepsAlive ? "keep-alive" : "close"}\r\n\r\n`, "latin1");
+}

@@ -1,0 +1,90 @@
+// The request line and headers of RFC 9112. Whatever a proxy could frame otherwise is refused.
+
+import { SwleError } from "../../core/errors.ts";
+import { KIB } from "../../core/limits.ts";
+import type { Input } from "./input.ts";
+
+/** Room for the longest key with every byte percent-encoded. */
+export const MAX_HEAD_BYTES = 32 * KIB;
+const MAX_HEADERS = 128;
+
+const REQUEST_LINE = /^([\w!#$%&'*+.^`|~-]+) ([!-~\x80-\xff]+) HTTP\/1\.([01])\r?\n$/;
+const HEADER_LINE = /^([\w!#$%&'*+.^`|~-]+):([\t -~\x80-\xff]*)\r?\n$/;
+const WITHOUT_PADDING = /[^ \t](.*[^ \t])?/;
+/** What a caller that takes this server for a proxy puts before the path. */
+const ORIGIN = /^https?:\/\/[^/?]*\/?/i;
+
+export interface Head {
+  readonly method: string;
+  /** The path and query as they were sent, with bytes beyond ASCII percent-encoded. */
+  readonly target: string;
+  /** By name in lower case. */
+  readonly headers: ReadonlyMap<string, string>;
+  readonly bodyLength: number | "chunked";
+  readonly keepsAlive: boolean;
+  /** Whether the caller holds its body back until it is asked for. */
+  readonly awaitsContinue: boolean;
+}
+
+export function refuse(problem: string): never {
+  throw new SwleError("invalid", problem);
+}
+
+/** The lines before the next empty one. */
+export async function readSection(input: Input): Promise<string[]> {
+  const lines: string[] = [];
+  for (let bytes = 0;;) {
+    const line = input.takeLine();
+    if (line === "\r\n" || line === "\n") return lines;
+    if (bytes + (line ?? input).length > MAX_HEAD_BYTES || lines.length > MAX_HEADERS + 1) {
+      const limit = `${MAX_HEAD_BYTES} bytes or ${MAX_HEADERS} headers`;
+      throw new SwleError("too_large", `the path and headers are over the limit of ${limit}`);
+    }
+    bytes += line?.length ?? 0;
+    if (line === undefined) await input.more();
+    else lines.push(line);
+  }
+}
+
+export async function readHead(input: Input): Promise<Head> {
+  let lines = await readSection(input);
+  // Some callers send an empty line after a body.
+  if (lines.length === 0) lines = await readSection(input);
+  const [, method, target, minor] = REQUEST_LINE.exec(lines.shift() ?? "") ??
+    refuse("this is not an HTTP/1.1 request; write a space in a key as %20");
+  const headers = parseHeaders(lines);
+  const connection = headers.get("connection") ?? "";
+  const isOld = minor === "0";
+  return {
+    method: method!,
+    target: parseTarget(target!),
+    headers,
+    bodyLength: bodyLengthOf(headers, isOld),
+    keepsAlive: isOld ? /\bkeep-alive\b/i.test(connection) : !/\bclose\b/i.test(connection),
+    awaitsContinue: !isOld && headers.get("expect")?.toLowerCase() === "100-continue",
+  };
+}
+
+function parseTarget(sent: string): string {
+  const target = sent.startsWith("/") ? sent : sent.replace(ORIGIN, "/");
+  if (!target.startsWith("/")) refuse("the path must start with /; try /v1/status");
+  return target.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`);
+}
+
+function parseHeaders(lines: readonly string[]): Map<string, string> {
+  const headers = new Map<string, string>();
+  for (const line of lines) {
+    const match = HEADER_LINE.exec(line) ?? refuse("a header is malformed; send `Name: value`");
+    const [name, value] = [match[1]!.toLowerCase(), WITHOUT_PADDING.exec(match[2]!)?.[0] ?? ""];
+    const earlier = headers.get(name);
+    headers.set(name, earlier === undefined ? value : `${earlier}, ${value}`);
+  }
+  return headers;
+}
+
+function bodyLengthOf(headers: ReadonlyMap<string, string>, isOld: boolean): Head["bodyLength"] {
+  const [length, coding] = [headers.get("content-length"), headers.get("transfer-encoding")];
+  if (coding === undefined && /^\d{1,15}$/.test(length ?? "0")) return Number(length ?? 0);
+  if (coding?.toLowerCase() === "chunked" && length === undefined && !isOld) return "chunked";
+  refuse("the body's length is unclear; send one Content-Length, or Transfer-Encoding: chunked");
+}

@@ -1,0 +1,41 @@
+import assert from "node:assert/strict";
+import { Budget } from "../../api/budget.ts";
+import { Turnstile } from "../../api/turnstile.ts";
+
+function budgetOf(capacity, graceMs?) {
+  const [budget, revoked] = [new Budget(capacity, graceMs), []];
+  return { revoked, claim: (name) => budget.claim(name[0], 1, () => revoked.push(name)) };
+}
+
+Deno.test("a full budget takes back the oldest claim of the address that holds most", () => {
+  const { claim, revoked } = budgetOf(4);
+  const [, a1] = ["b1", "a1", "a2", "a3"].map(claim);
+  a1.renew();
+  claim("c1");
+  assert.deepEqual(revoked, ["a2"]);
+});
+
+Deno.test("young claims yield only to an address that holds less, and kept ones to none", () => {
+  const { claim, revoked } = budgetOf(2, Infinity);
+  const [, a2] = ["a1", "a2"].map(claim);
+  assert.equal(claim("a3"), undefined);
+  for (const kept of [claim("b1"), a2]) kept.keep();
+  assert.deepEqual([claim("c1"), revoked], [undefined, ["a1"]]);
+  a2.release();
+  a2.release();
+  claim("c1").keep();
+  assert.equal(claim("d1"), undefined);
+});
+
+Deno.test("a turnstile keeps the order, and a caller that leaves the line makes way", async () => {
+  const [turnstile, stop] = [new Turnstile(4), new AbortController()];
+  assert.ok(turnstile.tryEnter(3));
+  const large = turnstile.enter(4, stop.signal);
+  assert.ok(!turnstile.tryEnter(1));
+  const small = turnstile.enter(1, new AbortController().signal);
+  stop.abort();
+  await Promise.all([assert.rejects(large), small]);
+  assert.ok(!turnstile.tryEnter(1));
+  turnstile.leave(3);
+  assert.ok(turnstile.tryEnter(3));
+});
