@@ -1,6 +1,7 @@
 // No port may take the descriptors that the database, the peers and the other port need. Deno
 // neither tells its limit nor reports a failed accept, so the spare ones are counted by trial.
 
+import type { Server } from "node:net";
 import { messageOf } from "../core/errors.ts";
 
 const NULL_DEVICE = "/dev/null";
@@ -8,6 +9,7 @@ const RESERVED_DESCRIPTORS = 64;
 /** So many connections are let in on one count, and whatever the count. */
 const STEP_CONNECTIONS = 16;
 const RECOUNT_MS = 1000;
+const WAKE_MS = 250;
 
 /** How many connections one port can hold, and still leave descriptors to spare. */
 export class Room {
@@ -27,6 +29,16 @@ export class Room {
     else this.#shortAtMs = performance.now();
     return fits;
   }
+}
+
+/**
+ * After one accept that finds no descriptor, Deno never looks at a `node:net` server again. Telling
+ * its handle to listen once more wakes it, and changes nothing else. Returns what ends this.
+ */
+export function keepAccepting(server: Server, backlog: number): () => void {
+  const inside = server as { _handle?: { listen?(backlog: number): void } | null };
+  const timer = setInterval(() => inside._handle?.listen?.(backlog), WAKE_MS);
+  return () => clearInterval(timer);
 }
 
 export function isOutOfDescriptors(error: unknown): boolean {

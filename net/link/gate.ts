@@ -7,9 +7,12 @@ import { createServer, type Server, type Socket } from "node:net";
 import { createSecureContext, type SecureContext, TLSSocket } from "node:tls";
 import { messageOf, SwleError } from "../../core/errors.ts";
 import { tlsKeyPem } from "../credentials.ts";
-import { Room } from "../room.ts";
+import { keepAccepting, Room } from "../room.ts";
 import type { RefusalReason } from "./failure.ts";
 import { HANDSHAKE_TIMEOUT_MS, MAX_MEMBER_CONNECTIONS, MAX_STRANGERS } from "./limits.ts";
+
+/** The default of `node:net`. */
+const BACKLOG = 511;
 
 export interface GateOptions {
   /** Connections are plain without it. */
@@ -36,6 +39,7 @@ export class Gate {
   readonly #visitors = new Map<Socket, Visitor>();
   readonly #room: Room;
   #secureContext: SecureContext | undefined;
+  #stopAccepting: (() => void) | undefined;
   #listening: Promise<unknown> | undefined;
 
   constructor(options: GateOptions) {
@@ -51,6 +55,7 @@ export class Gate {
       this.#secureContext = tls &&
         createSecureContext({ cert: tls.certificate, key: tlsKeyPem(tls.secretKey) });
       await (this.#listening = once(this.#server.listen({ host: hostname, port }), "listening"));
+      this.#stopAccepting = keepAccepting(this.#server, BACKLOG);
     } catch (error) {
       const place = hostname === undefined ? `port ${port}` : `${hostname} port ${port}`;
       const message = `cannot listen for peers on ${place}: ${describeListenError(error)}`;
@@ -60,6 +65,7 @@ export class Gate {
 
   async close(): Promise<void> {
     await this.#listening?.catch(() => {});
+    this.#stopAccepting?.();
     const closed = new Promise((resolve) => this.#server.close(resolve));
     for (const socket of this.#visitors.keys()) this.#drop(socket);
     await closed;
