@@ -1,6 +1,6 @@
 // Ed25519 through WebCrypto where the runtime has it, since that is some 15 times faster.
 
-import { getPublicKeyAsync, signAsync, verifyAsync } from "@noble/ed25519";
+import { getPublicKeyAsync, Point, signAsync, verifyAsync } from "@noble/ed25519";
 import { fromHex, type Hash, toHex } from "../core/wire/bytes.ts";
 
 type Bytes = Uint8Array<ArrayBuffer>;
@@ -21,6 +21,7 @@ export interface ClientCrypto {
 }
 
 const ED25519 = "Ed25519";
+const POINT_BYTES = 32;
 /** The DER wrapping of a seed, from RFC 8410. */
 const PKCS8_HEADER = "302e020100300506032b657004220420";
 
@@ -36,7 +37,20 @@ export async function verifierOf(publicKey: string): Promise<Verify> {
   return (statement, signature) =>
     (key
       ? crypto.subtle.verify(ED25519, key, signature as Bytes, statement as Bytes)
-      : verifyAsync(signature, statement, raw, { zip215: false })).catch(() => false);
+      : verifyPortably(signature, statement, raw)).catch(() => false);
+}
+
+/**
+ * The library multiplies its equation by the cofactor, and replicas do not. With a member's key,
+ * which is of prime order, the two agree unless R has a part of small order.
+ */
+async function verifyPortably(
+  signature: Uint8Array,
+  statement: Uint8Array,
+  publicKey: Uint8Array,
+): Promise<boolean> {
+  return await verifyAsync(signature, statement, publicKey, { zip215: false }) &&
+    Point.fromBytes(signature.subarray(0, POINT_BYTES)).isTorsionFree();
 }
 
 export async function clientKeyOf(seed: Uint8Array): Promise<ClientKey> {
