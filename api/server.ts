@@ -9,7 +9,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { createSecureContext, type SecureContext, TLSSocket } from "node:tls";
 import { messageOf, SwleError } from "../core/errors.ts";
 import type { Address } from "../net/address.ts";
-import { Room } from "../net/room.ts";
+import type { TlsPair } from "../net/credentials.ts";
+import { keepAccepting, Room } from "../net/room.ts";
 import { Budget, ByteBudget } from "./budget.ts";
 import { Connection, type ConnectionOptions } from "./http/connection.ts";
 
@@ -17,6 +18,8 @@ import { Connection, type ConnectionOptions } from "./http/connection.ts";
 const DRAIN_MS = 1000;
 /** Also the time that the last answers get to reach their sockets. */
 const DRAIN_STEP_MS = 20;
+/** Connections that the system holds until they are accepted. */
+const BACKLOG = 1024;
 const DEFAULT_LIMITS: ConnectionLimits = { maxConnections: 4096, headersTimeoutMs: 10_000 };
 
 export interface ConnectionLimits {
@@ -29,8 +32,7 @@ export interface ListenOptions {
   readonly hostname: string;
   /** 0 takes any free port. */
   readonly port: number;
-  /** In PEM form. */
-  readonly tls?: { readonly cert: string; readonly key: string };
+  readonly tls?: TlsPair;
   readonly limits?: ConnectionLimits;
 }
 
@@ -49,8 +51,9 @@ export function serveApi(app: Hono, options: ListenOptions): ApiServer {
   const server = createServer({ noDelay: true, allowHalfOpen: true }, (raw) => callers.accept(raw));
   // A failed accept must not end the process.
   server.on("error", () => {});
-  const listening = once(server.listen({ host, port, backlog: limits.maxConnections }), "listening")
+  const listening = once(server.listen({ host, port, backlog: BACKLOG }), "listening")
     .then(() => {});
+  const stopAccepting = keepAccepting(server, BACKLOG);
   const sweep = setInterval(
     () => callers.dropOverdue(performance.now()),
     limits.headersTimeoutMs / 10,
@@ -60,6 +63,7 @@ export function serveApi(app: Hono, options: ListenOptions): ApiServer {
     while (callers.areBusy && performance.now() < deadlineMs) await sleep(DRAIN_STEP_MS);
     await sleep(DRAIN_STEP_MS);
     clearInterval(sweep);
+    stopAccepting();
     const closed = new Promise((resolve) => server.close(resolve));
     callers.dropOverdue(Infinity);
     await closed;

@@ -3,8 +3,8 @@ import { SwleError } from "../core/errors.ts";
 import { LOOPBACK } from "../net/address.ts";
 
 // Below the ports that the system gives to outgoing connections, one of which could otherwise take
-// a replica's port while that replica is down.
-const LOWEST_PORT = 10_000;
+// a replica's port while that replica is down, and above those that `fetch` blocks.
+const LOWEST_PORT = 10_081;
 const HIGHEST_PORT = 32_767;
 const MAX_ATTEMPTS = 100;
 

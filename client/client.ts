@@ -5,7 +5,8 @@ import { encodeIncrement, encodePut, encodeReadLog } from "../core/store/operati
 import { SwleError } from "../core/errors.ts";
 import { Batcher, type CallOptions, isCrowdedOut, type Picker, split } from "./batcher.ts";
 import { awaitLogGrowth } from "./log_growth.ts";
-import { ReplicaLink } from "./replica_link.ts";
+import { MemberFetch } from "./member_fetch.ts";
+import { type Fetch, ReplicaLink } from "./replica_link.ts";
 import { Roster } from "./roster.ts";
 import { WEB_RUNTIME } from "./runtime.ts";
 import { type Result, Sender } from "./sender.ts";
@@ -44,6 +45,12 @@ function one<T>(decode: (result: Uint8Array) => T): Picker<T> {
 
 const pickNothing: Picker<void> = (results, offset) => void unwrap(results[offset]!);
 
+function defaultFetch(cluster: ClientCluster, closed: AbortSignal): Fetch {
+  const members = new MemberFetch(cluster);
+  closed.addEventListener("abort", () => members.close());
+  return members.fetch;
+}
+
 /**
  * A client that trusts no single replica: each result is signed by f+1 of them. Calls are batched,
  * retried and failed over, and take effect once. They reject with a `SwleError`.
@@ -61,14 +68,19 @@ export class Client {
   /** Takes the parsed `cluster.json`. Nothing is sent before the first call. */
   constructor(cluster: ClientCluster, options: ClientOptions = {}) {
     checkSettings(cluster, options);
-    const { token, secretKey, signal, fetch = (url, init) => globalThis.fetch(url, init) } =
-      options;
+    const { token, secretKey, signal, runtime = WEB_RUNTIME } = options;
     const { timeoutMs = DEFAULT_CLIENT_TIMEOUT_MS, maxInFlight = DEFAULT_MAX_IN_FLIGHT } = options;
     const headers: Record<string, string> = token ? { authorization: `Bearer ${token}` } : {};
-    const links = cluster.replicas.map(({ api }, id) => new ReplicaLink(id, api, fetch, headers));
     const closed = this.#closing.signal;
+    const link = {
+      fetch: options.fetch ?? defaultFetch(cluster, closed),
+      headers,
+      runtime,
+      closed,
+    };
+    const links = cluster.replicas.map(({ api }, id) => new ReplicaLink(id, api, link));
     this.#batch = cluster.consensus.batch;
-    this.#roster = new Roster(links, closed, options.runtime ?? WEB_RUNTIME);
+    this.#roster = new Roster(links, closed, runtime);
     this.#sender = new Sender(cluster, this.#roster, timeoutMs, secretKey, options.crypto);
     const lane = { send: this.#sender.send.bind(this.#sender), closed, batch: this.#batch };
     this.#writes = new Batcher({ ...lane, maxInFlight });

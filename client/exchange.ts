@@ -108,7 +108,7 @@ export class Exchange {
     const { bytes, id, traceparent, domain, verifiers, primitives } = this.options;
     const { signal } = this.#connections;
     const body = role === "submit"
-      ? await link.call("/v1/requests", signal, bytes, traceparent)
+      ? await link.call("/v1/requests", signal, { body: bytes, traceparent })
       : await link.call(`/v1/requests/${await id}`, signal);
     if (this.#finished) return undefined;
     try {

@@ -13,7 +13,6 @@ const POLL_TIMEOUT_MS = (POLL_SECONDS + 5) * 1000;
  */
 export function awaitLogGrowth(roster: Roster, length: number, stop?: AbortSignal): Promise<void> {
   const { runtime } = roster;
-  const path = `/v1/log/length?above=${length}&wait=${POLL_SECONDS}`;
   const errors = new Map<ReplicaLink, SwleError>();
   let witnesses = 0;
   return scoped(
@@ -25,12 +24,15 @@ export function awaitLogGrowth(roster: Roster, length: number, stop?: AbortSigna
         signal.addEventListener("abort", () => reject(signal.reason));
         roster.links.forEach(async (link) => {
           for (let attempt = 0; !signal.aborted; attempt++) {
+            // After a failure the pool may be full of dead connections, which only a quick call finds.
+            const isLongPoll = !errors.has(link);
+            const path = `/v1/log/length?above=${length}&wait=${isLongPoll ? POLL_SECONDS : 0}`;
             try {
               const hint = await scoped(
                 runtime,
                 [signal],
                 POLL_TIMEOUT_MS,
-                (s) => link.json(path, "length", s),
+                (s) => link.json(path, "length", s, { isLongPoll }),
               );
               errors.delete(link);
               if (hint.length > length) return ++witnesses >= roster.enough ? resolve() : undefined;

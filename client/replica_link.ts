@@ -1,13 +1,15 @@
 import { concat, fromUtf8 } from "../core/wire/bytes.ts";
-import { type ErrorCode, messageOf, SwleError } from "../core/errors.ts";
+import { type ErrorCode, SwleError } from "../core/errors.ts";
 import { MAX_RESULTS_BYTES, MIB } from "../core/limits.ts";
+import { Pool } from "./pool.ts";
+import { plainReason, printable } from "./reasons.ts";
+import type { Runtime } from "./runtime.ts";
 
 /** The part of `fetch` that the client uses. It must honour `init.signal`. */
 export type Fetch = (url: string, init: RequestInit) => Promise<Response>;
 
 /** The results of a request, with room for an error in place of each that did not fit. */
 const MAX_RESPONSE_BYTES = MAX_RESULTS_BYTES + 4 * MIB;
-const MAX_MESSAGE_LENGTH = 300;
 
 const CODE_OF_STATUS: Record<number, ErrorCode> = {
   400: "invalid",
@@ -22,49 +24,49 @@ export function isRefusal({ code }: SwleError): boolean {
   return code === "invalid" || code === "unauthorized" || code === "too_large";
 }
 
+export interface LinkOptions {
+  readonly fetch: Fetch;
+  readonly headers: Record<string, string>;
+  readonly runtime: Runtime;
+  readonly closed: AbortSignal;
+}
+
+interface Call {
+  /** Makes it a POST. */
+  readonly body?: Uint8Array;
+  readonly traceparent?: string;
+  /** Whether silence is to be expected. */
+  readonly isLongPoll?: boolean;
+}
+
 /** HTTP to one replica, which may answer anything. Rejects only with a `SwleError`. */
 export class ReplicaLink {
   readonly #base: string;
+  readonly #pool: Pool;
 
-  constructor(
-    readonly id: number,
-    url: string,
-    private readonly fetch: Fetch,
-    private readonly headers: Record<string, string>,
-  ) {
+  constructor(readonly id: number, url: string, private readonly options: LinkOptions) {
     this.#base = url.replace(/\/+$/, "");
+    this.#pool = new Pool(
+      options.runtime,
+      options.closed,
+      (signal, heard) => this.#send("/healthz", {}, signal, heard),
+    );
   }
 
-  /** A POST if there is a body, and a GET otherwise. */
-  async call(
-    path: string,
-    signal: AbortSignal,
-    body?: Uint8Array,
-    traceparent?: string,
-  ): Promise<Uint8Array> {
-    // Browsers refuse a `fetch` that is called as a method of another object.
-    const { fetch } = this;
-    let response: Response;
-    let bytes: Uint8Array;
-    try {
-      response = await fetch(this.#base + path, {
-        method: body ? "POST" : "GET",
-        headers: traceparent ? { ...this.headers, traceparent } : this.headers,
-        body: body as Uint8Array<ArrayBuffer> | undefined,
-        // A faulty replica must not be able to aim the client at another server.
-        redirect: "manual",
-        signal,
-      });
-      bytes = await readResponse(response);
-    } catch (cause) {
-      const reason = messageOf(cause instanceof Error && cause.cause ? cause.cause : cause);
-      throw new SwleError("unavailable", printable(reason), { cause });
-    }
-    if (response.status === 200) return bytes;
+  /** It may be sent twice. */
+  async call(path: string, signal: AbortSignal, call: Call = {}): Promise<Uint8Array> {
+    const send = (scope: AbortSignal, heard: () => void) => this.#send(path, call, scope, heard);
+    const sent = call.isLongPoll
+      ? this.#pool.once(send, signal)
+      : this.#pool.call(send, call.body?.length ?? 0, signal);
+    const { status, bytes } = await sent.catch((cause) => {
+      throw new SwleError("unavailable", plainReason(cause), { cause });
+    });
+    if (status === 200) return bytes;
     const message = (parseObject(bytes).error as { message?: unknown } | null)?.message;
     throw new SwleError(
-      CODE_OF_STATUS[response.status] ?? "unavailable",
-      typeof message === "string" ? printable(message) : `HTTP status ${response.status}`,
+      CODE_OF_STATUS[status] ?? "unavailable",
+      typeof message === "string" ? printable(message) : `HTTP status ${status}`,
     );
   }
 
@@ -73,13 +75,34 @@ export class ReplicaLink {
     path: string,
     field: Field,
     signal: AbortSignal,
+    call?: Call,
   ): Promise<Record<Field, number> & Record<string, unknown>> {
-    const object = parseObject(await this.call(path, signal));
+    const object = parseObject(await this.call(path, signal, call));
     const value = object[field];
     if (Number.isSafeInteger(value) && (value as number) >= 0) {
       return object as Record<Field, number>;
     }
     throw new SwleError("unavailable", "the answer is not that of a swle replica");
+  }
+
+  async #send(
+    path: string,
+    { body, traceparent }: Call,
+    signal: AbortSignal,
+    heard: () => void,
+  ): Promise<{ status: number; bytes: Uint8Array }> {
+    // Browsers refuse a `fetch` that is called as a method of another object.
+    const { fetch, headers } = this.options;
+    const response = await fetch(this.#base + path, {
+      method: body ? "POST" : "GET",
+      headers: traceparent ? { ...headers, traceparent } : headers,
+      body: body as Uint8Array<ArrayBuffer> | undefined,
+      // A faulty replica must not be able to aim the client at another server.
+      redirect: "manual",
+      signal,
+    });
+    heard();
+    return { status: response.status, bytes: await readResponse(response) };
   }
 }
 
@@ -89,11 +112,6 @@ function parseObject(bytes: Uint8Array): Record<string, unknown> {
   } catch {
     return {};
   }
-}
-
-/** A faulty replica's words end up in terminals and logs. */
-function printable(text: string): string {
-  return text.slice(0, MAX_MESSAGE_LENGTH).replace(/\p{C}/gu, " ");
 }
 
 async function readResponse(response: Response): Promise<Uint8Array> {

@@ -12,6 +12,7 @@ const PROBE_TIMEOUT_MS = 1000;
 const PROBE_INTERVAL_MS = 1000;
 const MIN_PATIENCE_MS = 100;
 const MAX_PATIENCE_MS = 2000;
+const MAX_NAMED_REPLICAS = 4;
 
 interface Standing {
   /** Failures that are not yet pardoned. */
@@ -87,18 +88,14 @@ export class Roster {
     );
   }
 
-  /** The error for a wait that ran out, with what each replica last said. */
+  /** The error for a wait that ran out. */
   unconfirmed(errors: ReadonlyMap<ReplicaLink, SwleError>, outcome: string): SwleError {
-    const details = [...errors].slice(0, 4).map(([{ id }, e]) => `replica ${id}: ${e.message}`);
     const busy = [...errors.values()].filter(({ code }) => code === "overloaded").length;
     const remedy = busy >= this.enough
       ? "the cluster is overloaded, so send less at once"
       : "check that a quorum is running and reachable";
-    return new SwleError(
-      "unavailable",
-      `fewer than ${this.enough} replicas answered alike in time, ${outcome}; ${remedy}` +
-        (details.length > 0 ? ` (${details.join("; ")})` : ""),
-    );
+    const message = `no answer was confirmed in time, ${outcome}; ${remedy}${summaryOf(errors)}`;
+    return new SwleError("unavailable", message);
   }
 
   /** A suspect comes back by a probe on the side, so that no request waits on a dead replica. */
@@ -110,4 +107,19 @@ export class Roster {
       () => standing.probeAtMs = this.runtime.nowMs() + PROBE_INTERVAL_MS,
     );
   }
+}
+
+/** What most replicas last said, and who they are. */
+function summaryOf(errors: ReadonlyMap<ReplicaLink, SwleError>): string {
+  const idsByMessage = new Map<string, number[]>();
+  for (const [{ id }, { message }] of errors) {
+    idsByMessage.set(message, [...idsByMessage.get(message) ?? [], id]);
+  }
+  const [commonest] = [...idsByMessage].sort(([, a], [, b]) => b.length - a.length);
+  if (!commonest) return "";
+  const [message, ids] = commonest;
+  const who = ids.length > MAX_NAMED_REPLICAS
+    ? `${ids.length} replicas`
+    : `replica${ids.length > 1 ? "s" : ""} ${ids.sort((a, b) => a - b).join(", ")}`;
+  return ` (${who}: ${message})`;
 }

@@ -7,8 +7,12 @@ import type { Runtime } from "./runtime.ts";
 
 /** What the client needs of `cluster.json`. The parsed file will do as it is. */
 export interface ClientCluster extends Pick<Cluster, "epoch" | "consensus"> {
-  /** The members in order of id: each one's key in hex, and the URL of its client API. */
-  readonly replicas: readonly { readonly publicKey: string; readonly api: string }[];
+  /** The members in order of id: each one's key in hex, API URL and certificate in PEM form. */
+  readonly replicas: readonly {
+    readonly publicKey: string;
+    readonly api: string;
+    readonly certificate?: string;
+  }[];
 }
 
 /** How a client reaches its cluster. */
@@ -17,7 +21,7 @@ export interface ClientOptions {
   readonly token?: string;
   /** A 32-byte Ed25519 seed with which to sign requests, for a cluster that lists its clients. */
   readonly secretKey?: Uint8Array;
-  /** Replaces the global `fetch`, for instance to pin certificates. */
+  /** Replaces the global `fetch`, and with it the trust in members' certificates under Deno. */
   readonly fetch?: Fetch;
   /** Replaces WebCrypto, which hands each call to another thread, with something faster. */
   readonly crypto?: ClientCrypto;
@@ -48,7 +52,8 @@ export function checkSettings(cluster: ClientCluster, options: ClientOptions): v
   );
   cluster.replicas.forEach((replica, id) => {
     demand(/^[0-9a-f]{64}$/i.test(replica?.publicKey), `replica ${id} needs a publicKey in hex`);
-    demand(/^https?:\/\/./.test(replica.api), `the api of replica ${id} must be an http(s) URL`);
+    const isUrl = /^https?:\/\/./.test(replica.api) && URL.canParse(replica.api);
+    demand(isUrl, `the api of replica ${id} must be an http(s) URL`);
   });
   // One key under two ids would let one replica confirm an answer by itself.
   const keys = new Set(cluster.replicas.map(({ publicKey }) => publicKey.toLowerCase()));

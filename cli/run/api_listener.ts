@@ -1,17 +1,14 @@
 // Where and how a replica serves its client API.
 
 import { createPrivateKey, X509Certificate } from "node:crypto";
-import { lookup } from "node:dns/promises";
 import { isIP } from "node:net";
 import { SwleError } from "../../core/errors.ts";
 import { addressOfUrl, formatAddress, isLoopback, LOOPBACK } from "../../net/address.ts";
 import type { ReplicaFolder } from "../../host/config/replica_folder.ts";
 import { TOKEN_FILE } from "../../host/config/secret_files.ts";
 import { readTextFile } from "../../host/config/text_file.ts";
-import { tlsKeyPem } from "../../net/credentials.ts";
+import { apiTls, type TlsPair } from "../../net/credentials.ts";
 import type { ListenAddress } from "../common/arguments.ts";
-
-const MAX_LOOKUP_MS = 1000;
 
 export interface ApiOptions {
   readonly apiListen?: ListenAddress;
@@ -27,7 +24,7 @@ export interface ApiOptions {
 export interface ApiListener {
   readonly hostname: string;
   readonly port: number;
-  readonly tls?: { readonly cert: string; readonly key: string };
+  readonly tls?: TlsPair;
   /** What callers must present; `undefined` if nothing. */
   readonly token: string | undefined;
   readonly url: string;
@@ -40,7 +37,7 @@ export async function apiListener(
 ): Promise<ApiListener> {
   const { api, certificate } = folder.cluster.replicas[folder.self]!;
   const advertised = addressOfUrl(api)!;
-  const hostname = options.apiListen?.hostname ?? await defaultHostname(advertised.hostname);
+  const hostname = options.apiListen?.hostname ?? defaultHostname(advertised.hostname);
   const port = options.apiListen?.port ?? advertised.port;
 
   const needsToken = options.requireToken || !isLoopback(hostname);
@@ -53,26 +50,27 @@ export async function apiListener(
   }
   const isPinned = api.startsWith("https:") && !options.plainApi;
   const tls = await operatorTls(options) ??
-    (isPinned ? { cert: certificate, key: tlsKeyPem(folder.secretKey) } : undefined);
+    (isPinned ? apiTls(certificate, folder.secretKey) : undefined);
   const url = `${tls ? "https" : "http"}://${formatAddress({ hostname, port })}`;
   return { hostname, port, tls, token: needsToken ? folder.token : undefined, url };
 }
 
 /**
- * A name stands for every interface: on its own host it often resolves to loopback, or to a load
- * balancer, or not yet at all.
+ * A name stands for every interface, in both families: on its own host it often resolves to
+ * loopback, or to a load balancer, or not yet at all.
  */
-async function defaultHostname(advertised: string): Promise<string> {
+function defaultHostname(advertised: string): string {
   if (advertised === "localhost") return LOOPBACK;
   if (isIP(advertised)) return advertised;
-  const found = await new Promise<{ family: number }[]>((resolve) => {
-    AbortSignal.timeout(MAX_LOOKUP_MS).onabort = () => resolve([]);
-    lookup(advertised, { all: true }).then(resolve, () => resolve([]));
-  });
-  return found.some(({ family }) => family === 6) ? "::" : "0.0.0.0";
+  try {
+    Deno.listen({ hostname: "::", port: 0 }).close();
+    return "::";
+  } catch {
+    return "0.0.0.0";
+  }
 }
 
-async function operatorTls({ tlsCert, tlsKey }: ApiOptions): Promise<ApiListener["tls"]> {
+async function operatorTls({ tlsCert, tlsKey }: ApiOptions): Promise<TlsPair | undefined> {
   if (tlsCert === undefined && tlsKey === undefined) return undefined;
   if (tlsCert === undefined || tlsKey === undefined) {
     throw new SwleError("configuration", "--tls-cert and --tls-key go together; give both");

@@ -11,6 +11,7 @@ import { readReplicaFolder, type ReplicaFolder } from "../../host/config/replica
 import { type ReplicaHost, startHost } from "../../host/replica_host.ts";
 import { createApi } from "../../api/app.ts";
 import { serveApi } from "../../api/server.ts";
+import { openRoute } from "../../client/route.ts";
 import { servedHttpTransport } from "../../net/http/served.ts";
 import { TcpTransport } from "../../net/tcp/tcp_transport.ts";
 import type { Transport } from "../../net/transport.ts";
@@ -67,7 +68,7 @@ export async function serveReplica(
   for (const attach of options.attach ?? []) {
     attachments.push(parts.adopt(await attach(folder), (attachment) => attachment.close?.()));
   }
-  const link = { cluster, self, secretKey, listen: options.peerListen };
+  const link = { cluster, self, secretKey, listen: options.peerListen, openRoute };
   let transport = cluster.transport === "http" ? servedHttpTransport(link) : new TcpTransport(link);
   for (const attachment of attachments) {
     transport = attachment.wrapTransport?.(transport) ?? transport;

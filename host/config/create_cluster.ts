@@ -7,6 +7,7 @@ import { SwleError } from "../../core/errors.ts";
 import { MAX_REPLICAS, MIN_REPLICAS } from "../../core/limits.ts";
 import { generateIdentity } from "../../net/credentials.ts";
 import { formatAddress, LOOPBACK, MAX_PORT, normalizeHost } from "../../net/address.ts";
+import { BLOCKED_PORTS } from "./blocked_ports.ts";
 import { CLUSTER_FILE, formatCluster, parseCluster } from "./cluster_file.ts";
 import { fileError, statIfPresent } from "./file_error.ts";
 import { replicaFolderPath } from "./replica_folder.ts";
@@ -73,7 +74,14 @@ export async function createCluster(options: ClusterOptions = {}): Promise<Creat
   if (!Number.isInteger(basePort) || basePort < 1 || basePort > highestBase) {
     refuse(`the base port must be from 1 to ${highestBase}, as each replica takes two ports`);
   }
-  const identities = await Promise.all(hosts.map((host) => generateIdentity([host])));
+  const blocked = BLOCKED_PORTS.find((port) =>
+    port >= basePort && port < basePort + 2 * hosts.length &&
+    (transport === "http" || (port - basePort) % 2 === 1)
+  );
+  if (blocked) refuse(`fetch and browsers block port ${blocked}; choose another base port`);
+  const identities = await Promise.all(
+    hosts.map((host) => generateIdentity([host], { forBrowsers: tls })),
+  );
   const replicas = identities.map(({ publicKey, certificate }, id): Member => {
     const at = (offset: number) =>
       formatAddress({ hostname: hosts[id]!, port: basePort + 2 * id + offset });

@@ -9,6 +9,7 @@ import { servedHttpTransport } from "../../net/http/served.ts";
 import type { TransportOptions } from "../../net/link/options.ts";
 import { TcpTransport } from "../../net/tcp/tcp_transport.ts";
 import type { Transport } from "../../net/transport.ts";
+import { openRoute } from "../../client/route.ts";
 import { parseCluster } from "../config/cluster_file.ts";
 import { type Machine, MachineAdapter } from "./machine.ts";
 import type { Replica } from "./replica.ts";
@@ -91,9 +92,9 @@ async function identityOf({ folder, cluster: given, secretKey }: Settings): Prom
 function builtInTransport(member: TransportOptions, { listen }: Settings): Transport {
   const isHttp = member.cluster.transport === "http";
   if (listen !== false) {
-    const options = { ...member, listen };
+    const options = { ...member, listen, openRoute };
     return isHttp ? servedHttpTransport(options) : new TcpTransport(options);
   }
   demand(isHttp, "`listen: false` needs the HTTP transport; use swle init --transport http");
-  return new HttpTransport(member);
+  return new HttpTransport({ ...member, openRoute });
 }

@@ -7,19 +7,24 @@ import type { Dial } from "../link/peer_link.ts";
 import type { Transport, TransportListener } from "../transport.ts";
 import { Acceptor } from "./acceptor.ts";
 import { openSession } from "./outbound_session.ts";
-import { Remote } from "./remote.ts";
+import { type OpenRoute, Remote } from "./remote.ts";
+
+export interface HttpTransportOptions extends TransportOptions {
+  /** Without it even a peer on loopback is dialled through the environment's proxy. */
+  readonly openRoute?: OpenRoute;
+}
 
 /** Carries messages over HTTP, through routes that a service mounts in a server of its own. */
 export class HttpTransport implements Transport {
   /** Mount it where this replica's `peer` URL leads: `service.route("/swle", transport.app)`. */
   readonly app: Hono;
-  readonly #options: TransportOptions;
+  readonly #options: HttpTransportOptions;
   readonly #handshake: Handshake;
   readonly #links = new Links();
   readonly #acceptor: Acceptor;
 
   /** Throws a `configuration` error if the key or a peer URL is unfit. Opens nothing. */
-  constructor(options: TransportOptions) {
+  constructor(options: HttpTransportOptions) {
     options.cluster.replicas.forEach(peerUrl);
     this.#options = options;
     this.#handshake = new Handshake(options);
@@ -49,9 +54,9 @@ export class HttpTransport implements Transport {
   }
 
   #dialler(peer: number): Dial {
-    const { cluster, self } = this.#options;
+    const { cluster, self, openRoute } = this.#options;
     return async (link, signal) => {
-      const remote = new Remote(memberOf(cluster, peer));
+      const remote = new Remote(memberOf(cluster, peer), openRoute);
       signal.addEventListener("abort", () => remote.close());
       try {
         await openSession(this.#handshake, { self, peer, remote, link, links: this.#links });

@@ -1,8 +1,18 @@
 import type { Member } from "../../core/cluster.ts";
 import { peerUrl } from "../link/address.ts";
-import { Refusal } from "../link/failure.ts";
+import { describeFailure, Refusal } from "../link/failure.ts";
 import { STRANGER } from "../link/handshake.ts";
 import { HEADER, Route } from "./protocol.ts";
+
+/** Makes the connections to a peer, which trust `authorities`, and names any proxy on the way. */
+export type OpenRoute = (
+  url: URL,
+  authorities: readonly string[],
+) => { readonly client?: Deno.HttpClient; readonly proxy?: string };
+
+const plainRoute: OpenRoute = (_, authorities) => ({
+  client: Deno.createHttpClient({ caCerts: [...authorities], http2: false }),
+});
 
 /**
  * One peer's routes, for the life of one session. It has its own pool of connections, so that a new
@@ -10,13 +20,13 @@ import { HEADER, Route } from "./protocol.ts";
  */
 export class Remote {
   readonly #base: URL;
-  readonly #client: Deno.HttpClient;
+  readonly #route: ReturnType<OpenRoute>;
   readonly #abort = new AbortController();
   #socket: WebSocket | undefined;
 
-  constructor(member: Member) {
+  constructor(member: Member, openRoute: OpenRoute = plainRoute) {
     this.#base = peerUrl(member);
-    this.#client = Deno.createHttpClient({ caCerts: [member.certificate], http2: false });
+    this.#route = openRoute(this.#base, [member.certificate]);
   }
 
   /** Posts to `path`, and returns the link header of the reply. */
@@ -29,25 +39,31 @@ export class Remote {
       headers: header === undefined ? undefined : { [HEADER]: header },
       body,
       redirect: "manual",
-      client: this.#client,
+      client: this.#route.client,
       signal: this.#abort.signal,
-    });
+    }).catch((error) => this.#fail(describeFailure(error)));
     await response.body?.cancel();
     if (response.status === 204) return response.headers.get(HEADER);
-    throw new Refusal("malformed", describeStatus(response.status, path));
+    this.#fail(describeStatus(response.status, path));
   }
 
   upgrade(path: string): WebSocket {
     this.#abort.signal.throwIfAborted();
     const url = new URL(path, this.#base).href.replace(/^http/, "ws");
-    return this.#socket = new WebSocket(url, { client: this.#client });
+    return this.#socket = new WebSocket(url, { client: this.#route.client });
   }
 
   close(): void {
     if (this.#abort.signal.aborted) return;
     this.#abort.abort();
     this.#socket?.close();
-    this.#client.close();
+    this.#route.client?.close();
+  }
+
+  #fail(reason: string): never {
+    const { proxy } = this.#route;
+    const way = proxy === undefined ? "" : `, through ${proxy}; add the host to NO_PROXY`;
+    throw new Refusal("malformed", reason + way);
   }
 }
 

@@ -8,7 +8,9 @@ import { type ListeningTransportOptions, memberOf } from "../link/options.ts";
 import { isOutOfDescriptors } from "../room.ts";
 import type { Transport, TransportListener } from "../transport.ts";
 import type { PeerBindings } from "./acceptor.ts";
-import { HttpTransport } from "./http_transport.ts";
+import { HttpTransport, type HttpTransportOptions } from "./http_transport.ts";
+
+type ServedOptions = ListeningTransportOptions & HttpTransportOptions;
 
 /** The outer socket, and both ends of the inner one. */
 const RELAY_DESCRIPTORS = 3;
@@ -18,7 +20,7 @@ const SERVE_AGAIN_MS = 100;
  * An HTTP transport with a server of its own, which speaks TLS with the replica's certificate if its
  * `peer` URL is `https`.
  */
-export function servedHttpTransport(options: ListeningTransportOptions): Transport {
+export function servedHttpTransport(options: ServedOptions): Transport {
   return new ServedHttpTransport(options);
 }
 
@@ -37,7 +39,7 @@ class ServedHttpTransport implements Transport {
   #port: number | undefined;
   #listener: TransportListener | undefined;
 
-  constructor(options: ListeningTransportOptions) {
+  constructor(options: ServedOptions) {
     const member = memberOf(options.cluster, options.self);
     const tls = { certificate: member.certificate, secretKey: options.secretKey };
     this.#transport = new HttpTransport(options);

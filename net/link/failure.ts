@@ -27,6 +27,12 @@ const PLAIN_WORDS: readonly (readonly [RegExp, string])[] = [
   [/ECONNREFUSED|connection refused/i, "nothing listens at its address"],
   [/ENOTFOUND|EAI_|dns error/i, "its host name does not resolve"],
   [/E(HOST|NET)UNREACH|unreachable|no route/i, "there is no route to its address"],
+  [/E[MN]FILE|too many open files/i, "this process is out of file descriptors; raise its limit"],
+  [/port \d+ (is|are) blocked/i, "fetch blocks the port in its peer URL; give it another"],
+  [
+    /not valid yet|not yet valid|NotValidYet/i,
+    "its certificate is not valid yet by this machine's clock; set the clock",
+  ],
   [
     /not valid for name|NotValidForName/i,
     "its certificate does not name the host in its peer address",

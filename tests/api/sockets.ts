@@ -7,6 +7,15 @@ import { serveApi } from "../../api/server.ts";
 
 export const hostname = "127.0.0.1";
 
+export function hasIpv6() {
+  try {
+    Deno.listen({ hostname: "::1", port: 0 }).close();
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 export async function serve(app, options = {}) {
   const server = serveApi(app, { hostname, port: 0, ...options });
   await server.listening;

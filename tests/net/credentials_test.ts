@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
-import { X509Certificate } from "node:crypto";
+import { createPrivateKey, X509Certificate } from "node:crypto";
 import { utf8 } from "../../core/wire/bytes.ts";
 import { ed25519Signer } from "../../core/wire/signer.ts";
-import { generateIdentity, isValidPublicKey, tlsKeyPem } from "../../net/credentials.ts";
+import { apiTls, generateIdentity, isValidPublicKey, tlsKeyPem } from "../../net/credentials.ts";
 import { freePort, HOST } from "./transport_fixtures.ts";
 
 Deno.test("one secret signs votes and serves TLS for the given hosts", async () => {
@@ -19,7 +19,7 @@ Deno.test("one secret signs votes and serves TLS for the given hosts", async () 
   assert.equal(await (await fetch(`https://${HOST}:${port}/`, { client })).text(), "hello");
 });
 
-Deno.test("a certificate is self-signed, names its hosts once and never expires", async () => {
+Deno.test("a certificate is self-signed, names its hosts once and suits any clock", async () => {
   const { certificate } = await generateIdentity(["db.example", "[::1]", "db.example", "10.0.0.1"]);
   const parsed = new X509Certificate(certificate);
   assert.ok(parsed.verify(parsed.publicKey));
@@ -27,8 +27,19 @@ Deno.test("a certificate is self-signed, names its hosts once and never expires"
     parsed.subjectAltName,
     /^DNS:\w+\.swle\.invalid, DNS:db\.example, IP[^,]+, IP[^,]+$/,
   );
+  assert.equal(Date.parse(parsed.validFrom), 0);
   assert.match(parsed.validTo, /9999/);
   assert.equal(parsed.ca, false);
+});
+
+Deno.test("the API serves the certificate for browsers, or the only one that there is", async () => {
+  for (const [forBrowsers, type] of [[true, "ec"], [false, "ed25519"]]) {
+    const { certificate, secretKey } = await generateIdentity([HOST], { forBrowsers });
+    const { cert, key } = apiTls(certificate, secretKey);
+    const parsed = new X509Certificate(cert);
+    assert.equal(parsed.publicKey.asymmetricKeyType, type);
+    assert.ok(certificate.includes(cert) && parsed.checkPrivateKey(createPrivateKey(key)));
+  }
 });
 
 Deno.test("only canonical keys of large order are valid", async () => {

@@ -19,9 +19,12 @@ export const chromiumPath = Deno.env.get("SWLE_CHROMIUM") ||
   (Deno.env.get("PATH") ?? "").split(delimiter)
     .flatMap((dir) => NAMES.map((name) => join(dir, name))).find((path) => existsSync(path));
 
-export async function launchBrowser() {
+export async function launchBrowser(flags: string[] = []) {
   const { chromium } = await import("playwright-core");
-  const browser = await chromium.launch({ executablePath: chromiumPath, args: FLAGS });
+  const browser = await chromium.launch({
+    executablePath: chromiumPath,
+    args: [...FLAGS, ...flags],
+  });
   return {
     /** Opens a page, and notes every address that it asks for and every error that it meets. */
     async open(url: string, options: Parameters<typeof browser.newPage>[0] = {}) {

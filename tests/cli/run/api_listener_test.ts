@@ -1,8 +1,10 @@
+import { Hono } from "hono";
 import assert from "node:assert/strict";
 import { apiListener } from "../../../cli/run/api_listener.ts";
 import { duration, listenAddress } from "../../../cli/common/arguments.ts";
 import { type ClusterOptions, createCluster } from "../../../host/config/create_cluster.ts";
 import { tlsKeyPem } from "../../../net/credentials.ts";
+import { exchange, hasIpv6, serve } from "../../api/sockets.ts";
 import { tempFolder } from "../../support/processes.ts";
 
 const TOKEN = "a-token-for-the-tests";
@@ -28,10 +30,24 @@ Deno.test("listening beyond loopback without a token is refused", async () => {
   }
 });
 
+Deno.test(
+  "a host name, resolved or not, is served in both families",
+  { ignore: !hasIpv6() },
+  async () => {
+    const { hostname } = await apiListener(await folderOf({ hosts: ["replica.invalid"] }), {});
+    await using server = await serve(new Hono().get("/", (c) => c.text("here")), { hostname });
+    for (const host of ["127.0.0.1", "::1"]) {
+      assert.equal((await exchange(server.port, "GET /", "", { host })).body, "here");
+    }
+  },
+);
+
 Deno.test("TLS uses the member's certificate, or the operator's if its key fits", async () => {
   using dir = tempFolder();
   const [folder, other] = [await folderOf({ tls: true }), await folderOf()];
-  assert.equal((await apiListener(folder, {})).tls?.cert, folder.cluster.replicas[0].certificate);
+  assert.ok(
+    folder.cluster.replicas[0].certificate.endsWith((await apiListener(folder, {})).tls.cert),
+  );
   assert.equal((await apiListener(folder, { plainApi: true })).url, "http://127.0.0.1:7401");
 
   const [tlsCert, tlsKey] = [`${dir.path}/cert.pem`, `${dir.path}/key.pem`];

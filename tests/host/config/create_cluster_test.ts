@@ -104,3 +104,13 @@ Deno.test("a wrong folder or key is named, and the key is never quoted", async (
     assert.ok(!error.message.includes(secret.slice(0, 12)));
   }
 });
+
+Deno.test("a port that fetch blocks is refused wherever HTTP would use it", async () => {
+  const message = /block port 6000; choose another base port/;
+  await assert.rejects(createCluster({ basePort: 5997 }), { code: "configuration", message });
+  await assert.rejects(createCluster({ basePort: 6000, transport: "http" }), { message });
+  assert.equal(
+    (await createCluster({ basePort: 6000 })).cluster.replicas[0].peer,
+    "127.0.0.1:6000",
+  );
+});
