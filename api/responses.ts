@@ -20,23 +20,38 @@ const STATUS = {
 } as const satisfies Record<ErrorCode, number> & Record<string, number>;
 
 /** Users' bytes must never be run as a page or a script, nor served from a cache. */
-const COMMON_HEADERS = { "cache-control": "no-store", "x-content-type-options": "nosniff" };
-const BYTES_HEADERS = { ...COMMON_HEADERS, "content-type": "application/octet-stream" };
-const JSON_HEADERS = { ...COMMON_HEADERS, "content-type": "application/json" };
+function headersOf(type: string): [string, string][] {
+  return [["cache-control", "no-store"], ["content-type", type], [
+    "x-content-type-options",
+    "nosniff",
+  ]];
+}
 
-/** A response whose body the server can send as it is, with no stream between. */
+const BYTES_HEADERS = headersOf("application/octet-stream");
+const JSON_HEADERS = headersOf("application/json");
+
+/** A response that the server can send as it is, with no stream or `Headers` between. */
 export class WholeResponse extends Response {
-  constructor(readonly content: Uint8Array, init: ResponseInit) {
-    super(content as Uint8Array<ArrayBuffer>, init);
+  /** Its headers, until someone looks at `headers` and so may change them. */
+  plainHeaders: readonly [string, string][] | undefined;
+
+  constructor(readonly content: Uint8Array, headers: [string, string][], status = 200) {
+    super(content as Uint8Array<ArrayBuffer>, { headers, status });
+    this.plainHeaders = headers;
+  }
+
+  override get headers(): Headers {
+    this.plainHeaders = undefined;
+    return super.headers;
   }
 }
 
 export function bytesResponse(bytes: Uint8Array): Response {
-  return new WholeResponse(bytes, { headers: BYTES_HEADERS });
+  return new WholeResponse(bytes, BYTES_HEADERS);
 }
 
 export function jsonResponse(value: unknown, status = 200): Response {
-  return new WholeResponse(utf8(`${JSON.stringify(value)}\n`), { status, headers: JSON_HEADERS });
+  return new WholeResponse(utf8(`${JSON.stringify(value)}\n`), JSON_HEADERS, status);
 }
 
 export function errorResponse(code: keyof typeof STATUS, message: string): Response {

@@ -43,8 +43,8 @@ export class Connection {
     socket.on("end", () => setImmediate(() => this.#onEnd()));
   }
 
-  /** Never rejects. `onProgress` is called as each request starts and ends. */
-  async serve(onProgress: () => void): Promise<void> {
+  /** Never rejects. `onRequest` is called as each request starts. */
+  async serve(onRequest: () => void): Promise<void> {
     const { headersTimeoutMs } = this.options;
     try {
       for (let idleMs = headersTimeoutMs, more = true; more; idleMs = KEEP_ALIVE_MS) {
@@ -53,9 +53,8 @@ export class Connection {
         await (this.#input.length === 0 ? this.#input.more() : nextTurn());
         this.#allow(headersTimeoutMs);
         const head = await readHead(this.#input);
-        onProgress();
+        onRequest();
         more = await this.#answer(head);
-        onProgress();
       }
     } catch (error) {
       if (error !== GONE) await this.#send(responseTo(error), { keepsAlive: false });
@@ -116,17 +115,21 @@ export class Connection {
   }
 
   /** Resolves once the system has the bytes, or the connection is lost. */
-  #write(head: Buffer, body: Uint8Array): Promise<unknown> {
+  #write(head: string, body: Uint8Array): Promise<unknown> {
     const joined = body.length <= MAX_JOINED_BYTES;
     if (!joined) this.socket.write(head);
-    const last = joined ? Buffer.concat([head, body]) : body;
+    const last = joined ? Buffer.concat([Buffer.from(head), body]) : body;
     return new Promise((resolve) => this.socket.write(last, resolve));
   }
 }
 
-function formatHead({ status, headers }: Response, length: number, keepsAlive: boolean): Buffer {
+function formatHead(response: Response, length: number, keepsAlive: boolean): string {
+  const { status } = response;
+  const headers = response instanceof WholeResponse && response.plainHeaders || response.headers;
   let head = `HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\ndate: ${new Date().toUTCString()}\r\n`;
-  for (const [name, value] of headers) head += `${name}: ${value}\r\n`;
-  if (status !== 204 && !headers.has("content-length")) head += `content-length: ${length}\r\n`;
-  return Buffer.from(`${head}connection: ${keepsAlive ? "keep-alive" : "close"}\r\n\r\n`, "latin1");
+  for (const [name, value] of headers) {
+    if (name !== "content-length") head += `${name}: ${value}\r\n`;
+  }
+  if (status !== 204) head += `content-length: ${length}\r\n`;
+  return `${head}connection: ${keepsAlive ? "keep-alive" : "close"}\r\n\r\n`;
 }

@@ -9,8 +9,8 @@ export const MAX_HEAD_BYTES = 32 * KIB;
 const MAX_HEADERS = 128;
 
 const REQUEST_LINE = /^([\w!#$%&'*+.^`|~-]+) ([!-~\x80-\xff]+) HTTP\/1\.([01])\r?\n$/;
-const HEADER_LINE = /^([\w!#$%&'*+.^`|~-]+):([\t -~\x80-\xff]*)\r?\n$/;
-const WITHOUT_PADDING = /[^ \t](.*[^ \t])?/;
+const HEADER_LINE =
+  /^([\w!#$%&'*+.^`|~-]+):[ \t]*(?:([!-~\x80-\xff](?:[\t -~\x80-\xff]*[!-~\x80-\xff])?)[ \t]*)?\r?\n$/;
 /** What a caller that takes this server for a proxy puts before the path. */
 const ORIGIN = /^https?:\/\/[^/?]*\/?/i;
 
@@ -75,7 +75,7 @@ function parseHeaders(lines: readonly string[]): Map<string, string> {
   const headers = new Map<string, string>();
   for (const line of lines) {
     const match = HEADER_LINE.exec(line) ?? refuse("a header is malformed; send `Name: value`");
-    const [name, value] = [match[1]!.toLowerCase(), WITHOUT_PADDING.exec(match[2]!)?.[0] ?? ""];
+    const [name, value] = [match[1]!.toLowerCase(), match[2] ?? ""];
     const earlier = headers.get(name);
     headers.set(name, earlier === undefined ? value : `${earlier}, ${value}`);
   }
