@@ -2,7 +2,7 @@
 
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { addressOfUrl, LOOPBACK, parseAddress } from "../../host/config/address.ts";
+import { addressOfUrl, LOOPBACK, parseAddress } from "../../net/address.ts";
 import { CLUSTER_FILE, formatCluster } from "../../host/config/cluster_file.ts";
 import type { LocalCluster } from "../local_cluster.ts";
 

@@ -11,6 +11,7 @@ import { type DataOptions, makeDataFolder } from "../../host/maintenance/data_fo
 import { type ReplicaHost, startHost } from "../../host/replica_host.ts";
 import { createApi } from "../../api/app.ts";
 import { serveApi } from "../../api/server.ts";
+import { openRoute } from "../../client/route.ts";
 import { servedHttpTransport } from "../../net/http/served.ts";
 import { TcpTransport } from "../../net/tcp/tcp_transport.ts";
 import type { Transport } from "../../net/transport.ts";
@@ -65,7 +66,7 @@ export async function serveReplica(
   for (const attach of options.attach ?? []) {
     attachments.push(parts.adopt(await attach(folder), (attachment) => attachment.close?.()));
   }
-  const link = { cluster, self, secretKey, listen: options.peerListen };
+  const link = { cluster, self, secretKey, listen: options.peerListen, openRoute };
   let transport = cluster.transport === "http" ? servedHttpTransport(link) : new TcpTransport(link);
   for (const attachment of attachments) {
     transport = attachment.wrapTransport?.(transport) ?? transport;
@@ -91,7 +92,8 @@ export async function serveReplica(
   parts.defer(() => host.stop());
 
   const extend = (app: Hono) => attachments.forEach((one) => one.extend?.(app, host));
-  const app = createApi({ service: host, signer: host.signer, token, cluster, extend });
+  const tokens = { token, pageToken: folder.token };
+  const app = createApi({ service: host, signer: host.signer, ...tokens, cluster, extend });
   const server = (options.serve ?? serveApi)(app, { hostname, port, tls });
   serving.defer(() => server.close());
   await server.listening;
