@@ -4,7 +4,7 @@ import { EMPTY, equalBytes, type Hash, malformed, Writer } from "../wire/bytes.t
 import { messageOf, SwleError } from "../errors.ts";
 import { MAX_RESULTS_BYTES, MIB } from "../limits.ts";
 import { forEachOperation, type Request } from "../wire/request.ts";
-import { writeResult, writeResultLength } from "../wire/request_format.ts";
+import { type Refusal, writeResult, writeResultLength } from "../wire/request_format.ts";
 import { transientBytes } from "../wire/slab.ts";
 import type { StateMachine } from "./state_machine.ts";
 import { wasMadeWith } from "./idempotency.ts";
@@ -110,7 +110,7 @@ export class Executor {
     let ropeBytes = 0;
     forEachOperation(request, (operation) => {
       const result = this.#attempt(operation);
-      const fits = result instanceof SwleError || result.length === 0 ||
+      const fits = "code" in result || result.length === 0 ||
         writer.length + ropeBytes + result.length <= MAX_RESULTS_BYTES;
       if (!fits) writeResult(writer, RESULTS_TOO_LARGE);
       else if (result instanceof Rope) {
@@ -121,14 +121,14 @@ export class Executor {
     return ropes.length === 0 ? writer.finish() : Rope.spliced(writer.finish().slice(), ropes);
   }
 
-  #attempt(operation: Uint8Array): Uint8Array | Rope | SwleError {
+  #attempt(operation: Uint8Array): Uint8Array | Rope | Refusal {
     try {
       const result = this.machine.apply(operation);
       if (result instanceof Uint8Array || result instanceof Rope) return result;
-      return new SwleError("rejected", "the state machine returned something other than bytes");
+      return { code: "rejected", message: "the state machine returned something other than bytes" };
     } catch (error) {
       const code = error instanceof SwleError ? error.code : "rejected";
-      return new SwleError(code, messageOf(error).slice(0, MAX_ERROR_LENGTH));
+      return { code, message: messageOf(error).slice(0, MAX_ERROR_LENGTH) };
     }
   }
 }

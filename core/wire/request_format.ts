@@ -62,8 +62,10 @@ export function writeResultLength(writer: Writer, length: number): Writer {
   return writer.uint(2 * length);
 }
 
+export type Refusal = Pick<SwleError, "code" | "message">;
+
 /** Appends one operation's result. An error keeps its code only if a result may carry it. */
-export function writeResult(writer: Writer, result: Uint8Array | SwleError): void {
+export function writeResult(writer: Writer, result: Uint8Array | Refusal): void {
   if (result instanceof Uint8Array) {
     writeResultLength(writer, result.length).raw(result);
   } else {
