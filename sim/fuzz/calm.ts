@@ -17,6 +17,7 @@ const CALM_ROTATIONS = 3;
 /** How far behind a replica is left, and the views in which it could have been sent all it lacks. */
 const ABSENT_BLOCKS = 40;
 const VIEWS_WHILE_CATCHING_UP = 20;
+const FIRST_WORD_MS = 5;
 
 /** Views commit, no correct leader is given up, requests wait little, and the election holds. */
 export function watchCalm(world: World, plan: Plan, disturb: () => void): void {
@@ -79,11 +80,13 @@ export function watchReturn(world: World, plan: Plan, random: Random): void {
   const load = new Clients(world, { inflight: 1, pauseMs, targets }).start();
   const checkTraffic = watchTraffic(world);
   // The faulty replicas get the first word.
-  const stop = world.network.intercept(({ from, to }) =>
-    to === absentee.address && world.replicas[from]!.isCorrect ? { delayMs: 5 } : undefined
-  );
-  world.scheduler.after(5, stop);
+  const stop = world.network.intercept(({ from, to }) => {
+    if (to !== absentee.address || !world.replicas[from]!.isCorrect) return;
+    return absentee.isRunning ? { delayMs: FIRST_WORD_MS } : "drop";
+  });
+  world.run(FIRST_WORD_MS);
   absentee.start();
+  world.scheduler.after(FIRST_WORD_MS, stop);
   // Each faulty peer may waste one wait for blocks and one for chunks, at a quarter of the pace.
   const limitMs = (2 + 2 * world.faulty.length) * (timeoutMs + 2 * transferMs) +
     world.faulty.length * 8 * MIB / world.network.linkBytesPerMs;
