@@ -18,7 +18,8 @@ export class Beacon {
   }
 
   onHeartbeat(from: number, heartbeat: Heartbeat): void {
-    const { presence, chain, safety } = this.context;
+    const { presence, chain, safety, tolerance, effects } = this.context;
+    if (!tolerance.allows(from, "heartbeat")) return effects.waste();
     presence.onHeartbeat(from, heartbeat, chain.head.height);
     // While views are moving, every heartbeat is a little out of date, and the next proposal helps.
     if (safety.view !== this.#viewAtLastTick && heartbeat.view + 2 > safety.view) return;
@@ -29,14 +30,14 @@ export class Beacon {
 
   onProbe(from: number, nonce: number): void {
     const { effects, tolerance, safety: { progress, isProbing: probing } } = this.context;
-    if (!tolerance.mayReply(from, "standing")) return;
+    if (!tolerance.allows(from, "standing")) return;
     effects.send(from, { type: "standing", nonce, probing, ...progress });
   }
 
   /** Answers a replica that is behind with the certificates that it lacks. */
   showProgress(peer: number): void {
     const { effects, safety, chain, tolerance } = this.context;
-    if (!tolerance.mayReply(peer, "progress")) return;
+    if (!tolerance.allows(peer, "progress")) return;
     for (const certificate of new Set([chain.decided, safety.entry])) {
       if (certificate) effects.send(peer, { type: "certificate", certificate });
     }

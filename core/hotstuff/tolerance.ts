@@ -3,13 +3,13 @@ import { KIB } from "../limits.ts";
 /** What one peer may waste in a tick. A point is about the cost of checking one signature. */
 export const POINTS_PER_TICK = 256;
 const BYTES_PER_POINT = 64 * KIB;
-/** How often in a tick a few bytes from a peer may draw a larger reply, of each kind. */
-export const REPLIES_PER_TICK = 16;
+/** How often in a tick a few bytes from a peer may have a larger effect, of each kind. */
+export const TIMES_PER_TICK = 16;
 
 /** Bounds what a peer's useless messages cost. One that is over its share is not heard for a while. */
 export class Tolerance {
   readonly #points = new Map<number, number>();
-  readonly #replies = new Map<string, number>();
+  readonly #times = new Map<string, number>();
 
   hears(peer: number): boolean {
     return (this.#points.get(peer) ?? 0) < POINTS_PER_TICK;
@@ -20,15 +20,15 @@ export class Tolerance {
     this.#points.set(peer, (this.#points.get(peer) ?? 0) + points);
   }
 
-  mayReply(peer: number, kind: "progress" | "standing" | "refused"): boolean {
+  allows(peer: number, kind: "heartbeat" | "progress" | "standing" | "refused"): boolean {
     const key = `${kind} ${peer}`;
-    const count = this.#replies.get(key) ?? 0;
-    this.#replies.set(key, count + 1);
-    return count < REPLIES_PER_TICK;
+    const count = this.#times.get(key) ?? 0;
+    this.#times.set(key, count + 1);
+    return count < TIMES_PER_TICK;
   }
 
   onTick(): void {
-    this.#replies.clear();
+    this.#times.clear();
     for (const [peer, points] of this.#points) {
       if (points > POINTS_PER_TICK) this.#points.set(peer, points - POINTS_PER_TICK);
       else this.#points.delete(peer);

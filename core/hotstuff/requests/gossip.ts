@@ -149,21 +149,18 @@ export class Gossip {
   #take(from: number, request: Request, urgent: boolean): void {
     const { admit, pool, effects } = this.context;
     const { digest } = request;
-    const isNew = !pool.get(digest);
-    if (isNew && !urgent && pool.wasCommitted(digest)) return effects.waste();
-    if (isNew && this.#refusals.bars(digest)) {
+    if (pool.get(digest)) effects.waste();
+    else if (!urgent && pool.wasCommitted(digest)) return effects.waste();
+    else if (!pool.hasRoom(request, from)) return effects.reject(from, "pool-full");
+    else if (this.#refusals.bars(digest)) {
       this.#refusals.repeat(from, digest);
       return effects.reject(from, "request");
-    }
-    if (isNew && admit(request)) {
+    } else if (admit(request)) {
       this.#refusals.refuse(from, digest);
       return effects.reject(from, "request");
     }
-    const isTaken = isLarge(request)
-      ? this.#pulls.onRequest(from, request)
-      : pool.add(request, from);
-    if (!isNew) effects.waste();
-    else if (!isTaken) effects.reject(from, "pool-full");
+    if (isLarge(request)) this.#pulls.onRequest(from, request);
+    else pool.add(request, from);
   }
 
   /** Views may be committing other work while our request is lost, and we may never lead. */

@@ -111,17 +111,20 @@ export class Pool {
     return this.#slack(origin) * this.#quota.bytes - bytes;
   }
 
+  hasRoom(request: Request, origin: number): boolean {
+    const { bytes, slots, requests } = this.#queueOf(request, origin);
+    const slack = this.#slack(origin);
+    return bytes + request.bytes.length <= slack * this.#quota.bytes &&
+      slots + slotsOf(request) <= slack * this.#quota.slots &&
+      requests.size < slack * REQUESTS_PER_QUEUE;
+  }
+
   /** Returns false if `origin` is over its quota. */
   add(request: Request, origin: number): boolean {
     let entry = this.#entries.get(request.digest);
     if (entry?.origins.includes(origin)) return true;
+    if (!this.hasRoom(request, origin)) return false;
     const queue = this.#queueOf(request, origin);
-    const slack = this.#slack(origin);
-    if (
-      queue.bytes + request.bytes.length > slack * this.#quota.bytes ||
-      queue.slots + slotsOf(request) > slack * this.#quota.slots ||
-      queue.requests.size >= slack * REQUESTS_PER_QUEUE
-    ) return false;
     if (!entry) {
       this.#entries.set(request.digest, entry = { request, origins: [] });
       this.#count(request, 1);

@@ -53,16 +53,15 @@ export class Pulls {
   }
 
   /** Takes a large request that may enter the pool. One that comes unasked counts as spread. */
-  onRequest(from: number, request: Request): boolean {
+  onRequest(from: number, request: Request): void {
     const { digest, bytes: { length: sizeBytes } } = request;
     const isOffered = this.#sources.get(from)?.leases.has(digest);
-    if (!isOffered && !this.#lease(from, { digest, sizeBytes, spread: true })) return false;
+    if (!isOffered && !this.#lease(from, { digest, sizeBytes, spread: true })) return;
     for (const [peer, { leases }] of this.#sources) {
       if (!leases.has(digest) || !this.#hold(peer, request)) continue;
       if (!this.context.courier.isPaced(peer)) continue;
       this.context.effects.send(peer, { type: "holding", digests: [digest] });
     }
-    return this.context.pool.get(digest) !== undefined;
   }
 
   /** Call for each large request that arrives, whatever became of it. */

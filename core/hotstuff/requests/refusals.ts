@@ -7,6 +7,7 @@ import { REQUEST_WAIT_MS } from "../../limits.ts";
 import type { Hash } from "../../wire/bytes.ts";
 import type { Request } from "../../wire/request.ts";
 import type { Context } from "../context.ts";
+import { isLarge } from "./pool.ts";
 
 /** How many refusals are remembered from each replica. */
 const REMEMBERED_REFUSALS = 256;
@@ -36,7 +37,7 @@ export class Refusals {
   refuse(from: number, digest: Hash): void {
     const { self, tolerance, presence, courier, effects } = this.context;
     this.#note(self, digest);
-    if (!tolerance.mayReply(from, "refused")) return;
+    if (!tolerance.allows(from, "refused")) return;
     for (const { id } of presence.peers) {
       if (courier.isPaced(id)) effects.send(id, { type: "refused", digest });
     }
@@ -63,8 +64,9 @@ export class Refusals {
     for (const [replica, refused] of this.#refused) {
       for (const [digest, atMs] of refused) {
         // Fewer refusals do the same harm when another replica is down. Its caller has gone by now.
+        // A large request may just be slow, and no view waits for it before a quorum has taken it.
         const request = nowMs - atMs > REQUEST_WAIT_MS ? pool.get(digest) : undefined;
-        if (request) this.#drop(request, OUTWAITED);
+        if (request && !isLarge(request)) this.#drop(request, OUTWAITED);
         if (request || nowMs - atMs > SUSPENSION_MS) refused.delete(digest);
       }
       if (refused.size === 0) this.#refused.delete(replica);

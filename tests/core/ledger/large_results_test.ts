@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
+import { openSqliteStore } from "../../../actors/storage/sqlite_store.ts";
 import { piecesOf } from "../../../core/ledger/chunks.ts";
 import { Executor } from "../../../core/ledger/executor.ts";
-import { decodeManifest, encodeManifest } from "../../../core/ledger/manifest.ts";
 import { flatten } from "../../../core/ledger/rope.ts";
 import { Snapshotter } from "../../../core/ledger/snapshotter.ts";
 import { KIB, MIB } from "../../../core/limits.ts";
@@ -65,7 +65,7 @@ Deno.test("results that are held by reference give the answers and snapshots of 
   );
 });
 
-Deno.test("a snapshot with a chunk for each of 17,000 answers is read back", () => {
+Deno.test("a snapshot with a chunk for each of 17,000 answers is read back from the database", () => {
   const executor = new Executor(new KeyValueMachine());
   const writes = [];
   const { committee } = members(4, { snapshotBlocks: 1 });
@@ -80,10 +80,16 @@ Deno.test("a snapshot with a chunk for each of 17,000 answers is read back", () 
   for (; snapshotter.isWriting; steps++) snapshotter.writeChunk();
   assert.ok(steps < 200, "each step waits for the disk");
 
-  const { chunks } = decodeManifest(encodeManifest(writes.pop().manifest));
-  assert.ok(chunks.length > 17_000);
-  const stored = new Map(writes.map(({ hash, bytes }) => [hash, bytes]));
+  const dir = Deno.makeTempDirSync();
+  const first = openSqliteStore(dir, { committee, self: 0 });
+  first.write(writes, assert.ifError);
+  first.close();
+  const store = openSqliteStore(dir, { committee, self: 0 });
+  const [{ chunks }] = store.snapshots();
   const restored = new Executor(new KeyValueMachine());
-  restored.restore(piecesOf(chunks.map((hash) => stored.get(hash))));
+  restored.restore(piecesOf(chunks.map((hash) => store.chunk(hash))));
+  store.close();
+  Deno.removeSync(dir, { recursive: true });
+  assert.ok(chunks.length > 17_000);
   assert.equal(digestOf(restored), digestOf(executor));
 });

@@ -1,7 +1,7 @@
 // One faulty member, on a network that loses nothing.
 
 import assert from "node:assert/strict";
-import { POINTS_PER_TICK, REPLIES_PER_TICK } from "../../../core/hotstuff/tolerance.ts";
+import { POINTS_PER_TICK, TIMES_PER_TICK } from "../../../core/hotstuff/tolerance.ts";
 import { KIB, MAX_BATCH, MIB } from "../../../core/limits.ts";
 import { makeHeader, payloadHash } from "../../../core/wire/block.ts";
 import { makeCertificate } from "../../../core/wire/certificate.ts";
@@ -216,7 +216,7 @@ scenario(
     for (let i = 0; i < 2000; i++) self.send([0], { type: "get-manifests" });
     for (let i = 0; i < 2000; i++) self.send([0], { type: "certificate", certificate });
     world.run(50);
-    assert.equal(replies.filter(({ type }) => type === "standing").length, REPLIES_PER_TICK);
+    assert.equal(replies.filter(({ type }) => type === "standing").length, TIMES_PER_TICK);
     assert.ok(replies.filter(({ type }) => type === "manifests").length < 10);
     const rejected = eventsOf(world.replicas[0], "rejected").length;
     assert.ok(rejected > 0 && rejected <= POINTS_PER_TICK);
