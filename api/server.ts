@@ -13,6 +13,7 @@ import type { TlsPair } from "../net/credentials.ts";
 import { keepAccepting, Room } from "../net/room.ts";
 import { Budget, ByteBudget } from "./budget.ts";
 import { Connection, type ConnectionOptions } from "./http/connection.ts";
+import { Pacer } from "./http/pacer.ts";
 
 /** How long open requests may take to finish once the server is closing. */
 const DRAIN_MS = 1000;
@@ -81,7 +82,12 @@ class Callers {
 
   constructor(app: Hono, limits: ConnectionLimits, private readonly tls?: SecureContext) {
     this.#places = new Budget(limits.maxConnections);
-    this.#options = { ...limits, handler: app.fetch, answers: new ByteBudget() };
+    this.#options = {
+      ...limits,
+      handler: app.fetch,
+      answers: new ByteBudget(),
+      pacer: new Pacer(),
+    };
   }
 
   get areBusy(): boolean {

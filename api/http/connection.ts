@@ -9,6 +9,7 @@ import { errorResponse, responseTo, WholeResponse } from "../responses.ts";
 import { type Head, readHead } from "./head.ts";
 import { IncomingRequest } from "./incoming_request.ts";
 import { Input } from "./input.ts";
+import type { Pacer } from "./pacer.ts";
 
 /** Longer than clients and proxies keep theirs, so that it is they who hang up. */
 const KEEP_ALIVE_MS = 120_000;
@@ -20,6 +21,7 @@ export interface ConnectionOptions {
   readonly handler: (request: Request, bindings: CallerBindings) => Response | Promise<Response>;
   /** For answers that their callers have yet to take. */
   readonly answers: ByteBudget;
+  readonly pacer: Pacer;
   readonly headersTimeoutMs: number;
 }
 
@@ -31,6 +33,7 @@ export class Connection {
   isBusy = false;
   readonly #input: Input;
   readonly #gone = new AbortController();
+  #lastAnswerBytes = 0;
 
   constructor(
     private readonly socket: Socket,
@@ -89,6 +92,9 @@ export class Connection {
     this.#allow(Infinity);
     this.isBusy = true;
     try {
+      const turn = request.method === "GET" && this.options.pacer.admit(this.#lastAnswerBytes);
+      if (turn) await turn;
+      if (this.socket.destroyed) return false;
       const response = await this.options.handler(request as unknown as Request, this.caller);
       const keepsAlive = request.finish() && head.keepsAlive;
       await this.#send(response, { method: head.method, keepsAlive });
@@ -101,6 +107,8 @@ export class Connection {
   async #send(response: Response, asked: { method?: string; keepsAlive: boolean }): Promise<void> {
     if (this.socket.destroyed) return;
     const body = response instanceof WholeResponse ? response.content : await response.bytes();
+    if (response.ok) this.#lastAnswerBytes = body.length;
+    this.options.pacer.noteAnswer(body.length);
     const sent = asked.method === "HEAD" ? body.subarray(0, 0) : body;
     const claim = this.options.answers.claim(this.caller.address, sent.length, () => this.drop());
     if (!claim) {

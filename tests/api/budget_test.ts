@@ -1,5 +1,8 @@
 import assert from "node:assert/strict";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { MIB } from "../../core/limits.ts";
 import { Budget } from "../../api/budget.ts";
+import { Pacer } from "../../api/http/pacer.ts";
 import { Turnstile } from "../../api/turnstile.ts";
 
 function budgetOf(capacity, graceMs?) {
@@ -38,4 +41,30 @@ Deno.test("a turnstile keeps the order, and a caller that leaves the line makes 
   assert.ok(!turnstile.tryEnter(1));
   turnstile.leave(3);
   assert.ok(turnstile.tryEnter(3));
+});
+
+Deno.test("reads with large answers take many turns, and small ones share turns", async () => {
+  for (const [bytes, fewest, most] of [[MIB, 40, Infinity], [100, 1, 10]]) {
+    const pacer = new Pacer();
+    let [answered, turns] = [0, 0];
+    Array.from({ length: 200 }, async () => {
+      await pacer.admit(0);
+      pacer.noteAnswer(bytes);
+      answered++;
+    });
+    for (let seen = 0; seen < 200; seen = answered) {
+      await nextTurn();
+      if (answered > seen) turns++;
+    }
+    assert.ok(turns >= fewest && turns <= most, `${turns} turns`);
+  }
+});
+
+Deno.test("a light reader passes those whose answers were large", async () => {
+  const [pacer, order] = [new Pacer(), []];
+  pacer.noteAnswer(4 * MIB);
+  await Promise.all(
+    [MIB, MIB, MIB, 0].map((last, i) => pacer.admit(last).then(() => order.push(i))),
+  );
+  assert.deepEqual(order, [3, 0, 1, 2]);
 });
