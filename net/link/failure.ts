@@ -11,6 +11,8 @@ export type RefusalReason =
   | "crowded";
 
 export const CLOSED = "it closed the connection";
+export const NOT_YET_VALID =
+  "its certificate is not valid yet by this machine's clock; set the clock";
 
 /** Why a peer's bytes were turned away: `reason` for counting, the message for people. */
 export class Refusal extends Error {
@@ -29,10 +31,7 @@ const PLAIN_WORDS: readonly (readonly [RegExp, string])[] = [
   [/E(HOST|NET)UNREACH|unreachable|no route/i, "there is no route to its address"],
   [/E[MN]FILE|too many open files/i, "this process is out of file descriptors; raise its limit"],
   [/port \d+ (is|are) blocked/i, "fetch blocks the port in its peer URL; give it another"],
-  [
-    /not valid yet|not yet valid|NotValidYet/i,
-    "its certificate is not valid yet by this machine's clock; set the clock",
-  ],
+  [/not valid yet|not yet valid|NotValidYet/i, NOT_YET_VALID],
   [
     /not valid for name|NotValidForName/i,
     "its certificate does not name the host in its peer address",

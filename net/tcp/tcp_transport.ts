@@ -1,4 +1,4 @@
-import { randomBytes } from "node:crypto";
+import { randomBytes, X509Certificate } from "node:crypto";
 import dns from "node:dns";
 import type { Socket } from "node:net";
 import { connect } from "node:tls";
@@ -6,7 +6,7 @@ import { equalBytes } from "../../core/wire/bytes.ts";
 import { SwleError } from "../../core/errors.ts";
 import { pinnedName } from "../credentials.ts";
 import { listenAddress, tcpAddress } from "../link/address.ts";
-import { Refusal, refusalReason } from "../link/failure.ts";
+import { NOT_YET_VALID, Refusal, refusalReason } from "../link/failure.ts";
 import { Gate } from "../link/gate.ts";
 import { Handshake, NONCE_BYTES, STRANGER } from "../link/handshake.ts";
 import { Links } from "../link/links.ts";
@@ -60,6 +60,10 @@ export class TcpTransport implements Transport {
 
   #dial(peer: number, signal: AbortSignal): Promise<void> {
     const member = memberOf(this.#options.cluster, peer);
+    // `node:tls` would report this as it does a stranger's certificate.
+    if (Date.now() < Date.parse(new X509Certificate(member.certificate).validFrom)) {
+      return Promise.reject(new Refusal("mismatch", NOT_YET_VALID));
+    }
     const { hostname, port } = tcpAddress(member);
     const socket = connect({
       host: hostname,

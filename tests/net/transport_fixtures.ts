@@ -13,7 +13,7 @@ const taken = new Set();
 
 export function freePort() {
   for (;;) {
-    const port = 10_000 + Math.floor(Math.random() * 20_000);
+    const port = 10_081 + Math.floor(Math.random() * 20_000);
     if (taken.has(port)) continue;
     taken.add(port);
     try {

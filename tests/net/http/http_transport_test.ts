@@ -151,3 +151,14 @@ Deno.test("a peer URL with the wrong path or scheme is named as the cause", asyn
   await hearsReason(await net.start(0, { cluster }), 1, /404; mount the transport/);
   assert.throws(() => net.make(0, { cluster: net.withPeers({ 1: "db:7400" }) }), /needs an http/);
 });
+
+Deno.test("the served transport outlives an inner server that runs out of descriptors", async () => {
+  await using net = await testCluster(HTTPS);
+  const { serve } = Deno;
+  Deno.serve = (...args) => {
+    Deno.serve = serve;
+    const { addr } = serve(...args);
+    return { addr, finished: Promise.reject(new Error("Too many open files (os error 24)")) };
+  };
+  await exchange(await net.start(0), await net.start(1));
+});

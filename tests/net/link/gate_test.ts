@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
+import { X509Certificate } from "node:crypto";
 import { once } from "node:events";
 import { connect } from "node:net";
 import tls from "node:tls";
@@ -61,6 +62,18 @@ for (const kind of [TCP, HTTPS]) {
     await b.receives(0, utf8(secret));
     const seen = Buffer.concat(relay.seen);
     assert.ok(seen.length > secret.length && !seen.includes("dawn") && !seen.includes("/swle"));
+  });
+
+  Deno.test(`${kind.name}: a clock that stands before a certificate's start is blamed`, async () => {
+    await using net = await testCluster(kind);
+    const member = net.cluster.replicas[1];
+    const der = new X509Certificate(member.certificate).raw;
+    // Moves the start to 2049. The dates are checked before the signature that this breaks.
+    der.write("49", der.indexOf("700101000000Z"));
+    member.certificate = new X509Certificate(der).toString();
+    await net.start(1, { cluster: net.withPeers({ 0: kind.peer(freePort()) }) });
+    const a = await net.start(0);
+    await until(() => a.links.some(({ reason }) => /set the clock/.test(reason)), "it is named");
   });
 
   Deno.test(`${kind.name}: a port in use is one line that names it`, async () => {
