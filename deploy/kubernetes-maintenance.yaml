@@ -19,7 +19,7 @@ spec:
   containers:
     - name: swle
       # The same as in kubernetes.yaml.
-      image: swle:0.1.0
+      image: swle:0.2.0
       command: [sleep, infinity]
       securityContext:
         allowPrivilegeEscalation: false

@@ -71,7 +71,7 @@ spec:
       containers:
         - name: swle
           # Replace it with the name under which you pushed the image.
-          image: swle:0.1.0
+          image: swle:0.2.0
           args: [run, /etc/swle, --data, /var/lib/swle]
           env:
             - name: POD_NAME
