@@ -29,6 +29,10 @@ export class Wait {
     return this.context.effects.nowMs - this.#sinceMs;
   }
 
+  get usefulBytes(): number {
+    return this.#usefulBytes;
+  }
+
   /** Notes that a part of what was asked for has come, and proved right. */
   credit(bytes: number): void {
     this.#usefulBytes += bytes;

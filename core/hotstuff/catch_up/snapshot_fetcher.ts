@@ -4,12 +4,13 @@ import { sha256 } from "../../wire/hash.ts";
 import { MAX_QUESTIONS } from "../bulk/outbox.ts";
 import { REVIEW_SHARE, Wait } from "../bulk/wait.ts";
 import type { Context } from "../context.ts";
+import { Sources } from "./sources.ts";
 
 /** A source is asked for about this much at a time, so the fastest is asked most often. */
 const BATCH_BYTES = MAX_CHUNK_BYTES;
 /** The share of the view timeout for which a source may be silent. It doubles with each failed try. */
 const PATIENCE_SHARE = 1 / 4;
-const MAX_PATIENCE_SHARE = 8;
+const MAX_PATIENCE_SHARE = 2;
 
 interface Download {
   readonly manifest: Manifest;
@@ -32,11 +33,15 @@ export class SnapshotFetcher {
   readonly #offers = new Map<number, Hash[]>();
   /** Kept from one attempt to the next: a newer snapshot shares many chunks with an older one. */
   #chunks = new Map<Hash, Uint8Array>();
+  /** Kept too, or a slow source could spoil each attempt until its snapshot is superseded. */
+  #sources: Sources;
   #download: Download | undefined;
   #isActive = false;
   #failures = 0;
 
-  constructor(private readonly context: Context) {}
+  constructor(private readonly context: Context) {
+    this.#sources = new Sources(context, context.self);
+  }
 
   get isDownloading(): boolean {
     return this.#download !== undefined;
@@ -79,7 +84,7 @@ export class SnapshotFetcher {
     this.#chunks.set(hash, bytes);
     download.batches.get(from)?.wait.credit(bytes.length);
     for (const [source, { hashes }] of download.batches) {
-      if (hashes.delete(hash) && hashes.size === 0) download.batches.delete(source);
+      if (hashes.delete(hash) && hashes.size === 0) this.#endBatch(download, source);
     }
     this.#continue(download);
   }
@@ -89,7 +94,7 @@ export class SnapshotFetcher {
     for (const [source, { hashes, wait }] of download?.batches ?? []) {
       if (!wait.isOverdue()) continue;
       download!.unasked.push(...hashes);
-      download!.batches.delete(source);
+      this.#endBatch(download!, source);
       this.#offers.delete(source);
     }
     this.#setTimer();
@@ -116,7 +121,7 @@ export class SnapshotFetcher {
     }
     const meanBytes = manifest.sizeBytes / manifest.chunks.length;
     const count = Math.min(MAX_QUESTIONS / 2, Math.ceil(BATCH_BYTES / meanBytes));
-    for (const source of this.#sourcesOf(hash)) {
+    for (const source of this.#sources.bestOf(this.#sourcesOf(hash))) {
       if (batches.has(source)) continue;
       const hashes = new Set<Hash>();
       while (hashes.size < count && unasked.length > 0) {
@@ -127,6 +132,12 @@ export class SnapshotFetcher {
       batches.set(source, { hashes, wait: this.#wait(source) });
       for (const chunk of hashes) effects.send(source, { type: "get-chunk", hash: chunk });
     }
+  }
+
+  #endBatch({ batches }: Download, source: number): void {
+    const { elapsedMs, usefulBytes } = batches.get(source)!.wait;
+    this.#sources.note(source, elapsedMs, usefulBytes);
+    batches.delete(source);
   }
 
   #sourcesOf(manifest: Hash): number[] {
@@ -145,6 +156,7 @@ export class SnapshotFetcher {
 
   #finish(): void {
     this.#chunks = new Map();
+    this.#sources = new Sources(this.context, this.context.self);
     this.#failures = 0;
     this.#stop();
   }

@@ -1,7 +1,10 @@
 import type { Context } from "../context.ts";
 
+/** The share of the view timeout by which a peer may have wasted more than the best, and be asked too. */
+const LEEWAY_SHARE = 1 / 8;
+
 /**
- * Chooses whom to ask for blocks. Each peer is charged the time by which its answers fell short of
+ * Chooses whom to ask for blocks and chunks. Each peer is charged the time by which its answers fell short of
  * the best pace seen, and the one that has wasted least goes next. So catching up runs at the pace
  * of the best peer, and a slow one, honest or not, costs about one question.
  */
@@ -20,6 +23,13 @@ export class Sources {
     return presence.peers.map(({ id }) => id).sort((a, b) =>
       isAbsent(a) - isAbsent(b) || this.#wastedMs(a) - this.#wastedMs(b) || place(a) - place(b)
     );
+  }
+
+  /** Those of `peers` that are worth asking side by side, best first. */
+  bestOf(peers: readonly number[]): number[] {
+    const ranked = this.ranked().filter((id) => peers.includes(id));
+    const leewayMs = LEEWAY_SHARE * this.context.committee.settings.timeoutMs;
+    return ranked.filter((id) => this.#wastedMs(id) <= this.#wastedMs(ranked[0]!) + leewayMs);
   }
 
   /** A question to `peer` took `ms`, and brought `bytes` that were of use. */
