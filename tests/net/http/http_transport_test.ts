@@ -2,7 +2,14 @@ import assert from "node:assert/strict";
 import { MIB } from "../../../core/limits.ts";
 import { Probe, until } from "../../../net/conformance_probe.ts";
 import { HttpTransport } from "../../../net/http/http_transport.ts";
-import { exchange, hearsReason, mounted, postOnly, testCluster } from "../transport_fixtures.ts";
+import {
+  exchange,
+  hearsReason,
+  HTTPS,
+  mounted,
+  postOnly,
+  testCluster,
+} from "../transport_fixtures.ts";
 
 Deno.test("a WebSocket carries the messages when one gets through", async () => {
   let posts = 0;
