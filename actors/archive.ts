@@ -3,7 +3,12 @@
 import { encodeManifest } from "../core/ledger/manifest.ts";
 import { KIB, MAX_MESSAGE_BYTES, MIB } from "../core/limits.ts";
 import { encodeBody } from "../core/wire/block.ts";
-import { encodeMessage, MAX_SYNC_ENTRIES, type Message } from "../core/wire/messages.ts";
+import {
+  answerAbout,
+  encodeMessage,
+  MAX_SYNC_ENTRIES,
+  type Message,
+} from "../core/wire/messages.ts";
 import type { Query, SyncEntry } from "../core/wire/messages.ts";
 import type { ActorTimer } from "./runtime/actor_system.ts";
 import type { Clock } from "./runtime/clock.ts";
@@ -64,11 +69,12 @@ export class Archive {
 
 export function answerQuery(store: Store, query: Query): Message | undefined {
   switch (query.type) {
-    case "get-block": {
+    case "get-block":
+    case "get-rest": {
       const header = store.header(query.height)?.header;
       if (!header) return missing(store, query.height);
       if (header.hash !== query.hash) return undefined;
-      return { type: "block", header, body: encodeBody(store.block(query.height)!.requests) };
+      return answerAbout(store.block(query.height)!, query);
     }
     case "get-chain": {
       const entries = chainFrom(store, query.fromHeight);

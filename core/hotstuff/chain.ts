@@ -96,23 +96,30 @@ export class Chain {
     return this.#tree.get(hash) ?? this.#recent.find(({ header }) => header.hash === hash);
   }
 
-  /** An uncommitted block: one that is held, or that a proposal and the pool add up to. */
-  find(hash: Hash): Block | undefined {
-    const held = this.#tree.get(hash);
-    if (held) return held;
+  /** A proposal of the block with this hash, if one was announced. */
+  proposalOf(hash: Hash): Proposal | undefined {
     for (const proposals of this.#announced.values()) {
       const proposal = proposals.find(({ header }) => header.hash === hash);
-      const block = proposal && this.assemble(proposal);
-      if (typeof block === "object") return block;
+      if (proposal) return proposal;
     }
     return undefined;
   }
 
-  /** The block that a proposal and the pool add up to, unless the pool lacks a request. */
-  assemble({ header, digests }: Proposal): Block | "oversized" | undefined {
+  /** An uncommitted block: one that is held, or that a proposal and the pool add up to. */
+  find(hash: Hash): Block | undefined {
+    const proposal = this.#tree.has(hash) ? undefined : this.proposalOf(hash);
+    if (proposal) this.assemble(proposal);
+    return this.#tree.get(hash);
+  }
+
+  /** The block that a proposal adds up to, unless a request is neither in `rest` nor in the pool. */
+  assemble(
+    { header, digests }: Proposal,
+    rest?: ReadonlyMap<Hash, Request>,
+  ): Block | "oversized" | undefined {
     const requests: Request[] = [];
     for (const digest of digests) {
-      const request = this.pool.get(digest);
+      const request = rest?.get(digest) ?? this.pool.get(digest);
       if (!request) return undefined;
       requests.push(request);
     }

@@ -1,13 +1,13 @@
 // Basic HotStuff as a pure state machine: one input in, a list of effects out.
 
 import type { Admission } from "../ledger/admission.ts";
-import { type Block, encodeBody, genesisHeader, type Header, payloadHash } from "../wire/block.ts";
+import { type Block, genesisHeader, type Header, payloadHash } from "../wire/block.ts";
 import type { Certificate } from "../wire/certificate.ts";
 import type { Committee } from "../committee.ts";
 import type { Ballot, ElectionRules } from "../election/election.ts";
 import type { SwleError } from "../errors.ts";
 import { sha256 } from "../wire/hash.ts";
-import { type Message, type MessageOf, tryDecode } from "../wire/messages.ts";
+import { answerAbout, type Message, type MessageOf, tryDecode } from "../wire/messages.ts";
 import type { Proposal, Query } from "../wire/messages.ts";
 import { Pool } from "./requests/pool.ts";
 import type { Request } from "../wire/request.ts";
@@ -247,9 +247,10 @@ export class Consensus {
       case "heartbeat":
         return this.#beacon.onHeartbeat(from, message);
       case "get-block":
+      case "get-rest":
         return courier.serve(from, message, () => {
           const block = chain.held(message.hash);
-          return block && { type: "block", header: block.header, body: encodeBody(block.requests) };
+          return block && answerAbout(block, message);
         });
       case "get-chain":
       case "get-manifests":
@@ -257,6 +258,8 @@ export class Consensus {
         return courier.serve(from, message);
       case "block":
         return this.#blocks.onBlock(from, message.header, message.body);
+      case "rest":
+        return this.#blocks.onRest(from, message.hash, message.body);
       case "chain": {
         const proof = this.#blocks.onChain(from, message.entries);
         return proof && this.views.accept(proof);

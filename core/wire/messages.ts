@@ -1,6 +1,6 @@
 // The messages between replicas, and their binary form.
 
-import { type Header, readHeader } from "./block.ts";
+import { type Block, encodeBody, type Header, readHeader } from "./block.ts";
 import { decodeWhole, type Hash, malformed, type Reader, type Writer } from "./bytes.ts";
 import { type Certificate, readCertificate, writeCertificate } from "./certificate.ts";
 import { MAX_BATCH, MAX_MESSAGE_BYTES, MAX_REPLICAS, MAX_REQUEST_BYTES } from "../limits.ts";
@@ -75,6 +75,13 @@ export interface Offer {
 /** Questions whose answers may be large. */
 export type Query =
   | { readonly type: "get-block"; readonly height: number; readonly hash: Hash }
+  /** Asks for the requests at these places of a block, in ascending order. */
+  | {
+    readonly type: "get-rest";
+    readonly height: number;
+    readonly hash: Hash;
+    readonly indexes: readonly number[];
+  }
   | { readonly type: "get-chain"; readonly fromHeight: number }
   | { readonly type: "get-request"; readonly hash: Hash }
   | { readonly type: "get-manifests" }
@@ -101,6 +108,8 @@ export type Message =
   /** `urgent` says that the sender is about to time out over it, so it must not be filtered. */
   | { readonly type: "request"; readonly bytes: Uint8Array; readonly urgent: boolean }
   | { readonly type: "block"; readonly header: Header; readonly body: Uint8Array }
+  /** The answer to `get-rest`: a body of just those requests. */
+  | { readonly type: "rest"; readonly hash: Hash; readonly body: Uint8Array }
   | { readonly type: "chain"; readonly entries: readonly SyncEntry[] }
   /** The blocks asked for are gone; a snapshot is needed. */
   | { readonly type: "pruned" }
@@ -280,7 +289,31 @@ const CODECS: { readonly [T in Message["type"]]: Codec<MessageOf<T>> } = {
     write: (w, m) => w.hex(m.digest),
     read: (r) => ({ type: "refused", digest: r.hash() }),
   },
+  "get-rest": {
+    tag: 25,
+    write: (w, m) => w.uint(m.height).hex(m.hash).list(m.indexes, (index) => w.uint(index)),
+    read: (r) => ({
+      type: "get-rest",
+      height: r.uint(),
+      hash: r.hash(),
+      indexes: r.list(MAX_BATCH, () => r.uint(MAX_BATCH)),
+    }),
+  },
+  "rest": {
+    tag: 26,
+    write: (w, m) => w.hex(m.hash).bytes(m.body),
+    read: (r) => ({ type: "rest", hash: r.hash(), body: r.bytes() }),
+  },
 };
+
+/** The answer to a question about `block`. */
+export function answerAbout(block: Block, query: MessageOf<"get-block" | "get-rest">): Message {
+  const { header, requests } = block;
+  if (query.type === "get-block") return { type: "block", header, body: encodeBody(requests) };
+  const indexes = new Set(query.indexes);
+  const body = encodeBody(requests.filter((_, index) => indexes.has(index)));
+  return { type: "rest", hash: header.hash, body };
+}
 
 export const MESSAGE_TYPES = Object.keys(CODECS) as readonly Message["type"][];
 

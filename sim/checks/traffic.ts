@@ -13,7 +13,7 @@ const BYTES_PER_VOTE = 160;
 
 /**
  * Watches what correct replicas fetch from each other, on a network that loses nothing. The returned
- * function reports each that was sent much more than it went on to store.
+ * function reports each that was sent much more than it went on to store or still holds.
  */
 export function watchTraffic(world: World): () => void {
   const { replicas, committee } = world;
@@ -22,7 +22,7 @@ export function watchTraffic(world: World): () => void {
   const isFetched = ({ message, bytes }: Packet): boolean => {
     if (message?.type === "part") return message.totalBytes > 0 && message.lane !== Lane.request;
     if (message?.type === "request") return isLarge({ bytes });
-    return ["block", "chain", "chunk", "manifests"].includes(message?.type ?? "");
+    return ["block", "rest", "chain", "chunk", "manifests"].includes(message?.type ?? "");
   };
   const stopWatching = world.network.intercept((packet) => {
     if (replicas[packet.from]!.isCorrect && isFetched(packet)) {
@@ -38,8 +38,8 @@ export function watchTraffic(world: World): () => void {
   );
   return () => {
     for (const stop of [stopWatching, ...stops]) stop();
-    for (const { address, id } of world.correct) {
-      const [got, needed] = [fetched[address]!, stored[address]!];
+    for (const { address, id, node } of world.correct) {
+      const [got, needed] = [fetched[address]!, stored[address]! + node.heldBytes];
       if (got <= MAX_EXCESS * needed + SLACK_BYTES_PER_PEER * committee.size) continue;
       world.report("budget", `replica ${id} was sent ${got} bytes, and needed ${needed}`);
     }

@@ -45,9 +45,7 @@ export class Dripper implements Conduct {
     if (proof) {
       this.self.send([from], { type: "certificate", certificate: proof });
     }
-    const isQuery = message.type === "get-block" || message.type === "get-chain" ||
-      message.type === "get-chunk";
-    if (!isQuery || !this.self.isActive()) return false;
+    if (!isAboutBlocks(message) || !this.self.isActive()) return false;
     this.#answer(from, message);
     return true;
   }
@@ -103,6 +101,10 @@ export class Dripper implements Conduct {
     };
     send(0);
   }
+}
+
+function isAboutBlocks(message: Message): message is Query {
+  return ["get-block", "get-rest", "get-chain", "get-chunk"].includes(message.type);
 }
 
 const JUNK = new Uint8Array(MAX_BLOCK_BYTES / 2);

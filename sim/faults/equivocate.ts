@@ -39,7 +39,7 @@ export class Equivocator implements Conduct {
     else if (message.type === "request" && !this.self.world.faulty.includes(from)) {
       this.#requests = [parseRequest(message.bytes), ...this.#requests]
         .slice(0, REMEMBERED_REQUESTS);
-    } else if (message.type === "get-block") {
+    } else if (message.type === "get-block" || message.type === "get-rest") {
       this.#rounds.find(({ block }) => block.header.hash === message.hash)?.serve(from);
     } else if (message.type === "vote" && message.vote.view === this.#ledView) {
       for (const round of this.#rounds) round.onVote(message.vote);

@@ -41,6 +41,7 @@ export class Hoarder implements Conduct {
 
   withholds(_: number, message: Message): boolean {
     if (message.type === "proposal" && message.header.view > this.#ledView) this.#lead(message);
+    if (message.type === "rest") return this.#secrets.size > 0;
     if (message.type === "block") return this.#secrets.has(message.header.view);
     const shown = [
       "certificate" in message ? message.certificate : undefined,

@@ -24,6 +24,7 @@ export function lieAbout(self: Accomplice, truth: Message): Message | undefined 
   const { random } = self;
   switch (truth.type) {
     case "block":
+    case "rest":
       return random.chance(0.5) ? { type: "pruned" } : { ...truth, body: encodeBody([]) };
     case "chain":
       return random.chance(0.25)

@@ -47,6 +47,8 @@ export class Selective implements Conduct {
           this.#hides(to, message.high, message);
       case "new-view":
         return this.#hides(to, message.high, message);
+      case "rest":
+        return true;
       case "block":
         return this.#plans.get(message.header.view)?.audience.has(to) === false;
       default:

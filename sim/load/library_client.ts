@@ -137,6 +137,7 @@ export class LibraryClient implements Disposable {
     respond: (bytes: Uint8Array, status?: number) => void,
   ): void {
     const lies = !replica.isCorrect && this.random.chance(0.7);
+    // The answer to `/v1/status` will do for the probes too.
     if (route !== "requests") {
       const height = lies ? this.random.pick([0, 2 ** 40]) : replica.node.height;
       return respond(utf8(JSON.stringify({ height, ready: lies || !replica.isRecovering })));

@@ -6,6 +6,7 @@ import { Accomplice } from "../../sim/faults/accomplice.ts";
 import { RogueRound } from "../../sim/faults/rogue_round.ts";
 import { World } from "../../sim/world.ts";
 import { genesisHeader, makeHeader, payloadHash } from "../../core/wire/block.ts";
+import { bytesSent } from "./scenarios/script.ts";
 
 Deno.test("a proposal that forks from below the head starts no search for its block", () => {
   const world = new World({ faulty: [3] });
@@ -37,4 +38,29 @@ Deno.test("a proposal that forks from below the head starts no search for its bl
   assert.ok(round);
   assert.equal(questions, 0);
   assert.deepEqual(world.violations(), []);
+});
+
+Deno.test("a voter that lacks one request of a block is not sent the others again", () => {
+  const world = new World({ faulty: [3], blockBatches: 8 }).start();
+  const self = new Accomplice(world, world.replicas[3], 0);
+  const shared = self.junk(60_000);
+  self.give([1, 2], shared);
+  self.give([1], self.junk(0));
+  world.run(1);
+  const sent = bytesSent(world, ({ from, to }) => from === 1 && to === 2);
+  world.submit(0);
+  assert.ok(world.runUntil(() => world.replicas[2].height === 2));
+  assert.equal(world.replicas[2].commits[1].operations, 2);
+  assert.ok(sent() < 10_000);
+});
+
+Deno.test("a source that wastes each attempt is passed over while snapshots turn over", () => {
+  const world = new World({ faulty: [0], snapshotBlocks: 2, retainBlocks: 1 }).start();
+  world.replicas[0].conduct = { ignores: (_, { type }) => type === "get-chunk" };
+  const late = world.replicas[3];
+  late.crash();
+  new Clients(world, { targets: [world.replicas[1]] }).start();
+  assert.ok(world.runUntil(() => world.height > 50));
+  late.start();
+  assert.ok(world.runUntil(() => late.height >= world.height - 2, 6000));
 });

@@ -7,7 +7,7 @@ export type Lane = typeof Lane[keyof typeof Lane];
 export const LANES: readonly Lane[] = Object.values(Lane);
 
 export function laneOf({ type }: Query): Lane {
-  if (type === "get-block") return Lane.block;
+  if (type === "get-block" || type === "get-rest") return Lane.block;
   return type === "get-request" ? Lane.largeRequest : Lane.archive;
 }
 

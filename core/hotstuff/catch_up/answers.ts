@@ -1,6 +1,7 @@
 // Checks the blocks that peers send. A block counts only under a certificate.
 
-import { type Block, decodeBlock, fitsBlock, type Header } from "../../wire/block.ts";
+import { type Block, decodeBlock, decodeBody, fitsBlock, type Header } from "../../wire/block.ts";
+import type { Hash } from "../../wire/bytes.ts";
 import type { Certificate } from "../../wire/certificate.ts";
 import type { SyncEntry } from "../../wire/messages.ts";
 import { Kind } from "../../wire/statement.ts";
@@ -27,6 +28,17 @@ export function checkedBlock(
     return fitsBlock(block.requests, committee.blockOperations) ? block : undefined;
   } catch {
     return undefined;
+  }
+}
+
+/** Completes a proposed block with the requests in `body`, and returns whether that was enough. */
+export function completes({ chain }: Context, hash: Hash, body: Uint8Array): boolean {
+  const proposal = chain.proposalOf(hash);
+  try {
+    const rest = new Map(decodeBody(body).map((request) => [request.digest, request]));
+    return proposal !== undefined && typeof chain.assemble(proposal, rest) === "object";
+  } catch {
+    return false;
   }
 }
 

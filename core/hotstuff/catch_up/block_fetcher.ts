@@ -1,5 +1,6 @@
 import { KIB } from "../../limits.ts";
 import { bytesOf, type Header } from "../../wire/block.ts";
+import type { Hash } from "../../wire/bytes.ts";
 import type { Certificate } from "../../wire/certificate.ts";
 import type { MessageOf, SyncEntry } from "../../wire/messages.ts";
 import { Lane } from "../bulk/lanes.ts";
@@ -7,7 +8,7 @@ import { REVIEW_SHARE, Wait } from "../bulk/wait.ts";
 import type { BlockRef } from "../chain.ts";
 import type { Context } from "../context.ts";
 import { MAX_LAG_BLOCKS } from "../presence.ts";
-import { checkedBlock, provenBlocks } from "./answers.ts";
+import { checkedBlock, completes, provenBlocks } from "./answers.ts";
 import { Sources } from "./sources.ts";
 
 /** A wider gap is filled upwards from the head, so that it never has to fit in memory. */
@@ -24,6 +25,8 @@ const BLOCK_WEIGHT_BYTES = KIB;
 /** The search for one block, or for the run of blocks after the head. */
 interface Search {
   readonly query: MessageOf<"get-block" | "get-chain">;
+  /** Asks for less, if the pool holds some of the block. */
+  readonly narrower?: MessageOf<"get-rest">;
   /** The block may never be certified, and is of use only while its view lasts. */
   isProposal: boolean;
   readonly waits: Map<number, Wait>;
@@ -80,6 +83,17 @@ export class BlockFetcher {
     if (block) return chain.add(block);
     effects.reject(from, "block");
     if (isAsked) this.#ask();
+  }
+
+  onRest(from: number, hash: Hash, body: Uint8Array): void {
+    const { effects, chain } = this.context;
+    const search = this.#search;
+    if (search?.narrower?.hash !== hash || chain.held(hash)) return effects.waste();
+    const isComplete = completes(this.context, hash, body);
+    const wasAsked = this.#close(from, isComplete ? BLOCK_WEIGHT_BYTES + body.length : 0);
+    if (isComplete) return;
+    effects.waste(body.length / (4 * KIB));
+    if (wasAsked) this.#ask();
   }
 
   /** Commits what the entries prove, and returns their highest certificate. */
@@ -180,21 +194,32 @@ export class BlockFetcher {
     const query: Search["query"] = walks
       ? { type: "get-block", height, hash }
       : { type: "get-chain", fromHeight: chain.head.height + 1 };
-    this.#search = { query, isProposal, waits: new Map(), sizes: new Map(), witnessAtMs: 0 };
+    const narrower = query.type === "get-block" ? this.#narrowed(query) : undefined;
+    const search = { query, narrower, isProposal, witnessAtMs: 0 };
+    this.#search = { ...search, waits: new Map(), sizes: new Map() };
     // A view may be waiting for us, so each retry asks twice as many, up to f+1.
     this.#send(this.#search, walks ? Math.min(this.#asked.size, committee.maxFaulty) + 1 : 1);
   }
 
+  #narrowed({ height, hash }: MessageOf<"get-block">): MessageOf<"get-rest"> | undefined {
+    const { chain, pool } = this.context;
+    const digests = chain.proposalOf(hash)?.digests ?? [];
+    const indexes = digests.flatMap((digest, index) => pool.get(digest) ? [] : [index]);
+    return indexes.length < digests.length
+      ? { type: "get-rest", height, hash, indexes }
+      : undefined;
+  }
+
   #send(search: Search, count: number): void {
-    const { effects, committee } = this.context;
-    const { query, waits } = search;
+    const { effects, committee, courier } = this.context;
+    const { query, narrower, waits } = search;
     const share = query.type === "get-block" ? NEAR_PATIENCE_SHARE : FAR_PATIENCE_SHARE;
     for (
       const peer of this.#sources!.ranked().filter((id) => !this.#asked.has(id)).slice(0, count)
     ) {
       this.#asked.add(peer);
       waits.set(peer, new Wait(this.context, peer, this.#patienceShare(share)));
-      effects.send(peer, query);
+      effects.send(peer, courier.isPaced(peer) ? narrower ?? query : query);
     }
     search.witnessAtMs = effects.nowMs + WITNESS_SHARE * committee.settings.timeoutMs;
   }

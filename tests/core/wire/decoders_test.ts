@@ -47,6 +47,8 @@ const MESSAGES = [
   { type: "offer", offers: [{ digest: header.hash, sizeBytes: 70_000, spread: true }] },
   { type: "holding", digests: [header.hash] },
   { type: "get-request", hash: header.hash },
+  { type: "get-rest", height: 3, hash: header.hash, indexes: [0, 2] },
+  { type: "rest", hash: header.hash, body },
   { type: "refused", digest: header.hash },
 ];
 

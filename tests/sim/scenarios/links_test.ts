@@ -95,7 +95,7 @@ scenario(
 );
 
 scenario("a peer that knows none of the newer messages is sent whole ones", STORE, (world) => {
-  const NEWER = ["part", "ack", "offer", "holding", "get-request", "refused"];
+  const NEWER = ["part", "ack", "offer", "holding", "get-request", "refused", "get-rest", "rest"];
   const unknown = [];
   world.network.intercept(({ from, to, message }) => {
     if ((from !== 3 && to !== 3) || !NEWER.includes(message.type)) return;
