@@ -8,7 +8,7 @@ import type { Ballot, ElectionRules } from "../election/election.ts";
 import type { SwleError } from "../errors.ts";
 import { sha256 } from "../wire/hash.ts";
 import { answerAbout, type Message, type MessageOf, tryDecode } from "../wire/messages.ts";
-import type { Proposal, Query } from "../wire/messages.ts";
+import type { Part, Proposal, Query } from "../wire/messages.ts";
 import { Pool } from "./requests/pool.ts";
 import type { Request } from "../wire/request.ts";
 import type { Signer } from "../wire/signer.ts";
@@ -16,6 +16,7 @@ import { Kind } from "../wire/statement.ts";
 import type { Vote } from "../wire/vote.ts";
 import { Beacon } from "./beacon.ts";
 import { Courier } from "./bulk/courier.ts";
+import { Lane } from "./bulk/lanes.ts";
 import { Grace } from "./bulk/grace.ts";
 import { Tolerance } from "./tolerance.ts";
 import { Writer } from "../wire/bytes.ts";
@@ -149,7 +150,6 @@ export class Consensus {
       case "bytes":
         if (!tolerance.hears(input.from)) return [];
         presence.heard(input.from);
-        courier.inbox(input.from).heardBytes += input.bytes.length;
         this.#onBytes(input.from, input.bytes, false);
         break;
       case "answer":
@@ -211,7 +211,7 @@ export class Consensus {
     const { checks } = signatures;
     const message = tryDecode(bytes);
     if (message?.type === "part" && !cameInParts) {
-      const whole = courier.onPart(from, message);
+      const whole = courier.onPart(from, message, this.#wants(from, message));
       return whole && this.#onBytes(from, whole, true);
     }
     effects.wastedPoints = undefined;
@@ -219,6 +219,12 @@ export class Consensus {
     else effects.reject(from, "malformed");
     if (effects.wastedPoints === undefined) return;
     tolerance.charge(from, effects.wastedPoints + signatures.checks - checks, bytes.length);
+  }
+
+  /** Requests may come at any time, and the rest only in answer to a question. */
+  #wants(from: number, { lane, totalBytes }: Part): boolean {
+    if (totalBytes === 0 || lane === Lane.request || lane === Lane.largeRequest) return true;
+    return this.#blocks.awaits(from, lane) || (lane === Lane.archive && this.#snapshots.isActive);
   }
 
   #onMessage(from: number, message: Message): void {

@@ -69,7 +69,7 @@ export const MUTANTS = {
   "one peer's word starts a snapshot": {
     edits: [[
       "core/hotstuff/catch_up/block_fetcher.ts",
-      "if (!this.#close(from, 0)) return false;",
+      "if (!this.#search?.close(from, 0)) return false;",
       "return true;",
     ]],
     finding: /on the word of faulty peers/,

@@ -6,7 +6,7 @@ import { Accomplice } from "../../sim/faults/accomplice.ts";
 import { RogueRound } from "../../sim/faults/rogue_round.ts";
 import { World } from "../../sim/world.ts";
 import { genesisHeader, makeHeader, payloadHash } from "../../core/wire/block.ts";
-import { bytesSent } from "./scenarios/script.ts";
+import { bytesSent, failedLeaders } from "./scenarios/script.ts";
 
 Deno.test("a proposal that forks from below the head starts no search for its block", () => {
   const world = new World({ faulty: [3] });
@@ -63,4 +63,20 @@ Deno.test("a source that wastes each attempt is passed over while snapshots turn
   assert.ok(world.runUntil(() => world.height > 50));
   late.start();
   assert.ok(world.runUntil(() => late.height >= world.height - 2, 6000));
+});
+
+Deno.test("a peer that is asked for a block cannot keep the question open with other bytes", () => {
+  const world = new World({ faulty: [3], linkMbits: 5, election: "round-robin" }).start();
+  const self = new Accomplice(world, world.replicas[3], 0);
+  const noise = { type: "chunk", bytes: new Uint8Array(1 << 20) };
+  self.replica.conduct = {
+    withholds: (to, { type }) => to === 2 && type === "proposal",
+    ignores(from, { type }) {
+      if (type === "get-block") { for (let i = 0; i < 4; i++) self.send([from], noise); }
+      return type === "get-block";
+    },
+  };
+  new Clients(world).start();
+  assert.ok(world.runUntil(() => world.view > 20));
+  assert.deepEqual(failedLeaders(world.replicas[0]), []);
 });

@@ -98,9 +98,13 @@ export class Courier {
     this.#links.get(peer)!.outbox.onAnswer(laneOf(query), keyOf(query), bytes);
   }
 
-  /** Returns the message that the part completes. */
-  onPart(from: number, part: Part): Uint8Array | undefined {
-    const { receivedBytes, message } = this.#paced(from).inbox.take(part);
+  /** Returns the message that the part completes. The sender of an unwanted one is told to stop. */
+  onPart(from: number, part: Part, isWanted: boolean): Uint8Array | undefined {
+    const { inbox } = this.#paced(from);
+    if (!isWanted) inbox.decline(part.lane);
+    const { receivedBytes, message } = isWanted
+      ? inbox.take(part)
+      : { receivedBytes: part.totalBytes, message: undefined };
     this.effects.send(from, { type: "ack", mark: part.mark, receivedBytes });
     return message;
   }

@@ -15,12 +15,16 @@ interface Assembly {
 
 /** Puts one peer's parts together again: one message in each lane at a time. */
 export class Inbox {
-  /** All that the peer has sent, in parts or not. */
-  heardBytes = 0;
   readonly #lanes = new Map<number, Assembly>();
+  readonly #takenBytes = new Map<number, number>();
 
   get heldBytes(): number {
     return this.#lanes.values().reduce((sum, it) => sum + (it.parts[0] ? it.receivedBytes : 0), 0);
+  }
+
+  /** The size of all parts that `lane` has ever taken. */
+  takenBytes(lane: number): number {
+    return this.#takenBytes.get(lane) ?? 0;
   }
 
   /** The size of the message that is arriving in `lane`, if one is. */
@@ -30,7 +34,7 @@ export class Inbox {
   }
 
   /** Tells the sender, by the next acknowledgement, that it need not go on. */
-  decline(lane: Lane): void {
+  decline(lane: number): void {
     const assembly = this.#lanes.get(lane);
     if (assembly) finish(assembly);
   }
@@ -50,6 +54,7 @@ export class Inbox {
       return { receivedBytes: assembly.receivedBytes };
     }
     assembly.parts.push(bytes);
+    this.#takenBytes.set(lane, this.takenBytes(lane) + bytes.length);
     const receivedBytes = assembly.receivedBytes += bytes.length;
     if (receivedBytes < assembly.totalBytes) return { receivedBytes };
     return { receivedBytes, message: concat(finish(assembly)) };

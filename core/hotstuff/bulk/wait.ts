@@ -1,5 +1,6 @@
 import { MAX_MESSAGE_BYTES } from "../../limits.ts";
 import type { Context } from "../context.ts";
+import type { Lane } from "./lanes.ts";
 
 /** The share of the view timeout after which waits are looked at again. */
 export const REVIEW_SHARE = 1 / 16;
@@ -7,22 +8,23 @@ export const REVIEW_SHARE = 1 / 16;
 const LEAST_PACE_SHARE = 1 / 4;
 
 /**
- * The wait for a peer's answer. It lasts while the peer's bytes keep coming at a fair pace, so a
+ * The wait for a peer's answer. It lasts while parts keep coming in its lane at a fair pace, so a
  * slow link causes no second copy, and a peer can stretch it only by using a link in earnest.
  */
 export class Wait {
   readonly #sinceMs: number;
-  readonly #heardBytes: number;
+  readonly #takenBytes: number;
   #usefulBytes = 0;
 
   /** `patienceShare` is the share of the view timeout that may pass with nothing heard. */
   constructor(
     private readonly context: Context,
     readonly peer: number,
+    private readonly lane: Lane,
     private readonly patienceShare: number,
   ) {
     this.#sinceMs = context.effects.nowMs;
-    this.#heardBytes = context.courier.inbox(peer).heardBytes;
+    this.#takenBytes = context.courier.inbox(peer).takenBytes(lane);
   }
 
   get elapsedMs(): number {
@@ -38,10 +40,13 @@ export class Wait {
     this.#usefulBytes += bytes;
   }
 
-  isOverdue(): boolean {
+  /** No more than `limitBytes` count before they have proved right. */
+  isOverdue(limitBytes: number = MAX_MESSAGE_BYTES): boolean {
     const { courier, committee } = this.context;
-    const heardBytes = courier.inbox(this.peer).heardBytes - this.#heardBytes;
-    const bytes = Math.min(heardBytes, this.#usefulBytes + MAX_MESSAGE_BYTES);
+    const takenBytes = courier.inbox(this.peer).takenBytes(this.lane) - this.#takenBytes;
+    // What was useful may have come whole, and not in parts.
+    const usefulBytes = this.#usefulBytes;
+    const bytes = Math.min(Math.max(takenBytes, usefulBytes), usefulBytes + limitBytes);
     const silenceMs = courier.roundTripMs(this.peer) +
       this.patienceShare * committee.settings.timeoutMs;
     if (this.elapsedMs < silenceMs) return false;

@@ -1,6 +1,7 @@
 import { decodeManifest, headOf, type Manifest, MAX_CHUNK_BYTES } from "../../ledger/manifest.ts";
 import type { Hash } from "../../wire/bytes.ts";
 import { sha256 } from "../../wire/hash.ts";
+import { Lane } from "../bulk/lanes.ts";
 import { MAX_QUESTIONS } from "../bulk/outbox.ts";
 import { REVIEW_SHARE, Wait } from "../bulk/wait.ts";
 import type { Context } from "../context.ts";
@@ -41,6 +42,10 @@ export class SnapshotFetcher {
 
   constructor(private readonly context: Context) {
     this.#sources = new Sources(context, context.self);
+  }
+
+  get isActive(): boolean {
+    return this.#isActive;
   }
 
   get isDownloading(): boolean {
@@ -92,7 +97,7 @@ export class SnapshotFetcher {
   onTimer(): void {
     const download = this.#download;
     for (const [source, { hashes, wait }] of download?.batches ?? []) {
-      if (!wait.isOverdue()) continue;
+      if (!wait.isOverdue(2 * MAX_CHUNK_BYTES)) continue;
       download!.unasked.push(...hashes);
       this.#endBatch(download!, source);
       this.#offers.delete(source);
@@ -146,7 +151,7 @@ export class SnapshotFetcher {
 
   #wait(peer: number): Wait {
     const share = Math.min(PATIENCE_SHARE * 2 ** this.#failures, MAX_PATIENCE_SHARE);
-    return new Wait(this.context, peer, share);
+    return new Wait(this.context, peer, Lane.archive, share);
   }
 
   #setTimer(): void {

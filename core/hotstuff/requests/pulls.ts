@@ -1,8 +1,9 @@
-import { MAX_BLOCK_BYTES } from "../../limits.ts";
+import { MAX_BLOCK_BYTES, MAX_REQUEST_BYTES } from "../../limits.ts";
 import type { Hash } from "../../wire/bytes.ts";
 import { MAX_OFFERS, type Offer } from "../../wire/messages.ts";
 import type { Request } from "../../wire/request.ts";
 import { ASSUMED_BYTES } from "../bulk/courier.ts";
+import { Lane } from "../bulk/lanes.ts";
 import { Wait } from "../bulk/wait.ts";
 import type { Context } from "../context.ts";
 import { TICKS_PER_TIMEOUT } from "../presence.ts";
@@ -88,7 +89,7 @@ export class Pulls {
 
   review(): void {
     for (const source of this.#sources.values()) {
-      if (!source.wait?.isOverdue()) continue;
+      if (!source.wait?.isOverdue(2 * MAX_REQUEST_BYTES)) continue;
       // Until it offers them again, any other origin is asked.
       for (const digest of source.asked) source.leases.delete(digest);
       source.asked.clear();
@@ -136,6 +137,6 @@ export class Pulls {
       }
     }
     if (asked.size === 0) source.wait = undefined;
-    else source.wait ??= new Wait(this.context, peer, PATIENCE_SHARE);
+    else source.wait ??= new Wait(this.context, peer, Lane.largeRequest, PATIENCE_SHARE);
   }
 }

@@ -1,0 +1,133 @@
+import type { MessageOf } from "../../wire/messages.ts";
+import { Lane, laneOf } from "../bulk/lanes.ts";
+import { Wait } from "../bulk/wait.ts";
+import type { Context } from "../context.ts";
+import type { Sources } from "./sources.ts";
+
+/** Shares of the view timeout, for which a peer may be silent. They double with each round. */
+const BLOCK_PATIENCE_SHARE = 1 / 16;
+const CHAIN_PATIENCE_SHARE = 1 / 4;
+const MAX_PATIENCE_SHARE = 2;
+/** The share after which one more peer is asked, although an answer seems to be on its way. */
+const WITNESS_SHARE = 1 / 4;
+/** Two answers whose sizes differ by less than this share are taken for the same. */
+const TWIN_SHARE = 0.1;
+
+export interface Goal {
+  readonly query: MessageOf<"get-block" | "get-chain">;
+  /** Asks for less, if the pool holds some of the block. */
+  readonly narrower?: MessageOf<"get-rest">;
+  /** Whether the replica is so near the head that a view may be waiting for it. */
+  readonly isUrgent: boolean;
+}
+
+/** One round of the peers, for one block or for the run of blocks after the head. */
+export class Search {
+  /** The block may never be certified, and is of use only while its view lasts. */
+  isProposal = false;
+  readonly #lane: Lane;
+  readonly #asked = new Set<number>();
+  readonly #waits = new Map<number, Wait>();
+  /** The size of the answer, as each peer that has begun to send it first gave it. */
+  readonly #sizes = new Map<number, number>();
+  #witnessAtMs = 0;
+
+  /** `rounds` have failed before this one. */
+  constructor(
+    private readonly context: Context,
+    private readonly sources: Sources,
+    readonly goal: Goal,
+    private readonly rounds: number,
+  ) {
+    this.#lane = laneOf(goal.query);
+  }
+
+  get isWaiting(): boolean {
+    return this.#waits.size > 0;
+  }
+
+  /** How long to rest once every peer has failed. */
+  get restMs(): number {
+    return this.#patienceShare(BLOCK_PATIENCE_SHARE) * this.context.committee.settings.timeoutMs;
+  }
+
+  /** Whether what `peer` sends in `lane` may be the answer. */
+  awaits(peer: number, lane: number): boolean {
+    return lane === this.#lane && this.#asked.has(peer);
+  }
+
+  /** Asks the next peers, and returns false if none is left. */
+  askNext(): boolean {
+    const { maxFaulty } = this.context.committee;
+    // For a block that is not known to be large, each retry asks twice as many, up to f+1.
+    const isCheap = this.#lane === Lane.block && this.#sizes.size === 0;
+    return this.#ask(isCheap ? Math.min(this.#asked.size, maxFaulty) + 1 : 1);
+  }
+
+  /** Ends the wait for `peer`, and returns whether there was one. */
+  close(peer: number, usefulBytes: number): boolean {
+    const wait = this.#waits.get(peer);
+    if (wait) this.sources.note(peer, wait.elapsedMs, usefulBytes);
+    return this.#waits.delete(peer);
+  }
+
+  /** Stops the answers that are still on their way. */
+  end(): void {
+    for (const peer of this.#waits.keys()) {
+      this.context.courier.inbox(peer).decline(this.#lane);
+      this.close(peer, 0);
+    }
+  }
+
+  review(): void {
+    const { committee, effects } = this.context;
+    this.#stopTwins();
+    for (const { peer, elapsedMs } of this.#waits.values()) {
+      // A leader may have all other voters to serve as well, and they may lack its block too.
+      const isEarly = elapsedMs < WITNESS_SHARE * committee.settings.timeoutMs;
+      if (isEarly && (this.#sizes.has(peer) || this.isProposal)) continue;
+      if (this.#waits.get(peer)!.isOverdue(this.#sizes.get(peer))) this.close(peer, 0);
+    }
+    // A faulty peer could send junk for long. Of f+1 that give a size, one gives the true one.
+    const lacksWitness = this.goal.isUrgent && this.#sizes.size <= committee.maxFaulty;
+    if (this.isWaiting && lacksWitness && effects.nowMs >= this.#witnessAtMs) this.#ask(1);
+  }
+
+  /** Of long answers of one size, only the first goes on. */
+  #stopTwins(): void {
+    const { courier, grace } = this.context;
+    const running: number[] = [];
+    for (const peer of this.#waits.keys()) {
+      const inbox = courier.inbox(peer);
+      const bytes = inbox.arrivingBytes(this.#lane);
+      if (bytes === undefined) continue;
+      if (!this.#sizes.has(peer)) {
+        this.#sizes.set(peer, bytes);
+        if (this.#lane === Lane.block) grace.onBlock(bytes);
+      }
+      const isLong = bytes > courier.allowanceBytes || this.#lane === Lane.archive;
+      if (isLong && running.some((other) => Math.abs(other - bytes) <= TWIN_SHARE * bytes)) {
+        inbox.decline(this.#lane);
+        this.#waits.delete(peer);
+      } else running.push(bytes);
+    }
+  }
+
+  #ask(count: number): boolean {
+    const { effects, committee, courier } = this.context;
+    const { query, narrower } = this.goal;
+    const first = this.#lane === Lane.block ? BLOCK_PATIENCE_SHARE : CHAIN_PATIENCE_SHARE;
+    const peers = this.sources.ranked().filter((id) => !this.#asked.has(id)).slice(0, count);
+    for (const peer of peers) {
+      this.#asked.add(peer);
+      this.#waits.set(peer, new Wait(this.context, peer, this.#lane, this.#patienceShare(first)));
+      effects.send(peer, courier.isPaced(peer) ? narrower ?? query : query);
+    }
+    this.#witnessAtMs = effects.nowMs + WITNESS_SHARE * committee.settings.timeoutMs;
+    return peers.length > 0;
+  }
+
+  #patienceShare(first: number): number {
+    return Math.min(first * 2 ** this.rounds, MAX_PATIENCE_SHARE);
+  }
+}
