@@ -35,9 +35,10 @@ export interface Weather {
   readonly reorderMs?: number;
 }
 
-/** In Mbit/s. */
 export interface Speeds {
-  /** What a machine sends to all its peers together. */
+  /** Added to the one-way delay of every link. */
+  readonly extraDelayMs?: number;
+  /** What a machine sends to all its peers together, in Mbit/s. */
   readonly machineMbits?: number;
   /** What it sends to one of them. */
   readonly linkMbits?: number;
@@ -46,6 +47,7 @@ export interface Speeds {
 /** Links that keep order and lose nothing, as TCP does, until they are told otherwise. */
 export class Network {
   weather: Weather = {};
+  extraDelayMs: number;
   readonly linkBytesPerMs: number;
   readonly #machineBytesPerMs: number;
   readonly #interceptors = new Set<Interceptor>();
@@ -61,9 +63,10 @@ export class Network {
     private readonly random: Random,
     private readonly regions: readonly number[],
     private readonly deliver: (packet: Packet) => void,
-    { machineMbits = MACHINE_MBITS, linkMbits = machineMbits }: Speeds = {},
+    { machineMbits = MACHINE_MBITS, linkMbits = machineMbits, extraDelayMs = 0 }: Speeds = {},
     private readonly unlimited: ReadonlySet<number> = new Set(),
   ) {
+    this.extraDelayMs = extraDelayMs;
     this.linkBytesPerMs = linkMbits * BYTES_PER_MS_IN_MBIT;
     this.#machineBytesPerMs = machineMbits * BYTES_PER_MS_IN_MBIT;
     this.#linkBusyUntilMs = new Float64Array(regions.length ** 2);
@@ -119,7 +122,8 @@ export class Network {
     const { from, to, bytes } = packet;
     const sentMs = this.#transmit(from, to, bytes.length);
     const delayMs = REGION_DELAYS_MS[this.regions[from]!]![this.regions[to]!]!;
-    let arrivalMs = sentMs + delayMs * this.random.between(1, 1 + JITTER_SHARE) + extraMs;
+    let arrivalMs = sentMs + this.extraDelayMs +
+      delayMs * this.random.between(1, 1 + JITTER_SHARE) + extraMs;
     if (extraMs === 0) {
       const link = this.#link(from, to);
       arrivalMs = this.#lastArrivalMs[link] = Math.max(arrivalMs, this.#lastArrivalMs[link]!);

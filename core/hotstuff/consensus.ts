@@ -242,6 +242,7 @@ export class Consensus {
         return this.#onReport(from, message);
       case "request":
       case "offer":
+      case "inquiry":
       case "holding":
       case "get-request":
       case "refused":
@@ -294,7 +295,7 @@ export class Consensus {
     const { number, voter, pacemaker } = this.views.current;
     chain.announce(from, proposal);
     this.#informant = from;
-    if (header.view > number) effects.reject(from, "future-view");
+    if (header.view > number) effects.reject(from, "future-view", 0);
     else if (header.view < number) effects.waste();
     else if (voter.onProposal(from, proposal)) pacemaker.leader = from;
   }
@@ -303,7 +304,7 @@ export class Consensus {
     const { effects, safety } = this.context;
     if (vote.signer !== from) return effects.reject(from, "signature");
     // Votes answer our own proposal, so none is ever early, and none needs keeping for later.
-    if (vote.view > safety.view) return effects.reject(from, "future-view");
+    if (vote.view > safety.view) return effects.reject(from, "future-view", 0);
     const certificate = this.views.current.leader.onVote(vote);
     if (certificate) this.views.accept(certificate);
   }
@@ -321,7 +322,7 @@ export class Consensus {
     } else if (vote.view === number && type === "timeout") {
       const certificate = pacemaker.onTimeout(vote);
       if (certificate) this.views.accept(certificate);
-    } else effects.reject(from, "future-view");
+    } else effects.reject(from, "future-view", 0);
   }
 
   #onBallot(view: number, carrier: Carrier, ballot: Ballot): void {

@@ -100,10 +100,10 @@ export class Effects {
     this.add({ type: "event", event });
   }
 
-  reject(peer: number, reason: string): void {
+  /** `points` is 0 for what a correct peer may send any amount of. */
+  reject(peer: number, reason: string, points = 1): void {
     this.emit({ type: "rejected", peer, reason });
-    // A correct peer that is ahead of us may cause any number of these two.
-    this.waste(reason === "future-view" || reason === "pool-full" ? 0 : 1);
+    this.waste(points);
   }
 
   /** For a message that was of no use, though a correct peer may send a few. */

@@ -80,7 +80,7 @@ export class Leader {
     const path = chain.pathTo(high);
     if (path.type !== "whole" || (high?.view ?? 0) >= this.view) return;
     const proposed = path.blocks.flatMap(({ requests }) => requests.map(({ digest }) => digest));
-    const requests = this.gossip.select(this.view, new Set(proposed));
+    const requests = this.gossip.pick(this.view, new Set(proposed));
     if (requests.length === 0 && !hasUndecidedBlock(this.context)) return;
 
     const ballots = [...this.#ballots.values()].slice(0, committee.quorum)

@@ -14,6 +14,12 @@ export type Admission = (
   isSuspended?: (client: string) => boolean,
 ) => SwleError | undefined;
 
+/** The one refusal on which all replicas agree, whatever their lists. */
+export const BAD_SIGNATURE: SwleError = new SwleError(
+  "unauthorized",
+  "the request's signature is not valid in this cluster",
+);
+
 export function isReadOnly(machine: StateMachine, request: Request): boolean {
   let readOnly = true;
   try {
@@ -60,9 +66,6 @@ export function admissionOf(
         "other replicas do not list this client; give every replica the same `clients`",
       );
     }
-    if (request.signed && !isSigned(request)) {
-      return new SwleError("unauthorized", "the request's signature is not valid in this cluster");
-    }
-    return undefined;
+    return request.signed && !isSigned(request) ? BAD_SIGNATURE : undefined;
   };
 }

@@ -95,7 +95,9 @@ export type Message =
   /** `receivedBytes` is how much of the part's message has arrived without a gap. */
   | { readonly type: "ack"; readonly mark: number; readonly receivedBytes?: number }
   | { readonly type: "offer"; readonly offers: readonly Offer[] }
-  /** The sender has these offered requests. */
+  /** Asks which of these requests the receiver has. The sender does not offer them. */
+  | { readonly type: "inquiry"; readonly digests: readonly Hash[] }
+  /** The sender has these requests. */
   | { readonly type: "holding"; readonly digests: readonly Hash[] }
   /** The sender does not admit this request, and would vote for no block with it. */
   | { readonly type: "refused"; readonly digest: Hash }
@@ -303,6 +305,11 @@ const CODECS: { readonly [T in Message["type"]]: Codec<MessageOf<T>> } = {
     tag: 26,
     write: (w, m) => w.hex(m.hash).bytes(m.body),
     read: (r) => ({ type: "rest", hash: r.hash(), body: r.bytes() }),
+  },
+  "inquiry": {
+    tag: 27,
+    write: (w, m) => w.list(m.digests, (digest) => w.hex(digest)),
+    read: (r) => ({ type: "inquiry", digests: r.list(MAX_OFFERS, () => r.hash()) }),
   },
 };
 

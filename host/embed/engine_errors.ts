@@ -23,16 +23,21 @@ const STAND_INS = CLASSES.map((real) => ({
   }),
 }));
 
+/** The prototype follows, so that `error.constructor === TypeError` stays true. */
+function install(real: typeof CLASSES[number], current: typeof real): void {
+  globals[real.name] = real.prototype.constructor = current;
+}
+
 /** Runs a machine's code. What it throws becomes an error that is the same under every engine. */
 export function withPortableErrors<T>(run: () => T): T {
-  for (const { real, watched } of STAND_INS) globals[real.name] = watched;
+  for (const { real, watched } of STAND_INS) install(real, watched);
   try {
     return run();
   } catch (cause) {
     if (cause instanceof SwleError) throw cause;
     throw new SwleError("rejected", portableMessage(cause), { cause });
   } finally {
-    for (const { real } of STAND_INS) globals[real.name] = real;
+    for (const { real } of STAND_INS) install(real, real);
   }
 }
 

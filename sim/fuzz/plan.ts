@@ -1,5 +1,5 @@
 import { maxFaulty } from "../../core/election/quorum.ts";
-import { ASSUMED_BYTES } from "../../core/hotstuff/bulk/courier.ts";
+import { ASSUMED_BYTES } from "../../core/hotstuff/bulk/gauge.ts";
 import { everyone } from "../../core/election/schedule.ts";
 import type { ClientOptions } from "../load/clients.ts";
 import { type Behaviour, BEHAVIOURS } from "../faults/behaviours.ts";
@@ -30,6 +30,8 @@ export interface Plan {
 const SIZES = [4, 4, 4, 4, 4, 4, 4, 4, 5, 5, 6, 7, 7, 7, 10];
 const CONDUCTS = [...BEHAVIOURS, "selective", "equivocate", "equivocate", "drip", "twin"] as const;
 const LINK_MBITS = [5, 10, 50, 500, 5000];
+/** On a wide network a message takes this share of the timeout: 50 ms of the default. */
+const FAR_SHARE = 1 / 30;
 const TIMEOUTS_MS = [100, 200, 500, 1500];
 
 export function makePlan(seed: number, random: Random): Plan {
@@ -47,6 +49,7 @@ export function makePlan(seed: number, random: Random): Plan {
   const linkMbits = random.pick(LINK_MBITS);
   // The stated assumption: a link carries so much in a quarter of the timeout.
   const timeoutsMs = TIMEOUTS_MS.filter((ms) => ms / 4 * linkMbits * 125 >= ASSUMED_BYTES);
+  const timeoutMs = random.pick(timeoutsMs);
   const drips = Object.values(conduct).includes("drip");
   return {
     world: {
@@ -54,8 +57,9 @@ export function makePlan(seed: number, random: Random): Plan {
       replicas: size,
       election: random.pick(["swle", "swle", "swle-paper", "round-robin"]),
       normalizeViews: checksRecovery ? 2 * size : random.pick([2 * size, 6 * size, 300]),
-      timeoutMs: random.pick(timeoutsMs),
+      timeoutMs,
       linkMbits,
+      extraDelayMs: random.chance(0.15) ? FAR_SHARE * timeoutMs : 0,
       runsStore: true,
       listsClient: random.chance(0.15),
       floodDepth: random.pick([4, 24]),

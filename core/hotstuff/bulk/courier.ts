@@ -2,23 +2,26 @@
 // at the pace that the peer acknowledges, and so also knows what the links can carry.
 
 import type { Committee } from "../../committee.ts";
-import { KIB, MAX_BLOCK_BYTES } from "../../limits.ts";
+import { MAX_BLOCK_BYTES } from "../../limits.ts";
 import type { Message, MessageOf, Part, Query } from "../../wire/messages.ts";
 import type { Effects } from "../effects.ts";
+import { TICKS_PER_TIMEOUT } from "../presence.ts";
+import { ASSUMED_BYTES, FETCH_SHARE } from "./gauge.ts";
 import { Inbox } from "./inbox.ts";
 import { keyOf, type Lane, laneOf } from "./lanes.ts";
 import { Outbox, type Parcel } from "./outbox.ts";
 
-/** The share of the view timeout that voters may need to fetch a block from its leader. */
-const FETCH_SHARE = 1 / 4;
-/** Every link is assumed to carry this much in that time. */
-export const ASSUMED_BYTES = 64 * KIB;
-/** A peer that has acknowledged nothing is greeted again after this many ticks. */
+/**
+ * A peer that has acknowledged nothing is greeted again after this many ticks. One that has
+ * stopped doing so for as long may have come back as another release, with no break in its link.
+ */
 const GREETING_TICKS = 24;
 
 interface Link {
   readonly inbox: Inbox;
   outbox: Outbox;
+  /** Whether it acknowledged parts until it fell silent. It is then greeted at every tick. */
+  hasLapsed?: boolean;
 }
 
 export class Courier {
@@ -60,8 +63,7 @@ export class Courier {
 
   /** How long a link is given to carry `bytes`: twice what it should need. */
   transferMs(bytes: number): number {
-    const assumed = ASSUMED_BYTES / (FETCH_SHARE * this.committee.settings.timeoutMs);
-    return 2 * bytes / Math.max(assumed, this.bytesPerMs);
+    return 2 * bytes / this.bytesPerMs;
   }
 
   inbox(peer: number): Inbox {
@@ -91,6 +93,7 @@ export class Courier {
 
   /** Queues the answer to a question. `held` gives it, if it is at hand; otherwise the store does. */
   serve(peer: number, query: Query, held: () => Message | undefined = () => undefined): void {
+    if (!this.isPaced(peer)) this.calibrate();
     this.send(peer, laneOf(query), { key: keyOf(query), question: { query, held } });
   }
 
@@ -119,21 +122,32 @@ export class Courier {
     const link = this.#links.get(peer);
     if (!link) return;
     if (up) link.outbox.remind();
-    else link.outbox = this.#outbox(peer);
-    this.#paces = undefined;
+    else this.#restart(peer, link, false);
   }
 
   onTick(): void {
     const greets = this.#ticks++ % GREETING_TICKS === 0;
-    for (const { outbox } of this.#links.values()) {
-      if (outbox.isPaced) outbox.onTick();
-      else if (greets) outbox.remind();
+    const tickMs = this.committee.settings.timeoutMs / TICKS_PER_TIMEOUT;
+    for (const [peer, link] of this.#links) {
+      const { outbox } = link;
+      if (!outbox.isPaced) {
+        // A faulty peer could pose as the older release, to have our other links crowded out.
+        outbox.grant(this.#measure().hoped * tickMs / 2);
+        if (greets || link.hasLapsed) outbox.remind();
+      } else if (outbox.onTick() > GREETING_TICKS) this.#restart(peer, link, true);
     }
   }
 
   /** For when more is at stake than the links have had to carry so far. */
   calibrate(): void {
     for (const { outbox } of this.#links.values()) outbox.calibrate();
+  }
+
+  #restart(peer: number, link: Link, hasLapsed: boolean): void {
+    const { creditBytes } = link.outbox;
+    link.outbox = Object.assign(this.#outbox(peer), { creditBytes });
+    link.hasLapsed = hasLapsed;
+    this.#paces = undefined;
   }
 
   #paced(peer: number): Link {

@@ -5,6 +5,7 @@ interface Mark {
   readonly sentAtMs: number;
   /** What was sent since the mark before. */
   readonly bytes: number;
+  readonly lastBytes: number;
   /** What is known to have been on the link with it. */
   readonly loadBytes: number;
   /** Hears the peer's answer, or `undefined` if only a later mark's came. */
@@ -16,7 +17,7 @@ export class Flight {
   readonly #marks: Mark[] = [];
   #bytes = 0;
   #unmarkedBytes = 0;
-  #wasAnswered = true;
+  #quietTicks = 0;
 
   /** Marks count on from `lastMark`, which differs at each start. */
   constructor(private readonly gauge: Gauge, private lastMark: number) {}
@@ -44,7 +45,14 @@ export class Flight {
     // Short of a full window, what is unacknowledged may have trickled out long ago.
     const loadBytes = this.hasRoom || lastBytes === 0 ? lastBytes : this.#bytes;
     const mark = ++this.lastMark;
-    this.#marks.push({ mark, sentAtMs: nowMs, bytes: this.#unmarkedBytes, loadBytes, onAck });
+    this.#marks.push({
+      mark,
+      sentAtMs: nowMs,
+      bytes: this.#unmarkedBytes,
+      lastBytes,
+      loadBytes,
+      onAck,
+    });
     this.#unmarkedBytes = 0;
     return mark;
   }
@@ -56,15 +64,14 @@ export class Flight {
     const answered = this.#marks.splice(0, index + 1);
     const bytes = answered.reduce((sum, { bytes }) => sum + bytes, 0);
     this.#bytes -= bytes;
-    this.#wasAnswered = true;
-    this.gauge.onAck(bytes, last.loadBytes, nowMs - last.sentAtMs);
+    this.#quietTicks = 0;
+    const { lastBytes, loadBytes, sentAtMs } = last;
+    this.gauge.onAck({ elapsedMs: nowMs - sentAtMs, lastBytes, loadBytes, ackedBytes: bytes });
     for (const each of answered) each.onAck(each === last ? receivedBytes : undefined);
   }
 
-  /** Call at each tick. Returns whether a mark has waited a whole tick, with no answer to any. */
-  onTick(): boolean {
-    const isOverdue = !this.#wasAnswered;
-    this.#wasAnswered = this.#marks.length === 0;
-    return isOverdue;
+  /** Call at each tick. Returns how many have passed with a mark open and no answer to any. */
+  onTick(): number {
+    return this.#quietTicks = this.#marks.length === 0 ? 0 : this.#quietTicks + 1;
   }
 }

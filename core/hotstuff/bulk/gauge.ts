@@ -1,4 +1,9 @@
-import { KIB, MIB } from "../../limits.ts";
+import { KIB, MAX_BLOCK_BYTES, MIB } from "../../limits.ts";
+
+/** The share of the view timeout that voters may need to fetch a block from its leader. */
+export const FETCH_SHARE = 1 / 4;
+/** Every link is assumed to carry this much in that time. */
+export const ASSUMED_BYTES = 64 * KIB;
 
 const MIN_WINDOW_BYTES = 8 * KIB;
 const MAX_WINDOW_BYTES = 4 * MIB;
@@ -10,40 +15,72 @@ const MAX_DELAY_MS = 100;
 /** On a longer round trip no view could finish. */
 const MAX_ROUND_TRIP_SHARE = 1 / 4;
 
+/** What an acknowledgement tells. */
+export interface Sample {
+  /** From the sending of the last bytes to the answer. */
+  readonly elapsedMs: number;
+  readonly lastBytes: number;
+  /** Those, and what is known to have been on the link before them. */
+  readonly loadBytes: number;
+  /** All that is acknowledged by it. */
+  readonly ackedBytes: number;
+}
+
 /**
  * Measures the link to one peer. Its window is what the link carries in a round trip and a short
  * delay, so with no more than that unacknowledged, the link is busy and its queue stays short.
  */
 export class Gauge {
-  #windowBytes = MIN_WINDOW_BYTES;
+  #shownBytes = 0;
   #leastRoundTripMs: number | undefined;
+  #wasLate = false;
 
   constructor(private readonly timeoutMs: number) {}
 
+  /** Until the link has proved slow, any request that is not large crosses it in one go. */
   get windowBytes(): number {
-    return this.#windowBytes;
+    return Math.max(this.#wasLate ? 0 : ASSUMED_BYTES, this.#shownBytes, this.#floorBytes);
   }
 
   get roundTripMs(): number {
     return Math.min(this.#leastRoundTripMs ?? 0, MAX_ROUND_TRIP_SHARE * this.timeoutMs);
   }
 
-  /** The least that the link has shown it can carry. */
+  /** The least that the link has shown it can carry, or else is assumed to. */
   get bytesPerMs(): number {
-    return this.#windowBytes / this.#targetMs;
+    return Math.max(this.#shownBytes, this.#floorBytes) / this.#targetMs;
   }
 
-  /** `ackedBytes` were acknowledged `elapsedMs` after they left, at the end of `loadBytes`. */
-  onAck(ackedBytes: number, loadBytes: number, elapsedMs: number): void {
+  /** What to try the link with next, to learn whether it carries any block in time; 0 if it does. */
+  get trialBytes(): number {
+    const neededBytes = MAX_BLOCK_BYTES * this.#targetMs / (FETCH_SHARE * this.timeoutMs);
+    const goalBytes = Math.min(MAX_WINDOW_BYTES, neededBytes);
+    if (this.#shownBytes >= goalBytes) return 0;
+    return Math.ceil(Math.min(this.windowBytes, 1.1 * goalBytes / MAX_GROWTH));
+  }
+
+  onAck({ elapsedMs, lastBytes, loadBytes, ackedBytes }: Sample): void {
     this.#leastRoundTripMs = Math.min(this.#leastRoundTripMs ?? Infinity, elapsedMs);
-    const shownBytes = Math.floor(loadBytes * Math.min(MAX_GROWTH, this.#targetMs / elapsedMs));
-    // One late answer may be a busy peer, so it costs only its own bytes.
-    const keptBytes = this.#windowBytes - (elapsedMs > this.#targetMs ? ackedBytes : 0);
-    const bytes = Math.max(MIN_WINDOW_BYTES, keptBytes, shownBytes);
-    this.#windowBytes = Math.min(MAX_WINDOW_BYTES, bytes);
+    const queuedMs = Math.max(Number.EPSILON, elapsedMs - this.#leastRoundTripMs);
+    const bytesPerMs = Math.max(lastBytes / queuedMs, loadBytes / (elapsedMs || Number.EPSILON));
+    const sampledBytes = Math.min(MAX_GROWTH * loadBytes, bytesPerMs * this.#targetMs);
+    if (elapsedMs > this.#targetMs) {
+      // Late although the window was at its floor: the route has become longer.
+      const wasFloor = this.#wasLate && this.#shownBytes <= this.#floorBytes;
+      if (wasFloor && loadBytes <= 2 * this.#floorBytes) this.#leastRoundTripMs = elapsedMs;
+      this.#wasLate = true;
+      // One late answer may be a busy peer, so it costs only its own bytes.
+      this.#shownBytes -= ackedBytes;
+    }
+    this.#shownBytes = Math.min(MAX_WINDOW_BYTES, Math.max(this.#shownBytes, sampledBytes));
   }
 
   get #targetMs(): number {
     return this.roundTripMs + Math.min(DELAY_SHARE * this.timeoutMs, MAX_DELAY_MS);
+  }
+
+  get #floorBytes(): number {
+    const assumedBytes = ASSUMED_BYTES * this.#targetMs / (FETCH_SHARE * this.timeoutMs);
+    return Math.max(MIN_WINDOW_BYTES, assumedBytes);
   }
 }

@@ -10,14 +10,15 @@ import type { Courier } from "./courier.ts";
 export class Grace {
   #sinceMs = 0;
   #bytes = 0;
+  #fetchingAtMs = -Infinity;
 
   constructor(private readonly courier: Courier, private readonly effects: Effects) {}
 
   /** When every replica should hold the last large block. */
   get untilMs(): number {
     const { courier } = this;
-    if (this.#bytes <= courier.allowanceBytes) return -Infinity;
-    return this.#sinceMs + courier.transferMs(this.#bytes);
+    if (this.#bytes <= courier.allowanceBytes) return this.#fetchingAtMs;
+    return Math.max(this.#fetchingAtMs, this.#sinceMs + courier.transferMs(this.#bytes));
   }
 
   /** The most by which one view is lengthened. */
@@ -25,10 +26,14 @@ export class Grace {
     return this.courier.transferMs(2 * MAX_BLOCK_BYTES);
   }
 
-  /** Notes a block that has arrived, or begun to. */
+  /** Notes that a block of this size is still arriving here, at a fair pace. */
+  onFetching(bytes: number): void {
+    if (bytes > this.courier.allowanceBytes) this.#fetchingAtMs = this.effects.nowMs;
+  }
+
+  /** Notes a block that has arrived. */
   onBlock(bytes: number): void {
     const { courier, effects: { nowMs } } = this;
-    bytes = Math.min(bytes, MAX_BLOCK_BYTES);
     if (bytes <= courier.allowanceBytes) return;
     courier.calibrate();
     if (nowMs + courier.transferMs(bytes) < this.untilMs) return;

@@ -1,4 +1,3 @@
-import { KIB, MIB } from "../../limits.ts";
 import { EMPTY } from "../../wire/bytes.ts";
 import type { Message, Part, Query } from "../../wire/messages.ts";
 import type { Effects } from "../effects.ts";
@@ -6,14 +5,10 @@ import { Flight } from "./flight.ts";
 import { Gauge } from "./gauge.ts";
 import { MIN_PART_BYTES } from "./inbox.ts";
 import { Lane, LANES } from "./lanes.ts";
+import { Transfer } from "./transfer.ts";
 
 /** The questions of one peer that may wait in one lane. Later ones are dropped. */
 export const MAX_QUESTIONS = 128;
-/** A message is given up when losses, real or claimed, have cost this many times its size. */
-const MAX_SENDINGS = 4;
-/** A link is tried with padding up to this window, at which any block may be proposed. */
-const AMPLE_WINDOW_BYTES = MIB;
-const MAX_PADDING_BYTES = 128 * KIB;
 const CALIBRATION_REST_TIMEOUTS = 8;
 
 /** A part of no message. It only asks for an acknowledgement. */
@@ -35,18 +30,6 @@ export interface Parcel {
   isWanted?(): boolean;
 }
 
-/** A parcel that is being sent in parts. */
-interface Transfer {
-  readonly id: number;
-  readonly key: string;
-  readonly bytes: Uint8Array;
-  offset: number;
-  sentBytes: number;
-  /** Counts the returns to an earlier offset. Answers from before the latest are stale. */
-  round: number;
-  unansweredParts: number;
-}
-
 interface Queue {
   readonly lane: Lane;
   parcels: Parcel[];
@@ -60,6 +43,8 @@ export class Outbox {
   readonly gauge: Gauge;
   /** A peer of release 0.1 acknowledges nothing. It is sent whole messages, at once. */
   isPaced = false;
+  /** What such a peer may yet be sent in answers. It may be in debt, and its link's next outbox too. */
+  creditBytes = 1;
   readonly #flight: Flight;
   readonly #queues: Queue[] = LANES.map((lane) => ({ lane, parcels: [] }));
   readonly #keys = new Map<string, "waiting" | "sent">();
@@ -121,25 +106,33 @@ export class Outbox {
     else this.effects.send(this.peer, { ...BARE, mark });
   }
 
-  onTick(): void {
-    if (this.#flight.onTick()) this.remind();
+  /** Returns for how many ticks the peer has owed an acknowledgement. */
+  onTick(): number {
+    const quietTicks = this.#flight.onTick();
+    if (quietTicks > 1) this.remind();
     else if (this.#flight.unmarkedBytes > 0) this.#mark(BARE, 0);
     for (const queue of this.#queues) {
       queue.parcels = queue.parcels.filter((parcel) => !this.#dropsUnwanted(parcel));
     }
+    return quietTicks;
   }
 
-  /** Sends padding until the window is ample or stops growing, unless that was done of late. */
+  /** Lets a peer that is not paced have this much more in answers, but save up none. */
+  grant(bytes: number): void {
+    this.creditBytes = Math.min(bytes, this.creditBytes + bytes);
+    this.#pump();
+  }
+
+  /** Sends padding until the link proves fast enough or no faster, unless that was done of late. */
   calibrate(): void {
-    const { windowBytes } = this.gauge;
     const { nowMs } = this.effects;
-    if (!this.isPaced || windowBytes >= AMPLE_WINDOW_BYTES || !this.#flight.hasRoom) return;
-    if (nowMs < this.#calibratesAtMs) return;
+    if (!this.isPaced || nowMs < this.#calibratesAtMs || !this.#flight.hasRoom) return;
+    const { trialBytes, bytesPerMs } = this.gauge;
+    if (trialBytes === 0) return;
     this.#calibratesAtMs = nowMs + CALIBRATION_REST_TIMEOUTS * this.timeoutMs;
-    const bytes = new Uint8Array(Math.min(windowBytes, MAX_PADDING_BYTES));
-    this.#flight.add(bytes.length);
-    this.#mark({ ...BARE, bytes }, bytes.length, () => {
-      if (this.gauge.windowBytes < 1.25 * windowBytes) return;
+    this.#flight.add(trialBytes);
+    this.#mark({ ...BARE, bytes: new Uint8Array(trialBytes) }, trialBytes, () => {
+      if (this.gauge.bytesPerMs < 1.25 * bytesPerMs) return;
       this.#calibratesAtMs = 0;
       this.calibrate();
     });
@@ -160,10 +153,10 @@ export class Outbox {
 
   #nextQueue(): Queue | undefined {
     const queues = this.#queues;
-    if (isReady(queues[Lane.block]!)) return queues[Lane.block];
+    if (this.#isReady(queues[Lane.block]!)) return queues[Lane.block];
     for (let i = 0; i < queues.length; i++) {
       const queue = queues[this.#turn = (this.#turn + 1) % queues.length]!;
-      if (isReady(queue)) return queue;
+      if (this.#isReady(queue)) return queue;
     }
     return undefined;
   }
@@ -177,12 +170,14 @@ export class Outbox {
       return this.effects.add({ type: "serve", peer: this.peer, query, held: held() });
     }
     if (this.isPaced && bytes.length > this.#partBytes) {
-      const id = ++this.#lastTransfer;
-      queue.transfer = { id, key, bytes, offset: 0, sentBytes: 0, round: 0, unansweredParts: 0 };
+      queue.transfer = new Transfer(++this.#lastTransfer, key, bytes);
       return;
     }
     this.effects.add({ type: "transmit", to: this.peer, bytes });
-    if (!this.isPaced) return void this.#keys.delete(key);
+    if (!this.isPaced) {
+      if (question) this.creditBytes -= bytes.length;
+      return void this.#keys.delete(key);
+    }
     this.#keys.set(key, "sent");
     this.#unmarkedKeys.push(key);
     this.#flight.add(bytes.length);
@@ -191,27 +186,22 @@ export class Outbox {
     if (isDue || !this.#flight.hasRoom) this.#mark(BARE, bytes.length);
   }
 
-  /** After the last part it sends an empty one, should the answer to that be lost. */
   #sendPart(queue: Queue, transfer: Transfer): void {
-    const { id, key, offset, round, bytes: { length: totalBytes } } = transfer;
-    const bytes = transfer.bytes.subarray(offset, offset + this.#partBytes);
-    const end = transfer.offset += bytes.length;
-    transfer.sentBytes += Math.max(MIN_PART_BYTES / 4, bytes.length);
-    transfer.unansweredParts++;
-    this.#keys.set(key, end === totalBytes ? "sent" : "waiting");
-    this.#flight.add(bytes.length);
-    const part = { ...BARE, lane: queue.lane, transfer: id, totalBytes, offset, bytes };
-    this.#mark(part, bytes.length, (receivedBytes) => {
-      transfer.unansweredParts--;
-      if (queue.transfer !== transfer) return;
-      if ((receivedBytes ?? 0) >= totalBytes || transfer.sentBytes > MAX_SENDINGS * totalBytes) {
-        queue.transfer = undefined;
-        this.#keys.delete(key);
-      } else if (receivedBytes !== undefined && receivedBytes < end && round === transfer.round) {
-        transfer.offset = receivedBytes;
-        transfer.round++;
-      }
+    const part = { ...BARE, ...transfer.next(this.#partBytes), lane: queue.lane };
+    this.#keys.set(transfer.key, transfer.isSent ? "sent" : "waiting");
+    this.#flight.add(part.bytes.length);
+    this.#mark(part, part.bytes.length, (receivedBytes) => {
+      transfer.onAck(receivedBytes);
+      if (!transfer.isDone || queue.transfer !== transfer) return;
+      queue.transfer = undefined;
+      this.#keys.delete(transfer.key);
     });
+  }
+
+  #isReady({ transfer, loading, parcels: [first] }: Queue): boolean {
+    if (transfer) return transfer.isReady;
+    if (loading || !first) return false;
+    return this.isPaced || !first.question || this.creditBytes > 0;
   }
 
   #mark(part: typeof BARE, lastBytes: number, onAck?: (receivedBytes?: number) => void): void {
@@ -227,9 +217,4 @@ export class Outbox {
   get #partBytes(): number {
     return Math.max(MIN_PART_BYTES, Math.floor(this.gauge.windowBytes / 2));
   }
-}
-
-function isReady({ transfer, loading, parcels }: Queue): boolean {
-  if (!transfer) return !loading && parcels.length > 0;
-  return transfer.offset < transfer.bytes.length || transfer.unansweredParts === 0;
 }

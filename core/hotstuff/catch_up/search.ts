@@ -80,13 +80,15 @@ export class Search {
   }
 
   review(): void {
-    const { committee, effects } = this.context;
+    const { committee, effects, grace } = this.context;
     this.#stopTwins();
     for (const { peer, elapsedMs } of this.#waits.values()) {
       // A leader may have all other voters to serve as well, and they may lack its block too.
       const isEarly = elapsedMs < WITNESS_SHARE * committee.settings.timeoutMs;
       if (isEarly && (this.#sizes.has(peer) || this.isProposal)) continue;
-      if (this.#waits.get(peer)!.isOverdue(this.#sizes.get(peer))) this.close(peer, 0);
+      const sizeBytes = this.#sizes.get(peer);
+      if (this.#waits.get(peer)!.isOverdue(sizeBytes)) this.close(peer, 0);
+      else if (sizeBytes && this.#lane === Lane.block) grace.onFetching(sizeBytes);
     }
     // A faulty peer could send junk for long. Of f+1 that give a size, one gives the true one.
     const lacksWitness = this.goal.isUrgent && this.#sizes.size <= committee.maxFaulty;
@@ -95,16 +97,13 @@ export class Search {
 
   /** Of long answers of one size, only the first goes on. */
   #stopTwins(): void {
-    const { courier, grace } = this.context;
+    const { courier } = this.context;
     const running: number[] = [];
     for (const peer of this.#waits.keys()) {
       const inbox = courier.inbox(peer);
       const bytes = inbox.arrivingBytes(this.#lane);
       if (bytes === undefined) continue;
-      if (!this.#sizes.has(peer)) {
-        this.#sizes.set(peer, bytes);
-        if (this.#lane === Lane.block) grace.onBlock(bytes);
-      }
+      if (!this.#sizes.has(peer)) this.#sizes.set(peer, bytes);
       const isLong = bytes > courier.allowanceBytes || this.#lane === Lane.archive;
       if (isLong && running.some((other) => Math.abs(other - bytes) <= TWIN_SHARE * bytes)) {
         inbox.decline(this.#lane);

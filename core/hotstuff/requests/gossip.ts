@@ -1,4 +1,5 @@
 import { SwleError } from "../../errors.ts";
+import { BAD_SIGNATURE } from "../../ledger/admission.ts";
 import { MAX_BLOCK_BYTES } from "../../limits.ts";
 import { type Hash, Writer } from "../../wire/bytes.ts";
 import type { MessageOf } from "../../wire/messages.ts";
@@ -8,6 +9,7 @@ import { REVIEW_SHARE } from "../bulk/wait.ts";
 import { type Context, hasWork } from "../context.ts";
 import { TICKS_PER_TIMEOUT } from "../presence.ts";
 import { fairShare } from "./fair_share.ts";
+import { Inquiries } from "./inquiries.ts";
 import { Offers } from "./offers.ts";
 import { isLarge } from "./pool.ts";
 import { Pulls } from "./pulls.ts";
@@ -17,24 +19,29 @@ import { Refusals, REFUSED } from "./refusals.ts";
 /** A request that stays our oldest is sent again after 1, 2, 4 and then every 8 timeouts. */
 const MAX_RESEND_TIMEOUTS = 8;
 
-export type GossipMessage = MessageOf<"request" | "offer" | "holding" | "get-request" | "refused">;
+export type GossipMessage = MessageOf<
+  "request" | "offer" | "inquiry" | "holding" | "get-request" | "refused"
+>;
 
 /** Spreads requests to every pool ahead of the proposal that will name them, and picks for it. */
 export class Gossip {
   readonly #offers: Offers;
   readonly #pulls: Pulls;
+  readonly #inquiries: Inquiries;
   readonly #refusals: Refusals;
   /** The oldest request of our own clients, and for how many ticks it has been that. */
   #oldest: Hash | undefined;
   #oldestTicks = 0;
   #isTimerSet = false;
   #fillers = 0;
-  #proposedOwn = false;
+  /** Whether our last block held only large requests. Then the next may not, if others wait. */
+  #ledLarge = false;
 
   /** `nonce` differs at each start. */
   constructor(private readonly context: Context, private readonly nonce: number) {
     this.#offers = new Offers(context);
     this.#pulls = new Pulls(context);
+    this.#inquiries = new Inquiries(context);
     this.#refusals = new Refusals(context);
   }
 
@@ -69,19 +76,20 @@ export class Gossip {
   }
 
   /**
-   * The requests for our block of `view`, less those in `proposed`. Another replica may have given
+   * Picks the requests for our block of `view`, less those in `proposed`. Another replica may have given
    * a request to us alone, so a block holds either no more than all voters could fetch from us in
-   * time, or only large requests that we have spread ourselves.
+   * time, or only large requests that we know to have spread.
    */
-  select(view: number, proposed: ReadonlySet<Hash>): Request[] {
+  pick(view: number, proposed: ReadonlySet<Hash>): Request[] {
     const { pool, courier, committee: { blockOperations: slots } } = this.context;
     const bytes = courier.allowanceBytes;
     if (pool.bytes > bytes && bytes < MAX_BLOCK_BYTES) courier.calibrate();
-    const own = this.#offers.spread.filter(({ digest }) => !proposed.has(digest));
-    const takesOwn = own.some((request) => request.bytes.length > bytes);
-    this.#proposedOwn = takesOwn && !(this.#proposedOwn && pool.hasWork);
-    if (this.#proposedOwn) {
-      return fairShare([own.values()], view, { slots, bytes: MAX_BLOCK_BYTES }, () => true);
+    const spread = this.#confirmed.sort((a, b) => a.sinceMs - b.sinceMs)
+      .map(({ request }) => request).filter(({ digest }) => !proposed.has(digest));
+    const needsBlock = spread.some((request) => request.bytes.length > bytes);
+    this.#ledLarge = needsBlock && !(this.#ledLarge && pool.hasWork);
+    if (this.#ledLarge) {
+      return fairShare([spread.values()], view, { slots, bytes: MAX_BLOCK_BYTES }, () => true);
     }
     return fairShare(pool.queues, view, { slots, bytes }, (request) => {
       const { digest } = request;
@@ -100,9 +108,15 @@ export class Gossip {
         const barred = message.offers.filter(({ digest }) => this.#refusals.bars(digest));
         for (const { digest } of barred) this.#refusals.repeat(from, digest);
         this.#pulls.onOffers(from, message.offers.filter((offer) => !barred.includes(offer)));
+        for (const { digest, spread } of message.offers) {
+          if (spread) this.#inquiries.consider(from, digest);
+        }
         return this.#keepTimer();
       }
+      case "inquiry":
+        return this.#inquiries.onInquiry(from, message.digests);
       case "holding":
+        this.#inquiries.onHolding(from, message.digests);
         return this.#offers.onHolding(from, message.digests);
       case "get-request":
         return courier.serve(from, message, () => {
@@ -122,8 +136,11 @@ export class Gossip {
     this.#isTimerSet = false;
     this.#pulls.review();
     this.#offers.review();
-    // No timer runs for a large request. Views must pass until a leader can propose it, as we can.
-    if (this.#offers.isNeglected && !hasWork(this.context)) this.fill();
+    // No view timer runs for a large request, so views must pass until a leader proposes it.
+    const { effects, committee } = this.context;
+    const dueMs = effects.nowMs - REVIEW_SHARE * committee.settings.timeoutMs;
+    const isNeglected = this.#confirmed.some(({ sinceMs }) => sinceMs <= dueMs);
+    if (isNeglected && !hasWork(this.context)) this.fill();
     this.#keepTimer();
   }
 
@@ -131,7 +148,13 @@ export class Gossip {
     this.#refusals.onTick();
     this.#offers.onTick();
     this.#pulls.onTick();
+    this.#inquiries.onTick();
     this.#resend();
+  }
+
+  /** The large requests that this replica knows to have spread. */
+  get #confirmed(): Offers["confirmed"] {
+    return [...this.#offers.confirmed, ...this.#inquiries.confirmed];
   }
 
   #onRequest(from: number, bytes: Uint8Array, urgent: boolean): void {
@@ -143,7 +166,10 @@ export class Gossip {
       return effects.reject(from, "request");
     }
     this.#take(from, request, urgent);
-    if (isLarge(request)) this.#pulls.onArrival(from, request);
+    if (!isLarge(request)) return;
+    this.#pulls.onArrival(from, request);
+    if (this.#pulls.isSpread(request.digest)) this.#inquiries.consider(from, request.digest);
+    this.#keepTimer();
   }
 
   #take(from: number, request: Request, urgent: boolean): void {
@@ -151,16 +177,24 @@ export class Gossip {
     const { digest } = request;
     if (pool.get(digest)) effects.waste();
     else if (!urgent && pool.wasCommitted(digest)) return effects.waste();
-    else if (!pool.hasRoom(request, from)) return effects.reject(from, "pool-full");
-    else if (this.#refusals.bars(digest)) {
-      this.#refusals.repeat(from, digest);
-      return effects.reject(from, "request");
-    } else if (admit(request)) {
-      this.#refusals.refuse(from, digest);
-      return effects.reject(from, "request");
+    else if (!pool.hasRoom(request, from)) return effects.reject(from, "pool-full", 0);
+    else {
+      const refusal = this.#refusals.bars(digest) ? REFUSED : admit(request);
+      if (refusal) return this.#refuse(from, digest, refusal, urgent);
     }
     if (isLarge(request)) this.#pulls.onRequest(from, request);
     else pool.add(request, from);
+  }
+
+  #refuse(from: number, digest: Hash, refusal: SwleError, urgent: boolean): void {
+    const { effects } = this.context;
+    if (refusal === BAD_SIGNATURE) return effects.reject(from, "request");
+    // A correct peer with another list of clients sends any number of these.
+    effects.reject(from, "request", 0);
+    if (refusal === REFUSED) this.#refusals.repeat(from, digest);
+    else this.#refusals.refuse(from, digest);
+    // Its timer is running. Should we be leading, an empty block passes the turn on in time.
+    if (urgent && !hasWork(this.context)) this.fill();
   }
 
   /** Views may be committing other work while our request is lost, and we may never lead. */
@@ -180,7 +214,9 @@ export class Gossip {
 
   #keepTimer(): void {
     const { effects, committee } = this.context;
-    if (this.#isTimerSet || (this.#offers.isIdle && this.#pulls.isIdle)) return;
+    if (this.#isTimerSet || [this.#offers, this.#pulls, this.#inquiries].every((it) => it.isIdle)) {
+      return;
+    }
     this.#isTimerSet = true;
     effects.timer("offers", REVIEW_SHARE * committee.settings.timeoutMs);
   }

@@ -1,6 +1,6 @@
 // A large request is not pushed. Its origin offers it, each peer asks one origin for it, and no
 // leader proposes it before an origin says that it has spread. So it crosses each link once, and no
-// view waits for it.
+// view times out while it does.
 
 import type { Hash } from "../../wire/bytes.ts";
 import type { Offer } from "../../wire/messages.ts";
@@ -30,16 +30,11 @@ export class Offers {
     return this.#own.size === 0;
   }
 
-  /** Those that every peer holds or has had time to fetch, oldest first. */
-  get spread(): Request[] {
-    return this.#waiting().filter((own) => own.spreadAtMs !== undefined).map((own) => own.request);
-  }
-
-  /** Whether one has spread and is still not committed, as when its leader's links are too slow. */
-  get isNeglected(): boolean {
-    const { effects, committee } = this.context;
-    const sinceMs = effects.nowMs - REVIEW_SHARE * committee.settings.timeoutMs;
-    return this.#waiting().some(({ spreadAtMs = Infinity }) => spreadAtMs <= sinceMs);
+  /** Those that every peer holds or has had time to fetch, and since when. */
+  get confirmed(): { readonly request: Request; readonly sinceMs: number }[] {
+    return this.#waiting().flatMap(({ request, spreadAtMs: sinceMs }) =>
+      sinceMs === undefined ? [] : [{ request, sinceMs }]
+    );
   }
 
   isSpread(digest: Hash): boolean {

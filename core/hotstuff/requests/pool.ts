@@ -3,7 +3,7 @@ import { KIB, MAX_REQUEST_BYTES, MIB } from "../../limits.ts";
 import { slotsOf } from "../../wire/block.ts";
 import type { Hash } from "../../wire/bytes.ts";
 import type { Request } from "../../wire/request.ts";
-import { ASSUMED_BYTES } from "../bulk/courier.ts";
+import { ASSUMED_BYTES } from "../bulk/gauge.ts";
 
 /** What all replicas' own clients may have waiting, together, of each size of request. */
 const POOL_BYTES = 32 * MIB;

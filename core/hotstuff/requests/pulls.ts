@@ -2,7 +2,7 @@ import { MAX_BLOCK_BYTES, MAX_REQUEST_BYTES } from "../../limits.ts";
 import type { Hash } from "../../wire/bytes.ts";
 import { MAX_OFFERS, type Offer } from "../../wire/messages.ts";
 import type { Request } from "../../wire/request.ts";
-import { ASSUMED_BYTES } from "../bulk/courier.ts";
+import { ASSUMED_BYTES } from "../bulk/gauge.ts";
 import { Lane } from "../bulk/lanes.ts";
 import { Wait } from "../bulk/wait.ts";
 import type { Context } from "../context.ts";

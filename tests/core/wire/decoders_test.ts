@@ -49,6 +49,7 @@ const MESSAGES = [
   { type: "get-request", hash: header.hash },
   { type: "get-rest", height: 3, hash: header.hash, indexes: [0, 2] },
   { type: "rest", hash: header.hash, body },
+  { type: "inquiry", digests: [header.hash] },
   { type: "refused", digest: header.hash },
 ];
 

@@ -35,5 +35,13 @@ Deno.test("a machine's own words stay in them, whatever the error's class", () =
     assert.equal(refusal.message, "no");
   }
   assert.ok(refusalBy(() => null.x).cause instanceof TypeError);
-  assert.equal(TypeError, real);
+  assert.deepEqual([TypeError, TypeError.prototype.constructor], [real, real]);
+  const telling = refusalBy(() => {
+    try {
+      null.x;
+    } catch (error) {
+      throw new Error(`${error.constructor === TypeError} ${error instanceof real}`);
+    }
+  });
+  assert.equal(telling.message, "true true");
 });

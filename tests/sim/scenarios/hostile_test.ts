@@ -224,3 +224,25 @@ scenario(
     assert.equal(world.replicas[0].status().peers.at(-1).state, "up");
   },
 );
+
+scenario(
+  "a leader gains no time by the first part of a large block",
+  { faulty: [0], linkMbits: 5 },
+  (world) => {
+    const self = accomplice(world, 0);
+    const part = { type: "part", mark: 0, lane: 0, transfer: 1, totalBytes: 4 * MIB, offset: 0 };
+    self.replica.conduct = {
+      withholds(to, message) {
+        if (message.type !== "proposal") return false;
+        self.send([to], renamed(self, message, ["ab".repeat(32)]));
+        return true;
+      },
+      ignores(from, { type }) {
+        if (type === "get-block") self.send([from], { ...part, bytes: new Uint8Array(4 * KIB) });
+        return type === "get-block";
+      },
+    };
+    world.run(10);
+    commit(world, 1, undefined, 1.5 * TIMEOUT_MS);
+  },
+);

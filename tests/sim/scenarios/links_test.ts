@@ -95,7 +95,17 @@ scenario(
 );
 
 scenario("a peer that knows none of the newer messages is sent whole ones", STORE, (world) => {
-  const NEWER = ["part", "ack", "offer", "holding", "get-request", "refused", "get-rest", "rest"];
+  const NEWER = [
+    "part",
+    "ack",
+    "offer",
+    "holding",
+    "get-request",
+    "refused",
+    "get-rest",
+    "rest",
+    "inquiry",
+  ];
   const unknown = [];
   world.network.intercept(({ from, to, message }) => {
     if ((from !== 3 && to !== 3) || !NEWER.includes(message.type)) return;
@@ -116,5 +126,27 @@ scenario(
     world.network.intercept(() => ({ delayMs: 120 - world.nowMs % 120 }));
     world.run(1000);
     assert.equal(commit(world, 0, undefined, 10_000).status, "done");
+  },
+);
+
+scenario(
+  "a large value commits within a few views on a wide network, also after the route grows longer",
+  [4, 16].map((replicas) => ({ ...STORE, replicas, extraDelayMs: 10 })),
+  (world) => {
+    world.run(100);
+    commit(world, 3, largePut(world, 0), TIMEOUT_MS);
+    world.network.extraDelayMs = 75;
+    for (const i of [1, 2]) commit(world, 3, largePut(world, i), 2 * TIMEOUT_MS);
+    assert.deepEqual(failedLeaders(world.replicas[0]), []);
+  },
+);
+
+scenario(
+  "a large value commits on slow links although its origin never leads",
+  { ...STORE, linkMbits: 10, faulty: [3] },
+  (world) => {
+    world.replicas[3].conduct = { withholds: (_, { type }) => type === "proposal" };
+    world.run(10);
+    assert.equal(commit(world, 3, largePut(world, 1), TIMEOUT_MS).view, 1);
   },
 );

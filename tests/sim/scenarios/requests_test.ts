@@ -9,7 +9,16 @@ import {
 import { decodeResults } from "../../../core/wire/request_format.ts";
 import { MIB } from "../../../core/limits.ts";
 import { keyPair } from "../../core/fixtures.ts";
-import { advance, commit, failedLeaders, load, scenario, settle, until } from "./script.ts";
+import {
+  advance,
+  commit,
+  eventsOf,
+  failedLeaders,
+  load,
+  scenario,
+  settle,
+  until,
+} from "./script.ts";
 
 scenario(
   "a retry after a restart or a snapshot gets the first answer, and past the record gets expired",
@@ -192,5 +201,21 @@ scenario(
     assert.ok(
       reads.every(({ outcome }) => outcome.status || /ask for it again/.test(outcome.message)),
     );
+  },
+);
+
+scenario(
+  "writes that one replica alone refuses cost it no view, and its peers no hearing",
+  { starts: false, runsStore: true, blockBatches: 8 },
+  (world, options) => {
+    for (const replica of world.replicas) {
+      options.clients = replica.id === 0 ? [keyPair(9).publicKey] : [];
+      replica.start();
+    }
+    world.run(10);
+    const tickets = Array.from({ length: 600 }, () => world.submit(1));
+    until(world, "the answers", () => tickets.at(-1).outcome !== undefined, 1000);
+    assert.ok(eventsOf(world.replicas[0], "rejected").length >= 600);
+    assert.deepEqual(failedLeaders(world.replicas[1]), []);
   },
 );
