@@ -23,7 +23,11 @@ export class Flight {
   constructor(private readonly gauge: Gauge, private lastMark: number) {}
 
   get hasRoom(): boolean {
-    return this.#bytes < this.gauge.windowBytes;
+    return this.#bytes < this.gauge.windowBytes && !this.gauge.isInDoubt;
+  }
+
+  get isEmpty(): boolean {
+    return this.#bytes === 0 && this.#marks.length === 0;
   }
 
   get unmarkedBytes(): number {

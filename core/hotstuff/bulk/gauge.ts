@@ -15,6 +15,9 @@ const MAX_DELAY_MS = 100;
 /** On a longer round trip no view could finish. */
 const MAX_ROUND_TRIP_SHARE = 1 / 4;
 
+/** After this many late answers with the window at its floor, the route may have grown longer. */
+const LATE_ANSWERS_PER_DOUBT = 8;
+
 /** What an acknowledgement tells. */
 export interface Sample {
   /** From the sending of the last bytes to the answer. */
@@ -34,21 +37,31 @@ export class Gauge {
   #shownBytes = 0;
   #leastRoundTripMs: number | undefined;
   #wasLate = false;
+  #lateAtFloor = 0;
 
   constructor(private readonly timeoutMs: number) {}
 
   /** Until the link has proved slow, any request that is not large crosses it in one go. */
   get windowBytes(): number {
-    return Math.max(this.#wasLate ? 0 : ASSUMED_BYTES, this.#shownBytes, this.#floorBytes);
+    return Math.max(this.#wasLate ? 0 : ASSUMED_BYTES, this.provenBytes);
+  }
+
+  /** The window that the link has shown it can carry, or else is assumed to. */
+  get provenBytes(): number {
+    return Math.max(this.#shownBytes, this.#floorBytes);
+  }
+
+  /** Whether the round trip must be measured afresh, on an empty link. */
+  get isInDoubt(): boolean {
+    return this.#lateAtFloor >= LATE_ANSWERS_PER_DOUBT;
   }
 
   get roundTripMs(): number {
     return Math.min(this.#leastRoundTripMs ?? 0, MAX_ROUND_TRIP_SHARE * this.timeoutMs);
   }
 
-  /** The least that the link has shown it can carry, or else is assumed to. */
   get bytesPerMs(): number {
-    return Math.max(this.#shownBytes, this.#floorBytes) / this.#targetMs;
+    return this.provenBytes / this.#targetMs;
   }
 
   /** What to try the link with next, to learn whether it carries any block in time; 0 if it does. */
@@ -56,7 +69,13 @@ export class Gauge {
     const neededBytes = MAX_BLOCK_BYTES * this.#targetMs / (FETCH_SHARE * this.timeoutMs);
     const goalBytes = Math.min(MAX_WINDOW_BYTES, neededBytes);
     if (this.#shownBytes >= goalBytes) return 0;
-    return Math.ceil(Math.min(this.windowBytes, 1.1 * goalBytes / MAX_GROWTH));
+    return Math.ceil(Math.min(this.provenBytes, 1.1 * goalBytes / MAX_GROWTH));
+  }
+
+  /** Takes the round trip of an empty link. */
+  onRoundTrip(elapsedMs: number): void {
+    this.#leastRoundTripMs = elapsedMs;
+    this.#lateAtFloor = 0;
   }
 
   onAck({ elapsedMs, lastBytes, loadBytes, ackedBytes }: Sample): void {
@@ -65,9 +84,7 @@ export class Gauge {
     const bytesPerMs = Math.max(lastBytes / queuedMs, loadBytes / (elapsedMs || Number.EPSILON));
     const sampledBytes = Math.min(MAX_GROWTH * loadBytes, bytesPerMs * this.#targetMs);
     if (elapsedMs > this.#targetMs) {
-      // Late although the window was at its floor: the route has become longer.
-      const wasFloor = this.#wasLate && this.#shownBytes <= this.#floorBytes;
-      if (wasFloor && loadBytes <= 2 * this.#floorBytes) this.#leastRoundTripMs = elapsedMs;
+      if (this.#shownBytes <= this.#floorBytes) this.#lateAtFloor++;
       this.#wasLate = true;
       // One late answer may be a busy peer, so it costs only its own bytes.
       this.#shownBytes -= ackedBytes;

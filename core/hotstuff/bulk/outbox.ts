@@ -96,6 +96,7 @@ export class Outbox {
 
   onAck(mark: number, receivedBytes: number | undefined): void {
     this.#flight.onAck(mark, receivedBytes, this.effects.nowMs);
+    if (this.gauge.isInDoubt && this.#flight.openMark === undefined) this.#measureRoundTrip();
     this.#pump();
   }
 
@@ -136,6 +137,12 @@ export class Outbox {
       this.#calibratesAtMs = 0;
       this.calibrate();
     });
+  }
+
+  #measureRoundTrip(): void {
+    const { nowMs } = this.effects;
+    const { isEmpty } = this.#flight;
+    this.#mark(BARE, 0, () => isEmpty && this.gauge.onRoundTrip(this.effects.nowMs - nowMs));
   }
 
   #dropsUnwanted({ key, isWanted }: Parcel): boolean {
@@ -215,6 +222,6 @@ export class Outbox {
   }
 
   get #partBytes(): number {
-    return Math.max(MIN_PART_BYTES, Math.floor(this.gauge.windowBytes / 2));
+    return Math.max(MIN_PART_BYTES, Math.floor(this.gauge.provenBytes / 2));
   }
 }
