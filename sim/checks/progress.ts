@@ -22,10 +22,10 @@ export function runWhileLive(world: World, isDone: () => boolean, limitMs: numbe
 }
 
 /** Ends the load, and demands that every request is answered and every correct replica catches up. */
-export function drain(world: World, clients: Clients): void {
+export function drain(world: World, clients: Clients, extraMs = 0): void {
   clients.stop();
   const limitMs = 4 * patienceMs(world);
-  if (!world.runUntil(() => clients.outstanding === 0, limitMs)) {
+  if (!world.runUntil(() => clients.outstanding === 0, limitMs + extraMs)) {
     return world.report("progress", `${clients.outstanding} requests never got an answer`);
   }
   const { height } = world;

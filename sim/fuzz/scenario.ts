@@ -4,6 +4,7 @@
 import { messageOf } from "../../core/errors.ts";
 import type { ReplicaEvent } from "../../core/events.ts";
 import { MAX_BACKOFF } from "../../core/hotstuff/pacemaker.ts";
+import { REQUEST_WAIT_MS } from "../../core/limits.ts";
 import { drain, patienceMs } from "../checks/progress.ts";
 import type { Violation } from "../checks/violation.ts";
 import { corrupt } from "../faults/behaviours.ts";
@@ -101,7 +102,12 @@ async function play(
     if (hasFailed()) return;
   }
   say(storm.calm());
-  drain(world, clients);
+  // A twin owes its callers nothing, and they may wait out each copy before they ask another.
+  drain(
+    world,
+    clients,
+    2 * (REQUEST_WAIT_MS + 1000) * (plan.world.twins?.length ?? 0) / (1 - MAX_SKEW),
+  );
   if (plan.usesLibrary && !hasFailed()) await confirmCall(world, library);
   if (hasFailed()) return;
 

@@ -13,7 +13,7 @@ const LEAST_PACE_SHARE = 1 / 4;
  */
 export class Wait {
   readonly #sinceMs: number;
-  readonly #takenBytes: number;
+  readonly #takenBefore: number;
   #usefulBytes = 0;
 
   /** `patienceShare` is the share of the view timeout that may pass with nothing heard. */
@@ -24,7 +24,7 @@ export class Wait {
     private readonly patienceShare: number,
   ) {
     this.#sinceMs = context.effects.nowMs;
-    this.#takenBytes = context.courier.inbox(peer).takenBytes(lane);
+    this.#takenBefore = context.courier.inbox(peer).takenBytes(lane);
   }
 
   get elapsedMs(): number {
@@ -35,6 +35,11 @@ export class Wait {
     return this.#usefulBytes;
   }
 
+  /** The size of the parts that have come in its lane since it began. */
+  get takenBytes(): number {
+    return this.context.courier.inbox(this.peer).takenBytes(this.lane) - this.#takenBefore;
+  }
+
   /** Notes that a part of what was asked for has come, and proved right. */
   credit(bytes: number): void {
     this.#usefulBytes += bytes;
@@ -43,10 +48,9 @@ export class Wait {
   /** No more than `limitBytes` count before they have proved right. */
   isOverdue(limitBytes: number = MAX_MESSAGE_BYTES): boolean {
     const { courier, committee } = this.context;
-    const takenBytes = courier.inbox(this.peer).takenBytes(this.lane) - this.#takenBytes;
     // What was useful may have come whole, and not in parts.
     const usefulBytes = this.#usefulBytes;
-    const bytes = Math.min(Math.max(takenBytes, usefulBytes), usefulBytes + limitBytes);
+    const bytes = Math.min(Math.max(this.takenBytes, usefulBytes), usefulBytes + limitBytes);
     const silenceMs = courier.roundTripMs(this.peer) +
       this.patienceShare * committee.settings.timeoutMs;
     if (this.elapsedMs < silenceMs) return false;

@@ -95,19 +95,23 @@ export class Search {
     if (this.isWaiting && lacksWitness && effects.nowMs >= this.#witnessAtMs) this.#ask(1);
   }
 
-  /** Of long answers of one size, only the first goes on. */
+  /** Of long answers of one size, only the one that should end first goes on. */
   #stopTwins(): void {
     const { courier } = this.context;
-    const running: number[] = [];
-    for (const peer of this.#waits.keys()) {
-      const inbox = courier.inbox(peer);
-      const bytes = inbox.arrivingBytes(this.#lane);
-      if (bytes === undefined) continue;
+    const arriving = [...this.#waits.values()].flatMap(({ peer, takenBytes, elapsedMs }) => {
+      const bytes = courier.inbox(peer).arrivingBytes(this.#lane);
+      if (bytes === undefined || takenBytes === 0) return [];
       if (!this.#sizes.has(peer)) this.#sizes.set(peer, bytes);
+      // One that has taken more than its size has begun again, and may do so for ever.
+      const leftMs = takenBytes > bytes ? Infinity : elapsedMs * (bytes / takenBytes - 1);
+      return [{ peer, bytes, leftMs }];
+    });
+    const running: number[] = [];
+    for (const { peer, bytes } of arriving.sort((a, b) => a.leftMs - b.leftMs)) {
       const isLong = bytes > courier.allowanceBytes || this.#lane === Lane.archive;
       if (isLong && running.some((other) => Math.abs(other - bytes) <= TWIN_SHARE * bytes)) {
-        inbox.decline(this.#lane);
-        this.#waits.delete(peer);
+        courier.inbox(peer).decline(this.#lane);
+        this.close(peer, 0);
       } else running.push(bytes);
     }
   }
