@@ -7,6 +7,8 @@ import type { Input } from "./input.ts";
 /** Room for the longest key with every byte percent-encoded. */
 export const MAX_HEAD_BYTES = 32 * KIB;
 const MAX_HEADERS = 128;
+/** The first byte that a caller of an https URL sends. */
+const TLS_HANDSHAKE = 0x16;
 
 const REQUEST_LINE = /^([\w!#$%&'*+.^`|~-]+) ([!-~\x80-\xff]+) HTTP\/1\.([01])\r?\n$/;
 const HEADER_LINE =
@@ -30,29 +32,43 @@ export function refuse(problem: string): never {
   throw new SwleError("invalid", problem);
 }
 
-/** The lines before the next empty one. */
-export async function readSection(input: Input): Promise<string[]> {
-  const lines: string[] = [];
-  for (let bytes = 0;;) {
+function isEmpty(line: string): boolean {
+  return line === "\r\n" || line === "\n";
+}
+
+function refuseSize(): never {
+  const limit = `${MAX_HEAD_BYTES} bytes or ${MAX_HEADERS} headers`;
+  throw new SwleError("too_large", `the path and headers are over the limit of ${limit}`);
+}
+
+/** Each line is judged as it comes, since what is not HTTP may never send an empty one. */
+export async function readHead(input: Input): Promise<Head> {
+  let start: RegExpExecArray | undefined;
+  const headers = new Map<string, string>();
+  for (let bytes = 0, count = 0;;) {
+    if (bytes === 0 && input.peek() === TLS_HANDSHAKE) refuse("this port has no TLS; use http://");
     const line = input.takeLine();
-    if (line === "\r\n" || line === "\n") return lines;
-    if (bytes + (line ?? input).length > MAX_HEAD_BYTES || lines.length > MAX_HEADERS + 1) {
-      const limit = `${MAX_HEAD_BYTES} bytes or ${MAX_HEADERS} headers`;
-      throw new SwleError("too_large", `the path and headers are over the limit of ${limit}`);
-    }
+    if (bytes + (line ?? input).length > MAX_HEAD_BYTES || count > MAX_HEADERS) refuseSize();
     bytes += line?.length ?? 0;
     if (line === undefined) await input.more();
-    else lines.push(line);
+    else if (isEmpty(line)) {
+      // Some callers send empty lines after a body.
+      if (start) return headOf(start, headers);
+    } else if (start) {
+      addHeader(headers, line);
+      count++;
+    } else {
+      start = REQUEST_LINE.exec(line) ??
+        refuse("this is not an HTTP/1.1 request; write a space in a key as %20");
+    }
   }
 }
 
-export async function readHead(input: Input): Promise<Head> {
-  let lines = await readSection(input);
-  // Some callers send an empty line after a body.
-  if (lines.length === 0) lines = await readSection(input);
-  const [, method, target, minor] = REQUEST_LINE.exec(lines.shift() ?? "") ??
-    refuse("this is not an HTTP/1.1 request; write a space in a key as %20");
-  const headers = parseHeaders(lines);
+export function isHeaderLine(line: string): boolean {
+  return HEADER_LINE.test(line);
+}
+
+function headOf([, method, target, minor]: RegExpExecArray, headers: Head["headers"]): Head {
   const connection = headers.get("connection") ?? "";
   const isOld = minor === "0";
   return {
@@ -71,15 +87,11 @@ function parseTarget(sent: string): string {
   return target.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`);
 }
 
-function parseHeaders(lines: readonly string[]): Map<string, string> {
-  const headers = new Map<string, string>();
-  for (const line of lines) {
-    const match = HEADER_LINE.exec(line) ?? refuse("a header is malformed; send `Name: value`");
-    const [name, value] = [match[1]!.toLowerCase(), match[2] ?? ""];
-    const earlier = headers.get(name);
-    headers.set(name, earlier === undefined ? value : `${earlier}, ${value}`);
-  }
-  return headers;
+function addHeader(headers: Map<string, string>, line: string): void {
+  const match = HEADER_LINE.exec(line) ?? refuse("a header is malformed; send `Name: value`");
+  const [name, value] = [match[1]!.toLowerCase(), match[2] ?? ""];
+  const earlier = headers.get(name);
+  headers.set(name, earlier === undefined ? value : `${earlier}, ${value}`);
 }
 
 function bodyLengthOf(headers: ReadonlyMap<string, string>, isOld: boolean): Head["bodyLength"] {

@@ -1,7 +1,7 @@
-import { type Head, readSection, refuse } from "./head.ts";
+import { type Head, isHeaderLine, MAX_HEAD_BYTES, refuse } from "./head.ts";
 import type { Input } from "./input.ts";
 
-const CHUNK_LINE = /^([0-9a-f]{1,12})([ \t]*;[\t -~]*)?\r\n$/i;
+const CHUNK_LINE = /^0*([0-9a-f]{1,12})[ \t]*(;[\t -~\x80-\xff]*)?\r\n$/i;
 const MAX_CHUNK_LINE_BYTES = 256;
 const BAD_CHUNK = "a chunk of the body is malformed; check its length and line endings";
 
@@ -75,15 +75,24 @@ export class IncomingRequest {
     if (this.#chunks === "later" && await this.#line() !== "\r\n") refuse(BAD_CHUNK);
     const [, digits] = CHUNK_LINE.exec(await this.#line()) ?? refuse(BAD_CHUNK);
     this.#unreadBytes = parseInt(digits!, 16);
-    // Trailers follow the last chunk, and mean nothing here.
-    if (this.#unreadBytes === 0) await readSection(this.input);
+    if (this.#unreadBytes === 0) await this.#skipTrailers();
     this.#chunks = this.#unreadBytes === 0 ? "none" : "later";
   }
 
-  async #line(): Promise<string> {
+  /** They mean nothing here, but a proxy must find the same end of the body. */
+  async #skipTrailers(): Promise<void> {
+    for (let leftBytes = MAX_HEAD_BYTES;;) {
+      const line = await this.#line(leftBytes);
+      if (line === "\r\n") return;
+      if (!line.endsWith("\r\n") || !isHeaderLine(line)) refuse(BAD_CHUNK);
+      leftBytes -= line.length;
+    }
+  }
+
+  async #line(maxBytes = MAX_CHUNK_LINE_BYTES): Promise<string> {
     while (true) {
       const line = this.input.takeLine();
-      if ((line ?? this.input).length > MAX_CHUNK_LINE_BYTES) refuse(BAD_CHUNK);
+      if ((line ?? this.input).length > maxBytes) refuse(BAD_CHUNK);
       if (line !== undefined) return line;
       await this.input.more();
     }

@@ -34,6 +34,10 @@ export class Input {
     await new Promise<void>((resolve) => this.#wake = resolve);
   }
 
+  peek(): number | undefined {
+    return this.#buffer[0];
+  }
+
   /** Up to `length` of the bytes that are here. */
   take(length: number): Buffer {
     const taken = this.#buffer.subarray(0, length);

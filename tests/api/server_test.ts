@@ -49,8 +49,9 @@ Deno.test("a path means the same key on loopback and on every interface", async 
 
 Deno.test("requests sent in a row are answered in order, however their bytes are cut", async () => {
   await using server = await serve(echo());
-  const text = head("PUT /", "Content-Length:\t3 ") + "one\r\n" +
+  const text = head("PUT /", "Content-Length:\t3 ") + "one\r\n\r\n" +
     head("PUT /", CHUNKED) + "1;note=x\r\nt\r\n02\r\nwo\r\n0\r\ntrailer: x\r\n\r\n" +
+    head("PUT /", CHUNKED) + '0000000000000001\r\ns\r\n1 \r\ni\r\n1;a="é"\r\nx\r\n0\r\n\r\n' +
     head("PUT /", "connection: upgrade", "upgrade: h2c") +
     head("PUT /", "expect: 100-continue", "content-length: 4", "connection: close") + "last";
   for (const size of [1, 2, 7, text.length]) {
@@ -60,7 +61,14 @@ Deno.test("requests sent in a row are answered in order, however their bytes are
       caller.socket.write(text.slice(at, at + size));
       await nextTurn();
     }
-    assert.deepEqual(answersIn(await answers), ["200 one", "200 two", "200 ", "100 ", "200 last"]);
+    assert.deepEqual(answersIn(await answers), [
+      "200 one",
+      "200 two",
+      "200 six",
+      "200 ",
+      "100 ",
+      "200 last",
+    ]);
   }
 });
 
@@ -95,6 +103,11 @@ Deno.test("what is malformed or could be framed in two ways gets one error, and 
       [head("PUT /", CHUNKED) + "1\na\n0\n\n"],
       [head("PUT /", CHUNKED) + "1\r\nab\r\n0\r\n\r\n"],
       [head("PUT /", CHUNKED) + "0x1\r\na\r\n0\r\n\r\n"],
+      [head("PUT /", CHUNKED) + "0\r\n"],
+      [head("PUT /", CHUNKED) + "0\r\n\n"],
+      [head("PUT /", CHUNKED) + "0\r\na: b\n\r\n"],
+      [head("PUT /", CHUNKED) + `${"f".repeat(16)}\r\n`],
+      ["\r\n".repeat(MAX_HEAD_BYTES), 413],
       [head("PUT /", CHUNKED) + `30000\r\n${"a".repeat(0x30000)}\r\n0\r\n\r\n`, 413],
       [head("PUT /", "content-length: 9999999999"), 413],
       [head(`PUT /${"a".repeat(MAX_HEAD_BYTES)}`), 413],
@@ -104,6 +117,12 @@ Deno.test("what is malformed or could be framed in two ways gets one error, and 
     const answers = answersIn(await (await open(server.port, text + head("PUT /"))).rest());
     assert.match(answers.join(), new RegExp(`^${status} {"error":[^\n]*\n$`), text.slice(0, 99));
   }
+});
+
+Deno.test("a caller that speaks something else is told at once", async () => {
+  await using server = await serve(echo());
+  assert.match(await (await open(server.port, "\x16\x03\x01")).rest(), /400 .* use http:/s);
+  assert.match(await (await open(server.port, "PING\r\n")).rest(), /400 .* not an HTTP/s);
 });
 
 Deno.test("a slow body is refused, and so is a port in use", async () => {
