@@ -14,7 +14,7 @@ import { CLUSTER_FILE, formatCluster } from "../config/cluster_file.ts";
 import { fileError, statIfPresent } from "../config/file_error.ts";
 import { readReplicaFolder } from "../config/replica_folder.ts";
 import { SECRET_MODE, writeNewFile } from "../config/secret_files.ts";
-import { type DataOptions, giveToOwner, makeDataFolder } from "./data_folder.ts";
+import { type DataOptions, giveToOwner, makeDataFolder, missingFolders } from "./data_folder.ts";
 import { openSource } from "./source.ts";
 import { type Verification, verifyDatabase } from "./verify.ts";
 
@@ -69,9 +69,9 @@ export async function restoreReplica(
   if (!(await statIfPresent(backup))?.isDirectory) {
     refuse(`${backup} is not a backup; give the folder that swle backup made`);
   }
-  const isNew = !await statIfPresent(options.data ?? dir);
+  const missing = await missingFolders(options.data ?? dir);
   const data = await makeDataFolder(dir, options);
-  if (isNew) giveToOwner(dir, data);
+  for (const folder of missing) giveToOwner(dir, folder);
   using lock = new FolderLock(data);
   giveToOwner(data, lockPath(data));
   if (hasDatabase(data)) {
@@ -81,7 +81,6 @@ export async function restoreReplica(
   }
   try {
     using source = openSource(backup, committee);
-    lock.clearMark();
     return Database.create(data, (copy) => {
       giveToOwner(data, copy.path);
       const original = copyVerified(source, copy, cluster);
@@ -90,11 +89,15 @@ export async function restoreReplica(
       if (options.wholeCluster || original.replica !== self) {
         copy.records.delete(RecordKey.reputation);
       }
-      if (!options.wholeCluster) return { ...original, replica: self, droppedBlocks: 0 };
-      rewind(copy, original);
-      putSafety(copy, { serial: 0, bytes: EMPTY });
-      const report = verifyDatabase(copy, cluster);
-      return { ...report, droppedBlocks: original.height - report.height };
+      let report = original;
+      if (options.wholeCluster) {
+        rewind(copy, original);
+        putSafety(copy, { serial: 0, bytes: EMPTY });
+        report = verifyDatabase(copy, cluster);
+      }
+      // Last, since after a refusal the old database may be put back, and is judged by the mark.
+      lock.clearMark();
+      return { ...report, replica: self, droppedBlocks: original.height - report.height };
     });
   } catch (error) {
     throw explainForBackup(backup, error);

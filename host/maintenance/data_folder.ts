@@ -1,7 +1,8 @@
 // The folder of a replica's database: its own folder, or the one that `--data` names.
 
 import { lchownSync } from "node:fs";
-import { fileError } from "../config/file_error.ts";
+import { dirname } from "node:path";
+import { fileError, statIfPresent } from "../config/file_error.ts";
 
 export interface DataOptions {
   /** The folder of the database, if it is not the replica's own. */
@@ -17,6 +18,12 @@ export async function makeDataFolder(dir: string, { data }: DataOptions): Promis
   } catch (error) {
     throw fileError(`create ${data}`, error, "give --data a folder that can be written");
   }
+}
+
+/** Those of `path` and the folders above it that do not exist. */
+export async function missingFolders(path: string): Promise<string[]> {
+  if (path === dirname(path) || await statIfPresent(path)) return [];
+  return [path, ...await missingFolders(dirname(path))];
 }
 
 /** Gives what root has made to the owner of `dir`, whose replica could not open it otherwise. */

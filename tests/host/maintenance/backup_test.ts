@@ -109,6 +109,19 @@ Deno.test("damage is neither backed up nor restored", async () => {
   assert.ok(!existsSync(`${c.path}/second`) && !existsSync(`${c.folder(1)}/replica.db`));
 });
 
+Deno.test("a restore that fails leaves the folder able to tell that votes were lost", async () => {
+  using c = await backedUp();
+  const [path, copy] = [`${c.folder(0)}/replica.db`, `${c.backup}/replica.db`];
+  const older = Deno.readFileSync(path);
+  c.fill(0, safety("later votes"));
+  c.wipe(0);
+  flipByte(copy, Buffer.from(Deno.readFileSync(copy)).lastIndexOf("opinions"));
+  await assert.rejects(restoreReplica(c.backup, c.folder(0)), { code: "damaged" });
+  Deno.writeFileSync(path, older);
+  using store = c.store(0);
+  assert.equal(store.safety(), undefined);
+});
+
 Deno.test("backups of a process that commits and prunes all the while are consistent", async () => {
   using c = await storedCluster();
   await using writer = startWriter(c.folder(0), {
@@ -169,7 +182,7 @@ Deno.test("root leaves no file that the replica's user cannot open", {
   ignore: Deno.uid() !== 0,
 }, async () => {
   using c = await backedUp();
-  const [folder, data, owner] = [c.folder(1), `${c.path}/volume`, 4321];
+  const [folder, data, owner] = [c.folder(1), `${c.path}/volume/data`, 4321];
   Deno.removeSync(`${folder}/replica.lock`);
   for (const name of ["", ...readdirSync(folder)]) {
     Deno.chownSync(`${folder}/${name}`, owner, owner);
@@ -178,7 +191,7 @@ Deno.test("root leaves no file that the replica's user cannot open", {
   await restoreReplica(c.backup, folder, { data });
   Deno.removeSync(`${folder}/replica.lock`);
   await verifyFolder(folder);
-  for (const dir of [folder, data]) {
+  for (const dir of [folder, `${c.path}/volume`, data]) {
     for (const name of ["", ...readdirSync(dir)]) {
       assert.equal(Deno.statSync(`${dir}/${name}`).uid, owner, `${dir}/${name}`);
     }
