@@ -3,6 +3,7 @@
 import { Hono } from "hono";
 import assert from "node:assert/strict";
 import { SwleError } from "../../core/errors.ts";
+import { flatten } from "../../core/ledger/rope.ts";
 import { MIB } from "../../core/limits.ts";
 import { encodeRequest } from "../../core/wire/request_format.ts";
 import { createApi } from "../../api/app.ts";
@@ -34,7 +35,7 @@ function stalledApi() {
     execute: wait,
     submit: wait,
     watch: wait,
-    readLocal: (operation) => (held.reads++, Promise.resolve(machine.apply(operation))),
+    readLocal: (operation) => (held.reads++, Promise.resolve(flatten(machine.apply(operation)))),
     subscribe: () => (held.waits++, () => held.waits--),
   };
   return { app: createApi({ service, cluster: { replicas: [] } }), held, machine };
