@@ -11,7 +11,11 @@ const PLAIN_WORDS: readonly (readonly [RegExp, string])[] = [
   [/bad port|port \d+ (is|are) blocked/i, "fetch blocks its port; give it another in cluster.json"],
   [/not valid yet|not yet valid/i, "its certificate is not valid yet; set this machine's clock"],
   [/self.signed cert/i, "its certificate is not trusted; name it in NODE_EXTRA_CA_CERTS"],
-  [/UnknownIssuer|BadSignature/, "its certificate is not the one in cluster.json"],
+  [
+    /UnknownIssuer|BadSignature/,
+    "its certificate is not the one in cluster.json, nor from --ca or DENO_CERT",
+  ],
+  [/InvalidContentType|wrong version number/, "its port has no TLS; check its api in cluster.json"],
   [/tunnel/, "the proxy in HTTPS_PROXY does not reach it"],
 ];
 

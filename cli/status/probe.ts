@@ -1,9 +1,9 @@
 // Asks one replica how it stands, and expects anything at all for an answer.
 
 import * as v from "valibot";
+import { plainReason } from "../../client/reasons.ts";
 import { concat, fromUtf8 } from "../../core/wire/bytes.ts";
 import type { Member } from "../../core/cluster.ts";
-import { messageOf } from "../../core/errors.ts";
 import { MIB } from "../../core/limits.ts";
 
 const MAX_ANSWER_BYTES = 4 * MIB;
@@ -66,7 +66,7 @@ export async function probe({ id, api }: Member, options: ProbeOptions): Promise
     if (parsed.success) return { ...parsed.output, api, reachable: true };
     throw new Error(`its answer has a wrong ${v.getDotPath(parsed.issues[0])}`);
   } catch (error) {
-    const problem = signal.aborted ? `no answer in ${options.timeoutMs} ms` : innermost(error);
+    const problem = signal.aborted ? `no answer in ${options.timeoutMs} ms` : plainReason(error);
     return { id, api, reachable: false, problem };
   }
 }
@@ -89,11 +89,4 @@ async function getJson(url: string, options: ProbeOptions, signal: AbortSignal):
   } catch {
     throw new Error("its answer is not JSON");
   }
-}
-
-/** `fetch` wraps the cause in several layers that repeat the URL. */
-function innermost(error: unknown): string {
-  if (error instanceof Error && error.cause instanceof Error) return innermost(error.cause);
-  return messageOf(error).replace(/^error sending request .*(error|\(Connect\)): /, "")
-    .replace(/ \(os error \d+\)/, "");
 }

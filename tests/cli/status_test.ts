@@ -91,6 +91,8 @@ Deno.test("a malformed answer makes its replica unreachable, and nothing worse",
     [() => new Response("<html>"), /not JSON/],
     [() => new Response("", { status: 401 }), /token/],
     [() => new Response(new Uint8Array(5 << 20)), /too long/],
+    [() => assert.fail(new TypeError("invalid peer certificate: UnknownIssuer")), /--ca/],
+    [() => assert.fail(new TypeError("Requests to port 6667 are blocked")), /give it another/],
   ];
   for (const [answer, problem] of answers) assert.match((await ask(answer)).problem!, problem);
 });

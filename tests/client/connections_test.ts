@@ -48,6 +48,9 @@ Deno.test("a failure names its cause once, in a line", async () => {
       ["bad port", "fetch blocks its port"],
       ["Fetch failed: Requests to port 6667 are blocked", "fetch blocks its port"],
       ["invalid peer certificate: certificate not valid yet: verification time 5", "clock"],
+      ["invalid peer certificate: UnknownIssuer", "--ca or DENO_CERT"],
+      ["received corrupt message of type InvalidContentType", "no TLS"],
+      ["error:0A00010B:SSL routines:ssl3_get_record:wrong version number", "no TLS"],
     ]
   ) {
     const { client, run } = virtualCluster(() => {
