@@ -5,6 +5,9 @@ import { deno } from "./commands.ts";
 
 export const MAIN = "cli/main.ts";
 
+/** Where the build machine keeps packages, in the comment and the key that name each module. */
+const CACHE_PATH = /^(\/\/ | {2}")[^"\n]*\/npm\/[^/\n]+\//gm;
+
 export const TARGETS: readonly string[] = [
   "x86_64-unknown-linux-gnu",
   "aarch64-unknown-linux-gnu",
@@ -29,8 +32,9 @@ export function compileArguments(output: string, target?: string): string[] {
 
 /** Writes the program as one executable JavaScript file, which needs only `deno` on the PATH. */
 export async function bundle(output: string): Promise<void> {
-  // Whole names keep stack traces readable, and minifying drops the paths of the build machine.
-  await deno(["bundle", "--minify", "--keep-names", `--output=${output}`, MAIN]);
+  // Not minified: that inlines a `using` whose name is read once, and nothing then disposes of it.
+  await deno(["bundle", "--keep-names", `--output=${output}`, MAIN]);
+  const code = (await Deno.readTextFile(output)).replace(CACHE_PATH, "$1npm:");
   const shebang = `#!/usr/bin/env -S deno run ${BUNDLE_FLAGS.join(" ")}\n`;
-  await Deno.writeTextFile(output, shebang + await Deno.readTextFile(output), { mode: 0o755 });
+  await Deno.writeTextFile(output, shebang + code, { mode: 0o755 });
 }
