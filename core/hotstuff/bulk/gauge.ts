@@ -14,6 +14,7 @@ const DELAY_SHARE = 1 / 16;
 const MAX_DELAY_MS = 100;
 /** On a longer round trip no view could finish. */
 const MAX_ROUND_TRIP_SHARE = 1 / 4;
+const JITTER_SHARE = 1 / 8;
 
 /** After this many late answers with the window at its floor, the route may have grown longer. */
 const LATE_ANSWERS_PER_DOUBT = 8;
@@ -74,13 +75,20 @@ export class Gauge {
 
   /** Takes the round trip of an empty link. */
   onRoundTrip(elapsedMs: number): void {
-    this.#leastRoundTripMs = elapsedMs;
+    this.#setRoundTrip(elapsedMs);
     this.#lateAtFloor = 0;
   }
 
   onAck({ elapsedMs, lastBytes, loadBytes, ackedBytes }: Sample): void {
-    this.#leastRoundTripMs = Math.min(this.#leastRoundTripMs ?? Infinity, elapsedMs);
-    const queuedMs = Math.max(Number.EPSILON, elapsedMs - this.#leastRoundTripMs);
+    const leastMs = this.#leastRoundTripMs;
+    // The first question may have waited for the peer to start.
+    if (leastMs === undefined && elapsedMs > this.#targetMs) {
+      this.#lateAtFloor = LATE_ANSWERS_PER_DOUBT;
+    }
+    if (elapsedMs < (leastMs ?? Infinity)) this.#setRoundTrip(elapsedMs);
+    // Against a round trip that has just proved much too long, any load would seem to take no time.
+    const isComparable = elapsedMs >= (1 - JITTER_SHARE) * (leastMs ?? Infinity);
+    const queuedMs = Math.max(Number.EPSILON, elapsedMs - (isComparable ? leastMs! : 0));
     const bytesPerMs = Math.max(lastBytes / queuedMs, loadBytes / (elapsedMs || Number.EPSILON));
     const sampledBytes = Math.min(MAX_GROWTH * loadBytes, bytesPerMs * this.#targetMs);
     if (elapsedMs > this.#targetMs) {
@@ -90,6 +98,13 @@ export class Gauge {
       this.#shownBytes -= ackedBytes;
     }
     this.#shownBytes = Math.min(MAX_WINDOW_BYTES, Math.max(this.#shownBytes, sampledBytes));
+  }
+
+  /** A shorter round trip shows no faster link, so the window shrinks with it. */
+  #setRoundTrip(elapsedMs: number): void {
+    const beforeMs = this.#targetMs;
+    this.#leastRoundTripMs = elapsedMs;
+    this.#shownBytes *= Math.min(1, this.#targetMs / beforeMs);
   }
 
   get #targetMs(): number {

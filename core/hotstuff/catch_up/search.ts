@@ -117,8 +117,11 @@ export class Search {
   }
 
   #ask(count: number): boolean {
-    const { effects, committee, courier } = this.context;
-    const { query, narrower } = this.goal;
+    const { effects, committee, courier, chain } = this.context;
+    const { narrower } = this.goal;
+    let { query } = this.goal;
+    // A late answer may have moved the head since the search began.
+    if (query.type === "get-chain") query = { ...query, fromHeight: chain.head.height + 1 };
     const first = this.#lane === Lane.block ? BLOCK_PATIENCE_SHARE : CHAIN_PATIENCE_SHARE;
     const peers = this.sources.ranked().filter((id) => !this.#asked.has(id)).slice(0, count);
     for (const peer of peers) {
