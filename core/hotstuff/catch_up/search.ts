@@ -102,8 +102,10 @@ export class Search {
       const bytes = courier.inbox(peer).arrivingBytes(this.#lane);
       if (bytes === undefined || takenBytes === 0) return [];
       if (!this.#sizes.has(peer)) this.#sizes.set(peer, bytes);
+      // The first parts may pass a shaper at any speed.
+      const bytesPerMs = Math.min(takenBytes / elapsedMs, courier.bytesPerMs);
       // One that has taken more than its size has begun again, and may do so for ever.
-      const leftMs = takenBytes > bytes ? Infinity : elapsedMs * (bytes / takenBytes - 1);
+      const leftMs = takenBytes > bytes ? Infinity : (bytes - takenBytes) / bytesPerMs;
       return [{ peer, bytes, leftMs }];
     });
     const running: number[] = [];
