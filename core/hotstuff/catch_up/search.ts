@@ -92,7 +92,15 @@ export class Search {
     }
     // A faulty peer could send junk for long. Of f+1 that give a size, one gives the true one.
     const lacksWitness = this.goal.isUrgent && this.#sizes.size <= committee.maxFaulty;
-    if (this.isWaiting && lacksWitness && effects.nowMs >= this.#witnessAtMs) this.#ask(1);
+    if (!this.isWaiting || !lacksWitness || effects.nowMs < this.#witnessAtMs) return;
+    if (!this.#waits.values().some((wait) => this.#isCredible(wait))) this.#ask(1);
+  }
+
+  /** Whether the answer comes fast, from a peer that has already been of as much use. */
+  #isCredible({ peer, takenBytes, elapsedMs }: Wait): boolean {
+    const bytes = this.#sizes.get(peer) ?? Infinity;
+    return takenBytes <= bytes && this.sources.usefulBytes(peer) >= (1 - TWIN_SHARE) * bytes &&
+      elapsedMs <= this.context.courier.transferMs(takenBytes);
   }
 
   /** Of long answers of one size, only the one that should end first goes on. */

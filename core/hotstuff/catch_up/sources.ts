@@ -32,6 +32,10 @@ export class Sources {
     return ranked.filter((id) => this.#wastedMs(id) <= this.#wastedMs(ranked[0]!) + leewayMs);
   }
 
+  usefulBytes(peer: number): number {
+    return this.#spent.get(peer)?.bytes ?? 0;
+  }
+
   /** A question to `peer` took `ms`, and brought `bytes` that were of use. */
   note(peer: number, ms: number, bytes: number): void {
     const spent = this.#spent.get(peer) ?? { ms: 0, bytes: 0 };
