@@ -1,5 +1,5 @@
 // Faults put into the source, each of which the fuzzer must find by itself. An edit is a file, a piece
-// that it holds once, and what takes its place. `seed` is the first that finds the fault.
+// that it holds once, and what takes its place. `seed` is one that finds the fault.
 
 /** Whichever check notices first that two replicas have parted. */
 const FORK = /the (agreement|exactly-once) check|on another chain/;
@@ -9,10 +9,12 @@ export const MUTANTS = {
   "there is no lock rule": {
     edits: [[SAFETY, "return (justify?.view ?? 0) >= this.#lockedView;", "return true;"]],
     finding: FORK,
+    seed: 76,
   },
   "a restart forgets the lock": {
     edits: [[SAFETY, "this.#lockedView = reader.uint();", "reader.uint();"]],
     finding: FORK,
+    seed: 76,
   },
   "a recovery takes no lock": {
     edits: [[
@@ -22,10 +24,12 @@ export const MUTANTS = {
     ]],
     // Replicas that are locked on rival blocks may also halt.
     finding: new RegExp(`${FORK.source}|never got an answer`),
+    seed: 152,
   },
   "the quorum is one short": {
     edits: [["core/election/quorum.ts", "maxFaulty(n)) / 2) + 1", "maxFaulty(n)) / 2)"]],
     finding: new RegExp(`${FORK.source}|each had a quorum`),
+    seed: 1,
   },
   "votes leave before they are stored": {
     edits: [[
@@ -34,22 +38,27 @@ export const MUTANTS = {
       "if (true)",
     ]],
     finding: /one-signature/,
+    seed: 4,
   },
   "the record of what has run is ignored": {
     edits: [["core/ledger/executor.ts", "= this.answer(request.id);", "= undefined;"]],
     finding: /exactly-once/,
+    seed: 1,
   },
   "anchors have no floor": {
     edits: [["core/ledger/executor.ts", "request.anchor < lane.floor", "false"]],
     finding: /it also ran/,
+    seed: 8,
   },
   "another's anchor expires a keyed request": {
     edits: [["core/ledger/executor.ts", "isFinal ? undefined : request.digest", "undefined"]],
     finding: /after its caller was told/,
+    seed: 546,
   },
   "voters do not check a block": {
     edits: [["core/hotstuff/voter.ts", "    return isValid;", "    return true;"]],
     finding: /admission/,
+    seed: 44,
   },
   "a block is kept and served before its size is checked": {
     edits: [
@@ -61,10 +70,12 @@ export const MUTANTS = {
       ],
     ],
     finding: /budget check.*(holds|allocates)/,
+    seed: 130,
   },
   "a second proposal replaces the block that was voted for": {
     edits: [["core/hotstuff/voter.ts", "!certified && !safety.mayPrepare(justify)", "false"]],
     finding: /custody/,
+    seed: 602,
   },
   "one peer's word starts a snapshot": {
     edits: [[
@@ -73,10 +84,12 @@ export const MUTANTS = {
       "return true;",
     ]],
     finding: /on the word of faulty peers/,
+    seed: 1,
   },
   "catching up keeps to a peer that answers": {
     edits: [["core/hotstuff/catch_up/sources.ts", "this.#wastedMs(a) - this.#wastedMs(b)", "0"]],
     finding: /blocks behind/,
+    seed: 1287,
   },
   "a leader proposes whatever it is given": {
     edits: [[
@@ -85,6 +98,7 @@ export const MUTANTS = {
       "MAX_BLOCK_BYTES",
     ]],
     finding: /correct-leader/,
+    seed: 131,
   },
   "a block takes one origin's requests first": {
     edits: [[
@@ -93,6 +107,7 @@ export const MUTANTS = {
       "fairShare([pool.work()],",
     ]],
     finding: /a request waited|never got an answer/,
+    seed: 6,
   },
   "a question is asked again while its answer arrives": {
     edits: [[
@@ -101,6 +116,7 @@ export const MUTANTS = {
       "return this.elapsedMs >= silenceMs;",
     ]],
     finding: /budget check.*was sent/,
+    seed: 32,
   },
 };
 
