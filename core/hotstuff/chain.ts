@@ -14,6 +14,8 @@ import type { Effects } from "./effects.ts";
 const RECENT_BLOCKS = 4;
 /** Proposals remembered from each peer, in case one that came late is certified. */
 const ANNOUNCEMENTS_PER_PEER = 2;
+/** A wider gap is filled upwards from the head, so that it never has to fit in memory. */
+export const MAX_WALK_BLOCKS = 4;
 
 export interface BlockRef {
   readonly height: number;
@@ -34,6 +36,8 @@ export class Chain {
   #head: Header;
   /** The highest commit certificate seen. Its block may still be missing. */
   #decided: Certificate | undefined;
+  /** The highest that was within a walk of the head. A walk ends there, however far the others go on. */
+  #near: Certificate | undefined;
   readonly #tree = new Map<Hash, Block>();
   /** Which block the store holds for each uncommitted view. */
   readonly #kept = new Map<number, Hash>();
@@ -70,13 +74,20 @@ export class Chain {
     return Math.max(this.#head.height, this.#decided?.height ?? 0);
   }
 
+  /** Whether what it lacks first is a few blocks below a commit certificate. */
+  get isWalking(): boolean {
+    return (this.#near?.height ?? 0) > this.#head.height;
+  }
+
   /** The size of the uncommitted blocks that it holds. */
   get heldBytes(): number {
     return this.#tree.values().reduce((sum, { requests }) => sum + bytesOf(requests), 0);
   }
 
   decide(certificate: Certificate): void {
-    if (certificate.view > (this.#decided?.view ?? 0)) this.#decided = certificate;
+    if (certificate.view <= (this.#decided?.view ?? 0)) return;
+    this.#decided = certificate;
+    if (certificate.height <= this.#head.height + MAX_WALK_BLOCKS) this.#near = certificate;
   }
 
   /** Notes a proposal whose digests match its header. It is used only if something valid names its hash. */
@@ -157,7 +168,10 @@ export class Chain {
 
   /** Commits up to the highest commit certificate, or says which block that waits for. */
   settle(): BlockRef | undefined {
-    const decided = this.#decided;
+    return this.#commitTo(this.#near) ?? this.#commitTo(this.#decided);
+  }
+
+  #commitTo(decided: Certificate | undefined): BlockRef | undefined {
     if (!decided || decided.height <= this.#head.height) return undefined;
     const path = this.pathTo(decided);
     if (path.type === "gap") return path.missing;

@@ -65,6 +65,11 @@ export class Gauge {
     return this.provenBytes / this.#targetMs;
   }
 
+  /** A part crosses the link in half the short delay, so that whoever waits soon sees it begin. */
+  get partBytes(): number {
+    return Math.floor(this.bytesPerMs * this.#delayMs / 2);
+  }
+
   /** What to try the link with next, to learn whether it carries any block in time; 0 if it does. */
   get trialBytes(): number {
     const neededBytes = MAX_BLOCK_BYTES * this.#targetMs / (FETCH_SHARE * this.timeoutMs);
@@ -108,7 +113,11 @@ export class Gauge {
   }
 
   get #targetMs(): number {
-    return this.roundTripMs + Math.min(DELAY_SHARE * this.timeoutMs, MAX_DELAY_MS);
+    return this.roundTripMs + this.#delayMs;
+  }
+
+  get #delayMs(): number {
+    return Math.min(DELAY_SHARE * this.timeoutMs, MAX_DELAY_MS);
   }
 
   get #floorBytes(): number {

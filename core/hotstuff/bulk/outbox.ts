@@ -222,6 +222,6 @@ export class Outbox {
   }
 
   get #partBytes(): number {
-    return Math.max(MIN_PART_BYTES, Math.floor(this.gauge.provenBytes / 2));
+    return Math.max(MIN_PART_BYTES, this.gauge.partBytes);
   }
 }

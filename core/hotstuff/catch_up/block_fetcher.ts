@@ -4,15 +4,13 @@ import type { Hash } from "../../wire/bytes.ts";
 import type { Certificate } from "../../wire/certificate.ts";
 import type { SyncEntry } from "../../wire/messages.ts";
 import { REVIEW_SHARE } from "../bulk/wait.ts";
-import type { BlockRef } from "../chain.ts";
+import { type BlockRef, MAX_WALK_BLOCKS } from "../chain.ts";
 import type { Context } from "../context.ts";
 import { MAX_LAG_BLOCKS } from "../presence.ts";
 import { checkedBlock, completes, provenBlocks } from "./answers.ts";
 import { type Goal, Search } from "./search.ts";
 import { Sources } from "./sources.ts";
 
-/** A wider gap is filled upwards from the head, so that it never has to fit in memory. */
-const MAX_WALK_BLOCKS = 4;
 /** A share of the view timeout. What seems missing is mostly on its way over another link. */
 const GRACE_SHARE = 1 / 300;
 /** What a block is worth beyond its requests, in judging a peer's pace. */
@@ -148,7 +146,8 @@ export class BlockFetcher {
     const lag = chain.decidedHeight - chain.head.height;
     const isUrgent = lag <= MAX_LAG_BLOCKS;
     // Peers may hold the blocks of a long undecided run without having committed them.
-    const walks = lag <= MAX_WALK_BLOCKS || (isUrgent && this.#rounds % 2 === 1);
+    const isNear = lag <= MAX_WALK_BLOCKS || (chain.isWalking && this.#rounds === 0);
+    const walks = isNear || (isUrgent && this.#rounds % 2 === 1);
     if (!walks) {
       return { isUrgent, query: { type: "get-chain", fromHeight: chain.head.height + 1 } };
     }
