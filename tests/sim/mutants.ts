@@ -9,12 +9,12 @@ export const MUTANTS = {
   "there is no lock rule": {
     edits: [[SAFETY, "return (justify?.view ?? 0) >= this.#lockedView;", "return true;"]],
     finding: FORK,
-    seed: 76,
+    seed: 327,
   },
   "a restart forgets the lock": {
     edits: [[SAFETY, "this.#lockedView = reader.uint();", "reader.uint();"]],
     finding: FORK,
-    seed: 76,
+    seed: 327,
   },
   "a recovery takes no lock": {
     edits: [[
@@ -70,7 +70,7 @@ export const MUTANTS = {
       ],
     ],
     finding: /budget check.*(holds|allocates)/,
-    seed: 130,
+    seed: 292,
   },
   "a second proposal replaces the block that was voted for": {
     edits: [["core/hotstuff/voter.ts", "!certified && !safety.mayPrepare(justify)", "false"]],
@@ -116,7 +116,7 @@ export const MUTANTS = {
       "return this.elapsedMs >= silenceMs;",
     ]],
     finding: /budget check.*was sent/,
-    seed: 32,
+    seed: 90,
   },
 };
 

@@ -80,3 +80,28 @@ Deno.test("a peer that is asked for a block cannot keep the question open with o
   assert.ok(world.runUntil(() => world.view > 20));
   assert.deepEqual(failedLeaders(world.replicas[0]), []);
 });
+
+Deno.test("a large block that arrives after many more have committed is not fetched again", () => {
+  const world = new World({ replicas: 13, linkMbits: 5, timeoutMs: 500, batch: 1 }).start();
+  const late = world.replicas[12];
+  const targets = [world.replicas[0]];
+  let isCut = true;
+  let sentBytes = 0;
+  world.network.intercept(({ to, bytes, message }) => {
+    if (to !== late.address) return;
+    if (isCut || message.type === "proposal") return "drop";
+    if (message.type === "part" && message.totalBytes > 0) sentBytes += bytes.length;
+  });
+  late.crash();
+  const large = new Clients(world, { targets, operationBytes: 1 << 20 }).start();
+  large.stop();
+  assert.ok(world.runUntil(() => large.answered === 1));
+  assert.ok(world.height <= 4);
+  isCut = false;
+  late.start();
+  assert.ok(world.runUntil(() => sentBytes > 0));
+  const { height } = world;
+  new Clients(world, { targets }).start();
+  assert.ok(world.runUntil(() => late.height > height + 4));
+  assert.ok(sentBytes < 1.5 * (1 << 20), `${sentBytes} bytes`);
+});

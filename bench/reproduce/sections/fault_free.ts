@@ -30,7 +30,7 @@ export function curves(scale: Scale): Section {
     render: (results) =>
       `<p>Four replicas and no faults, as in the paper, with more and more operations outstanding.
       The paper's peak is about 72 thousand operations a second at 128 bytes and batches of 800, with
-      its three elections within 1%. Simulated time counts the network and the disks but no CPU,
+      its three elections within 1%. Simulated time charges nothing for an election's own work,
       so the lines of elections that choose the same leaders coincide.</p>` +
       grid(WORKLOADS.map(([bytes, batch]) =>
         linePlot(
