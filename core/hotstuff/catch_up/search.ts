@@ -96,11 +96,16 @@ export class Search {
     if (!this.#waits.values().some((wait) => this.#isCredible(wait))) this.#ask(1);
   }
 
-  /** Whether the answer comes fast, from a peer that has already been of as much use. */
+  /**
+   * Whether a run of blocks comes fast, from a peer that has already been of as much use. It may
+   * have earned that in order to send junk, so it is believed for one timeout at most.
+   */
   #isCredible({ peer, takenBytes, elapsedMs }: Wait): boolean {
+    const { courier, committee: { settings } } = this.context;
+    if (this.#lane !== Lane.archive || elapsedMs >= settings.timeoutMs) return false;
     const bytes = this.#sizes.get(peer) ?? Infinity;
     return takenBytes <= bytes && this.sources.usefulBytes(peer) >= (1 - TWIN_SHARE) * bytes &&
-      elapsedMs <= this.context.courier.transferMs(takenBytes);
+      elapsedMs <= courier.transferMs(takenBytes);
   }
 
   /** Of long answers of one size, only the one that should end first goes on. */
