@@ -75,6 +75,11 @@ export class Network {
     this.#busyUntilMs = new Float64Array(regions.length);
   }
 
+  /** Of the longest link, when it is empty. */
+  get roundTripMs(): number {
+    return 2 * (this.extraDelayMs + Math.max(...REGION_DELAYS_MS.flat()));
+  }
+
   /** Shows every later packet to `interceptor`, and returns a way to stop that. */
   intercept(interceptor: Interceptor): () => void {
     this.#interceptors.add(interceptor);

@@ -17,6 +17,8 @@ export class Leader {
   /** Whether the ballots of the certificate that opened the view all name this replica. */
   readonly #certifiedByEntry: boolean;
   #proposal: Proposal | undefined;
+  /** How long it has been kept from proposing by blocks that it had to fetch. */
+  #fetch: { readonly sinceMs: number; untilMs?: number } | undefined;
   /** The votes of each phase, in order of arrival. */
   readonly #votes: Vote[][] = [[], [], []];
 
@@ -78,9 +80,11 @@ export class Leader {
     if (this.#proposal || !this.#hasMandate() || !safety.mayPrepare(high)) return;
     if (pool.size === 0 && !hasUndecidedBlock(this.context)) return;
     const path = chain.pathTo(high);
+    if (path.type === "gap") this.#fetch ??= { sinceMs: effects.nowMs };
     if (path.type !== "whole" || (high?.view ?? 0) >= this.view) return;
+    const spentMs = this.#fetch ? (this.#fetch.untilMs ??= effects.nowMs) - this.#fetch.sinceMs : 0;
     const proposed = path.blocks.flatMap(({ requests }) => requests.map(({ digest }) => digest));
-    const requests = this.gossip.pick(this.view, new Set(proposed));
+    const requests = this.gossip.pick(this.view, new Set(proposed), spentMs);
     if (requests.length === 0 && !hasUndecidedBlock(this.context)) return;
 
     const ballots = [...this.#ballots.values()].slice(0, committee.quorum)

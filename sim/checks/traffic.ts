@@ -1,6 +1,6 @@
 import { Lane } from "../../core/hotstuff/bulk/lanes.ts";
 import { isLarge } from "../../core/hotstuff/requests/pool.ts";
-import { KIB } from "../../core/limits.ts";
+import { KIB, MAX_BLOCK_BYTES } from "../../core/limits.ts";
 import { bytesOf } from "../../core/wire/block.ts";
 import type { Packet } from "../network.ts";
 import type { World } from "../world.ts";
@@ -17,6 +17,10 @@ const BYTES_PER_VOTE = 160;
  */
 export function watchTraffic(world: World): () => void {
   const { replicas, committee } = world;
+  // A second copy of a block is on the link before word can come back that it is not needed.
+  const { linkBytesPerMs, roundTripMs } = world.network;
+  const slackBytes = SLACK_BYTES_PER_PEER * committee.size +
+    Math.min(MAX_BLOCK_BYTES, linkBytesPerMs * roundTripMs);
   const fetched = replicas.map(() => 0);
   const stored = replicas.map(() => 0);
   const isFetched = ({ message, bytes }: Packet): boolean => {
@@ -40,7 +44,7 @@ export function watchTraffic(world: World): () => void {
     for (const stop of [stopWatching, ...stops]) stop();
     for (const { address, id, node } of world.correct) {
       const [got, needed] = [fetched[address]!, stored[address]! + node.heldBytes];
-      if (got <= MAX_EXCESS * needed + SLACK_BYTES_PER_PEER * committee.size) continue;
+      if (got <= MAX_EXCESS * needed + slackBytes) continue;
       world.report("budget", `replica ${id} was sent ${got} bytes, and needed ${needed}`);
     }
   };

@@ -49,8 +49,7 @@ export class Courier {
 
   /** The size of a block that every voter could fetch from this replica within the view. */
   get allowanceBytes(): number {
-    const bytes = this.#measure().hoped * FETCH_SHARE * this.committee.settings.timeoutMs;
-    return Math.min(MAX_BLOCK_BYTES, Math.max(ASSUMED_BYTES, bytes));
+    return this.allowanceAfter(0);
   }
 
   /** What waits to leave, and what has partly arrived. */
@@ -59,6 +58,13 @@ export class Courier {
       (sum, it) => sum + it.inbox.heldBytes + it.outbox.heldBytes,
       0,
     );
+  }
+
+  /** The allowance in a view of which `spentMs` have gone on fetching the blocks before. */
+  allowanceAfter(spentMs: number): number {
+    const leftMs = FETCH_SHARE * this.committee.settings.timeoutMs - spentMs;
+    const bytes = this.#measure().hoped * leftMs;
+    return Math.min(MAX_BLOCK_BYTES, Math.max(ASSUMED_BYTES, bytes));
   }
 
   /** How long a link is given to carry `bytes`: twice what it should need. */

@@ -23,7 +23,7 @@ export class Flight {
   constructor(private readonly gauge: Gauge, private lastMark: number) {}
 
   get hasRoom(): boolean {
-    return this.#bytes < this.gauge.windowBytes && !this.gauge.isInDoubt;
+    return this.hasRoomBeside(0);
   }
 
   get isEmpty(): boolean {
@@ -37,6 +37,11 @@ export class Flight {
   /** The last mark that awaits its answer. */
   get openMark(): number | undefined {
     return this.#marks.at(-1)?.mark;
+  }
+
+  /** Whether it would have room, were `bytes` of it not counted. */
+  hasRoomBeside(bytes: number): boolean {
+    return this.#bytes - bytes < this.gauge.windowBytes && !this.gauge.isInDoubt;
   }
 
   add(bytes: number): void {

@@ -52,6 +52,8 @@ export class Outbox {
   #turn = 0;
   #lastTransfer: number;
   #calibratesAtMs = 0;
+  /** The padding that is on its way. */
+  #trialBytes = 0;
 
   /** `serial` differs at each start, so that nothing from an earlier one is mistaken. */
   constructor(
@@ -129,10 +131,12 @@ export class Outbox {
     const { nowMs } = this.effects;
     if (!this.isPaced || nowMs < this.#calibratesAtMs || !this.#flight.hasRoom) return;
     const { trialBytes, bytesPerMs } = this.gauge;
-    if (trialBytes === 0) return;
+    if (trialBytes === 0 || this.#isReady(this.#queues[Lane.block]!)) return;
+    this.#trialBytes += trialBytes;
     this.#calibratesAtMs = nowMs + CALIBRATION_REST_TIMEOUTS * this.timeoutMs;
     this.#flight.add(trialBytes);
     this.#mark({ ...BARE, bytes: new Uint8Array(trialBytes) }, trialBytes, () => {
+      this.#trialBytes -= trialBytes;
       if (this.gauge.bytesPerMs < 1.25 * bytesPerMs) return;
       this.#calibratesAtMs = 0;
       this.calibrate();
@@ -150,9 +154,7 @@ export class Outbox {
   }
 
   #pump(): void {
-    while (this.#flight.hasRoom) {
-      const queue = this.#nextQueue();
-      if (!queue) return;
+    for (let queue; (queue = this.#nextQueue());) {
       if (queue.transfer) this.#sendPart(queue, queue.transfer);
       else this.#begin(queue, queue.parcels.shift()!);
     }
@@ -160,7 +162,10 @@ export class Outbox {
 
   #nextQueue(): Queue | undefined {
     const queues = this.#queues;
+    // A view may wait for the block, so it does not wait for the answer to padding.
+    if (!this.#flight.hasRoomBeside(this.#trialBytes)) return undefined;
     if (this.#isReady(queues[Lane.block]!)) return queues[Lane.block];
+    if (!this.#flight.hasRoom) return undefined;
     for (let i = 0; i < queues.length; i++) {
       const queue = queues[this.#turn = (this.#turn + 1) % queues.length]!;
       if (this.#isReady(queue)) return queue;

@@ -78,11 +78,11 @@ export class Gossip {
   /**
    * Picks the requests for our block of `view`, less those in `proposed`. Another replica may have given
    * a request to us alone, so a block holds either no more than all voters could fetch from us in
-   * time, or only large requests that we know to have spread.
+   * time, or only large requests that we know to have spread. `spentMs` of the view have gone.
    */
-  pick(view: number, proposed: ReadonlySet<Hash>): Request[] {
+  pick(view: number, proposed: ReadonlySet<Hash>, spentMs: number): Request[] {
     const { pool, courier, committee: { blockOperations: slots } } = this.context;
-    const bytes = courier.allowanceBytes;
+    const bytes = courier.allowanceAfter(spentMs);
     if (pool.bytes > bytes && bytes < MAX_BLOCK_BYTES) courier.calibrate();
     const spread = this.#confirmed.sort((a, b) => a.sinceMs - b.sinceMs)
       .map(({ request }) => request).filter(({ digest }) => !proposed.has(digest));
