@@ -4,10 +4,17 @@ import { Writer } from "./wire/bytes.ts";
 import type { ElectionSettings } from "./election/election.ts";
 
 /** The version of the `cluster.json` format that this code writes. */
-export const CLUSTER_VERSION = 1;
+export const CLUSTER_VERSION = 2;
 
-/** Settings that every replica must share. They are part of the cluster's identity. */
+/** The voting protocols. The first is the default for new clusters. */
+export const PROTOCOLS = ["fast", "basic"] as const;
+/** `basic` is the paper's HotStuff. `fast` has two voting phases, and one when all vote. */
+export type ProtocolName = typeof PROTOCOLS[number];
+
+/** Settings that every replica must share. Only an approved change alters them. */
 export interface ConsensusSettings extends ElectionSettings {
+  /** How blocks are voted on. A cluster of format 1 names none, and runs `basic`. */
+  readonly protocol?: ProtocolName;
   /** How long a view may take before replicas give up on its leader. */
   readonly timeoutMs: number;
   /** The most operations in a batch, which is what one request holds. */
@@ -20,7 +27,7 @@ export interface ConsensusSettings extends ElectionSettings {
 
 /** One replica, as everyone else knows it. */
 export interface Member {
-  /** Its place in the list of replicas. */
+  /** Its number, for life. No other member ever has it. */
   readonly id: number;
   /** Its Ed25519 public key, in hex. */
   readonly publicKey: string;
@@ -32,15 +39,33 @@ export interface Member {
   readonly certificate: string;
 }
 
+/** The last block before an epoch, which holds the change that began it. */
+export interface EpochStart {
+  /** Its place in the chain. */
+  readonly height: number;
+  /** The view in which it was proposed. */
+  readonly view: number;
+  /** Its hash, in hex. */
+  readonly block: string;
+}
+
 /** The public description of a cluster. */
 export interface Cluster {
   /** The version of the file's format. */
   readonly version: number;
-  /** Signed into every statement, to leave room for membership change. Always 0 today. */
+  /** Names the cluster for life. If it is left out, it is the hash of the members and settings. */
+  readonly identity?: string;
+  /** Names the run of blocks since the last restore of the whole cluster. At first, the identity. */
+  readonly history?: string;
+  /** Rises with each change, from 0. */
   readonly epoch: number;
+  /** Where the epoch began, unless it is the first. */
+  readonly start?: EpochStart;
+  /** The id of the next new member. By default, the one after the highest. */
+  readonly nextId?: number;
   /** How replicas reach each other. */
   readonly transport: "tcp" | "http";
-  /** Settings fixed for the life of the cluster. */
+  /** The settings of this epoch. */
   readonly consensus: ConsensusSettings;
   /** How many committed blocks a replica keeps for peers; fewer if they average over 64 KiB. */
   readonly retainBlocks: number;
@@ -51,13 +76,10 @@ export interface Cluster {
 }
 
 /** The part of a cluster that consensus depends on. */
-export interface Membership {
-  /** See `Cluster.epoch`. */
-  readonly epoch: number;
-  /** Settings fixed for the life of the cluster. */
-  readonly consensus: ConsensusSettings;
-  /** The members' keys, in order of id. */
-  readonly replicas: readonly { readonly publicKey: string }[];
+export interface Membership
+  extends Pick<Cluster, "identity" | "history" | "epoch" | "start" | "nextId" | "consensus"> {
+  /** The members' keys, in order of id. Ids that are left out count from 0. */
+  readonly replicas: readonly { readonly id?: number; readonly publicKey: string }[];
 }
 
 export const DEFAULT_TIMEOUT_MS = 1500;
@@ -66,12 +88,13 @@ export const DEFAULT_BLOCK_BATCHES = 8;
 export const DEFAULT_SNAPSHOT_BLOCKS = 1000;
 export const DEFAULT_RETAIN_BLOCKS = 5000;
 
-/** The bytes whose SHA-256 is the cluster's identity. Addresses are left out, so they may change. */
+/** The bytes whose SHA-256 is the identity of a cluster that states none. They hold no address. */
 export function identityPreimage({ consensus, replicas }: Membership): Uint8Array<ArrayBuffer> {
   const { enter, timeout, finalize, promote, normalize } = consensus.scoreChanges;
   const writer = new Writer().text("swle cluster 1").text(consensus.election);
   writer.uint(consensus.timeoutMs).uint(consensus.batch).uint(consensus.blockBatches);
   writer.uint(consensus.snapshotBlocks).uint(consensus.windowViews).uint(consensus.normalizeViews);
   writer.text([enter, timeout, finalize, promote, normalize].join());
-  return writer.list(replicas, ({ publicKey }) => writer.hex(publicKey)).finish();
+  writer.list(replicas, ({ publicKey }) => writer.hex(publicKey));
+  return (consensus.protocol ? writer.text(consensus.protocol) : writer).finish();
 }

@@ -1,4 +1,5 @@
 import type { Hash } from "./wire/bytes.ts";
+import type { Cluster } from "./cluster.ts";
 import type { ScoreChange, Tally } from "./election/election.ts";
 
 /** The phases of a view, each named for what the replica is then waiting to finish. */
@@ -30,10 +31,26 @@ export interface ElectionEvent extends Tally {
   readonly ballots: readonly { readonly signer: number; readonly candidates: readonly number[] }[];
 }
 
+/** The replica entered another epoch. Its views count on from the change's, so a few may recur. */
+export interface EpochEvent {
+  /** Tells the events apart. */
+  readonly type: "epoch";
+  /** The cluster as it now is. */
+  readonly cluster: Cluster;
+  /** This replica's part in it. */
+  readonly role: Role;
+  /** Whether a restore of the whole cluster began it, and with it a new history. */
+  readonly isRestore: boolean;
+}
+
+/** A `candidate` waits to be admitted. One that is `removed` hands over, and then stops. */
+export type Role = "member" | "candidate" | "removed";
+
 /** Something that happened at one replica. Later releases may add types. */
 export type ReplicaEvent =
   | CommitEvent
   | ElectionEvent
+  | EpochEvent
   | ({ readonly type: "score" } & ScoreChange)
   /** The replica entered a view. `finalized` says whether the LeaderList held its leader by then. */
   | {
@@ -42,7 +59,7 @@ export type ReplicaEvent =
     readonly leader: number;
     readonly finalized: boolean;
   }
-  /** A phase began. An idle view has none until work arrives; a replica that lags skips some. */
+  /** A phase began. An idle view has none, a replica that lags skips some, and `fast` has no pre-commit. */
   | { readonly type: "phase"; readonly view: number; readonly phase: PhaseName }
   /** This replica gave up on a view: its timer ran out, the leader is absent, or f+1 others did. */
   | {
@@ -54,6 +71,8 @@ export type ReplicaEvent =
   /** The replica left a view: on its commit certificate, its timeout certificate, or a later one. */
   | {
     readonly type: "view-end";
+    /** For a view that committed: its voting phases. */
+    readonly phases?: number;
     readonly view: number;
     readonly leader: number;
     readonly outcome: "committed" | "timeout" | "skipped";

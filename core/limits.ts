@@ -18,5 +18,8 @@ export const MAX_RESULTS_BYTES = 4 * MIB;
 /** One message between replicas. */
 export const MAX_MESSAGE_BYTES = 8 * MIB;
 
+/** The blocks and headers in one answer to a replica that is catching up. */
+export const MAX_SYNC_ENTRIES = 16_384;
+
 /** How long a request may wait for its commit before the caller hears `unavailable`. */
 export const REQUEST_WAIT_MS = 12_000;

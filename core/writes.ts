@@ -10,7 +10,7 @@ export type Write =
   | { readonly type: "safety"; readonly bytes: Uint8Array }
   /** Replaces the election's saved opinions. */
   | { readonly type: "reputation"; readonly bytes: Uint8Array }
-  /** Keeps a block that may yet commit, in place of any other of the same view. */
+  /** Keeps a block that may yet commit. Any other of the same view stays as its rival. */
   | { readonly type: "block"; readonly block: Block }
   /**
    * Appends a kept block to the chain, and drops kept blocks of the views that it skipped. A block
@@ -26,5 +26,15 @@ export type Write =
   | { readonly type: "snapshot"; readonly manifest: Manifest }
   /** Drops committed blocks up to this height, but none after the lowest snapshot. */
   | { readonly type: "prune"; readonly throughHeight: number }
-  /** Keeps the first proof against each replica. */
+  /**
+   * Adds the transition into an epoch, and drops the kept blocks of views after `afterView`, in which
+   * the epoch before ended. It also ends the wait that follows a restore of the whole cluster.
+   */
+  | {
+    readonly type: "epoch";
+    readonly epoch: number;
+    readonly afterView: number;
+    readonly bytes: Uint8Array;
+  }
+  /** Keeps the first proof against each member. */
   | { readonly type: "evidence"; readonly equivocation: Equivocation };

@@ -1,3 +1,5 @@
+import type { TransportOptions } from "./link/options.ts";
+
 /** How a transport reports to its replica. */
 export interface TransportListener {
   /** `from` is proven to be the sender. The listener may keep `message`, and never changes it. */
@@ -20,6 +22,11 @@ export interface Transport {
    * throws, waits or calls the listener. The same bytes may go to several peers, and never change.
    */
   send(to: number, message: Uint8Array): void;
+  /**
+   * Takes up a new list of peers, and keeps the links that it does not touch. Rejects if this replica
+   * has moved and cannot listen. A transport without it is closed and made anew at each change.
+   */
+  update?(options: TransportOptions): Promise<void>;
   /** Releases every socket and timer. The listener hears nothing afterwards. */
   close(): Promise<void>;
 }

@@ -31,11 +31,15 @@ export interface Store {
   block(height: number): CommittedBlock | undefined;
   /** The same as `block`, without reading the requests. */
   header(height: number): { readonly header: Header; readonly proof?: Certificate } | undefined;
-  /** Kept blocks of views after the last committed one, in order of view. */
+  /** Kept blocks of views after the last committed one, in order of view. The last of a view can commit. */
   pendingBlocks(): Block[];
   /** Highest first. */
   snapshots(): Manifest[];
   chunk(hash: Hash): Uint8Array | undefined;
   evidence(): Equivocation[];
+  /** In order of epoch. */
+  transitions(): Uint8Array[];
+  /** What a restore of the whole cluster left, until the new history begins. See `Restoration`. */
+  restoration(): Uint8Array | undefined;
   close(): void;
 }

@@ -3,7 +3,8 @@ import { type Certificate, makeCertificate } from "../wire/certificate.ts";
 import { initialLeader } from "../election/schedule.ts";
 import type { Proposal } from "../wire/messages.ts";
 import { Kind } from "../wire/statement.ts";
-import { isPhase, type Vote } from "../wire/vote.ts";
+import { namesBlock } from "../wire/kinds.ts";
+import { type Vote } from "../wire/vote.ts";
 import { ballotsNaming, type VotedBallot, votesOf } from "./ballots.ts";
 import { type Context, hasUndecidedBlock } from "./context.ts";
 import type { Gossip } from "./requests/gossip.ts";
@@ -57,7 +58,7 @@ export class Leader {
   onVote(vote: Vote): Certificate | undefined {
     const { committee, signatures, effects } = this.context;
     const header = this.#proposal?.header;
-    if (!header || vote.view !== this.view || !isPhase(vote.kind)) return undefined;
+    if (!header || vote.view !== this.view || !namesBlock(vote.kind)) return undefined;
     const votes = this.#votes[vote.kind - Kind.prepare]!;
     const isForOurs = vote.block === header.hash && vote.height === header.height;
     const isCounted = () => votes.some(({ signer }) => signer === vote.signer);

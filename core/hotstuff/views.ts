@@ -2,7 +2,8 @@ import type { Certificate } from "../wire/certificate.ts";
 import type { PhaseName } from "../events.ts";
 import type { Progress } from "../wire/messages.ts";
 import { Kind } from "../wire/statement.ts";
-import { isPhase, type Vote } from "../wire/vote.ts";
+import { namesBlock } from "../wire/kinds.ts";
+import { type Vote } from "../wire/vote.ts";
 import { leaderNamedBy } from "./ballots.ts";
 import type { Context } from "./context.ts";
 import { Leader } from "./leader.ts";
@@ -55,7 +56,7 @@ export class Views {
   /** Takes a certificate that is known to be valid. */
   accept(certificate: Certificate): void {
     const { safety, chain } = this.context;
-    if (isPhase(certificate.kind)) safety.raise(certificate);
+    if (namesBlock(certificate.kind)) safety.raise(certificate);
     if (certificate.kind === Kind.commit) chain.decide(certificate);
     if (certificate.kind >= Kind.commit && certificate.view >= safety.view) {
       this.#leave(certificate);
@@ -95,7 +96,7 @@ export class Views {
     const { safety, chain } = this.context;
     const { kind, view } = certificate;
     return (kind >= Kind.commit && view >= safety.view) ||
-      (isPhase(kind) && outranks(certificate, safety.high)) ||
+      (namesBlock(kind) && outranks(certificate, safety.high)) ||
       (kind === Kind.commit && view > (chain.decided?.view ?? 0));
   }
 

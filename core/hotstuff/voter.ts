@@ -7,7 +7,8 @@ import { initialLeader } from "../election/schedule.ts";
 import type { ElectionEvent } from "../events.ts";
 import type { Proposal } from "../wire/messages.ts";
 import { Kind } from "../wire/statement.ts";
-import { isPhase, sameSubject, type Vote } from "../wire/vote.ts";
+import { namesBlock } from "../wire/kinds.ts";
+import { sameSubject, type Vote } from "../wire/vote.ts";
 import { ballotsNaming, votesOf } from "./ballots.ts";
 import type { BlockRef } from "./chain.ts";
 import type { Context } from "./context.ts";
@@ -122,7 +123,7 @@ export class Voter {
   #isJustified({ header, high: justify }: Proposal): boolean {
     const { safety, signatures, chain, committee } = this.context;
     if (!justify) return header.height === 1 && header.parent === chain.genesis;
-    if (!isPhase(justify.kind) || justify.view >= header.view) return false;
+    if (!namesBlock(justify.kind) || justify.view >= header.view) return false;
     if (justify.block !== header.parent || justify.height + 1 !== header.height) return false;
     const isKnown = safety.high && sameSubject(justify, safety.high);
     return isKnown ? hasQuorum(committee, justify) : signatures.certifies(justify);

@@ -1,18 +1,11 @@
 import { decodeWhole, type Hash, malformed, type Reader, Writer, ZERO_HASH } from "./bytes.ts";
 import type { Committee } from "../committee.ts";
-import type { FinalizedView } from "../election/election.ts";
 import { sha256 } from "./hash.ts";
-import { MAX_BATCH, MAX_BLOCK_BYTES, MAX_REPLICAS, MAX_REQUEST_BYTES } from "../limits.ts";
-import { readReplicaSet, writeReplicaSet } from "./replica_set.ts";
+import { MAX_BATCH, MAX_BLOCK_BYTES, MAX_REQUEST_BYTES } from "../limits.ts";
+import { encodeHeaderFields, type HeaderFields, readHeaderFields } from "./header_format.ts";
+import { writePayload } from "./header_format.ts";
 import { parseRequest, type Request } from "./request.ts";
 import { encodeTransient } from "./slab.ts";
-
-export interface HeaderFields extends FinalizedView {
-  readonly height: number;
-  readonly parent: Hash;
-  /** The hash of the digests of the block's requests. */
-  readonly payload: Hash;
-}
 
 export interface Header extends HeaderFields {
   readonly bytes: Uint8Array;
@@ -26,22 +19,13 @@ export interface Block {
 }
 
 export function makeHeader(fields: HeaderFields): Header {
-  const writer = new Writer(128).uint(fields.height).uint(fields.view).uint(fields.leader);
-  writer.hex(fields.parent).hex(fields.payload).uint((fields.elected ?? -1) + 1);
-  const bytes = writeReplicaSet(writer, fields.endorsers).finish();
+  const bytes = encodeHeaderFields(fields);
   return { ...fields, bytes, hash: sha256(bytes) };
 }
 
 export function readHeader(reader: Reader): Header {
   const start = reader.offset;
-  const height = reader.uint();
-  const view = reader.uint();
-  const leader = reader.uint(MAX_REPLICAS - 1);
-  const parent = reader.hash();
-  const payload = reader.hash();
-  const winner = reader.uint(MAX_REPLICAS);
-  const elected = winner === 0 ? null : winner - 1;
-  const endorsers = readReplicaSet(reader);
+  const { height, view, leader, parent, payload, elected, endorsers } = readHeaderFields(reader);
   // Headers outlive the messages that bring them, which a view of the input would keep in memory.
   const bytes = new Uint8Array(reader.since(start));
   return { height, view, leader, parent, payload, elected, endorsers, bytes, hash: sha256(bytes) };
@@ -54,7 +38,7 @@ export function genesisHeader({ identity }: Pick<Committee, "identity">): Header
 }
 
 export function payloadHash(digests: readonly Hash[]): Hash {
-  return sha256(encodeTransient((writer) => writer.list(digests, (digest) => writer.hex(digest))));
+  return sha256(encodeTransient((writer) => writePayload(writer, digests)));
 }
 
 /** What a request uses of a block's room for operations. An empty one is not free. */

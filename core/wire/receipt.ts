@@ -1,14 +1,13 @@
-// A replica's signed answer to a request. Web APIs only.
+// A replica's signed answer to a request, valid in the `historyDomain`. Web APIs only.
 //
 //   receipt = version, signature, answer
 //   answer  = 0 (expired) | 1, height, view, results
 
 import { decodeWhole, type Hash, malformed, Reader, Writer } from "./bytes.ts";
 import type { Answer } from "./request_format.ts";
-import { type Domain, Kind, statement } from "./statement.ts";
+import { type Domain, Kind, SIGNATURE_BYTES, statement } from "./statement.ts";
 
 const RECEIPT_VERSION = 1;
-const ED25519_SIGNATURE_BYTES = 64;
 
 export interface Receipt {
   readonly signature: Uint8Array;
@@ -17,6 +16,11 @@ export interface Receipt {
 
 export function receiptStatement(domain: Domain, id: Hash, answer: Hash): Uint8Array<ArrayBuffer> {
   return statement(domain, Kind.receipt, 0).hex(id).hex(answer).finish();
+}
+
+/** For a read that made no block. Its `answer` is the bare results, which name no height. */
+export function readingStatement(domain: Domain, id: Hash, answer: Hash): Uint8Array<ArrayBuffer> {
+  return statement(domain, Kind.reading, 0).hex(id).hex(answer).finish();
 }
 
 export function encodeAnswer(answer: Answer): Uint8Array {
@@ -45,5 +49,5 @@ export function encodeReceipt({ signature, answer }: Receipt): Uint8Array<ArrayB
 export function decodeReceipt(bytes: Uint8Array): Receipt {
   const reader = new Reader(bytes);
   if (reader.byte() !== RECEIPT_VERSION) malformed("unknown receipt version");
-  return { signature: reader.raw(ED25519_SIGNATURE_BYTES), answer: reader.raw(reader.remaining) };
+  return { signature: reader.raw(SIGNATURE_BYTES), answer: reader.raw(reader.remaining) };
 }

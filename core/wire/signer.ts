@@ -3,7 +3,7 @@ import { createPrivateKey, createPublicKey, type KeyObject, sign, verify } from 
 import { toHex } from "./bytes.ts";
 import type { Membership } from "../cluster.ts";
 
-export const SIGNATURE_BYTES = 64;
+export { SIGNATURE_BYTES } from "./statement.ts";
 
 /** Checks signatures of the members. */
 export interface Verifier {

@@ -6,6 +6,8 @@ import { transientBytes } from "./slab.ts";
 /** Enough for a vote or a receipt. */
 const STATEMENT_BYTES = 128;
 
+export const SIGNATURE_BYTES = 64;
+
 /** What a signature is for. A signature of one kind is worthless as any other. */
 export const Kind = {
   prepare: 1,
@@ -21,21 +23,34 @@ export const Kind = {
   link: 8,
   /** A ballot signed by itself, for protocols that have no vote for it to ride on. */
   ballot: 9,
+  /** The first vote of the fast protocol, and its timeout. */
+  fastPrepare: 10,
+  fastTimeout: 11,
+  /** Never signed: the certificates that f+1 and all n `fastPrepare` votes make. */
+  weak: 12,
+  unanimous: 13,
+  /** A member's approval of a change. */
+  change: 14,
+  /** A restored member's consent to a new history. */
+  restart: 15,
+  /** A replica's word on a read that made no block. */
+  reading: 16,
 } as const;
 
 export type Kind = typeof Kind[keyof typeof Kind];
 
 /** Where a signature is valid. */
 export interface Domain {
-  /** The hash of the members and their consensus settings. */
+  /** See `Cluster.identity`. */
   readonly identity: Hash;
   /** See `Cluster.epoch`. */
   readonly epoch: number;
+  /** The hash of the epoch's members and settings. If given, it is signed in place of `identity`. */
+  readonly digest?: Hash;
 }
 
 /** Begins a statement; the caller appends its subject. `view` is 0 outside consensus. */
 export function statement(domain: Domain, kind: Kind, view: number): Writer {
-  return new Writer(transientBytes(STATEMENT_BYTES)).hex(domain.identity).uint(domain.epoch).byte(
-    kind,
-  ).uint(view);
+  const writer = new Writer(transientBytes(STATEMENT_BYTES)).hex(domain.digest ?? domain.identity);
+  return writer.uint(domain.epoch).byte(kind).uint(view);
 }

@@ -1,22 +1,19 @@
-// A vote is any signed consensus statement. Those that end a view (commit, timeout, new-view) also
-// carry the voter's ballot, so the election costs no signature of its own.
+// A vote is any signed consensus statement. Those that may end a view also carry the voter's ballot,
+// so the election costs no signature of its own. Web APIs only: the client imports it.
 
 import { decodeWhole, EMPTY, type Hash, malformed, type Reader, type Writer } from "./bytes.ts";
 import { ZERO_HASH } from "./bytes.ts";
 import type { Ballot } from "../election/election.ts";
 import { MAX_REPLICAS } from "../limits.ts";
 import { readReplicaSet, writeReplicaSet } from "./replica_set.ts";
-import { SIGNATURE_BYTES } from "./signer.ts";
+import { hasBallot, namesBlock, SUBJECT_KINDS, type SubjectKind } from "./kinds.ts";
+import { type TimeoutKind, voteKindOf } from "./kinds.ts";
 import { encodeTransient } from "./slab.ts";
-import { type Domain, Kind, statement } from "./statement.ts";
-
-/** The three voting phases, in order. */
-export type Phase = typeof Kind.prepare | typeof Kind.preCommit | typeof Kind.commit;
-export type VoteKind = Phase | typeof Kind.timeout | typeof Kind.newView;
+import { type Domain, Kind, SIGNATURE_BYTES, statement } from "./statement.ts";
 
 /** What a vote is for. Timeout and new-view votes name no block: height 0 and the zero hash. */
 export interface Subject {
-  readonly kind: VoteKind;
+  readonly kind: SubjectKind;
   readonly view: number;
   readonly height: number;
   readonly block: Hash;
@@ -24,23 +21,19 @@ export interface Subject {
 
 export interface Endorsement {
   readonly signer: number;
-  /** For `decodeBallot`. Empty in the first two phases, and from a replica that abstains. */
+  /** For `decodeBallot`. Empty if its kind has none, and from a replica that abstains. */
   readonly ballot: Uint8Array;
+  /** What a timeout of the fast protocol says of its signer's past. See `rules/fast.ts`. */
+  readonly report?: Uint8Array;
   readonly signature: Uint8Array;
 }
 
 export interface Vote extends Subject, Endorsement {}
 
 const MAX_BALLOT_BYTES = 3 + MAX_REPLICAS / 8;
+const MAX_REPORT_BYTES = 48;
 
-export function isPhase(kind: VoteKind): kind is Phase {
-  return kind <= Kind.commit;
-}
-
-export function viewSubject(
-  kind: typeof Kind.timeout | typeof Kind.newView,
-  view: number,
-): Subject {
+export function viewSubject(kind: TimeoutKind | typeof Kind.newView, view: number): Subject {
   return { kind, view, height: 0, block: ZERO_HASH };
 }
 
@@ -48,14 +41,22 @@ export function sameSubject(a: Subject, b: Subject): boolean {
   return a.kind === b.kind && a.view === b.view && a.height === b.height && a.block === b.block;
 }
 
-export function makeVote(subject: Subject, { signer, ballot, signature }: Endorsement): Vote {
-  const { kind, view, height, block } = subject;
-  return { kind, view, height, block, signer, ballot, signature };
+/** `subject` may be a certificate that holds the endorsement. */
+export function makeVote(subject: Subject, endorsement: Endorsement): Vote {
+  const { view, height, block } = subject;
+  const { signer, ballot, report, signature } = endorsement;
+  const vote = { kind: voteKindOf(subject.kind), view, height, block, signer, ballot, signature };
+  return report ? { ...vote, report } : vote;
 }
 
-export function voteStatement(domain: Domain, subject: Subject, ballot: Uint8Array): Uint8Array {
-  const writer = statement(domain, subject.kind, subject.view);
-  return writer.uint(subject.height).hex(subject.block).bytes(ballot).finish();
+export function voteStatement(
+  domain: Domain,
+  { kind, view, height, block }: Subject,
+  ballot: Uint8Array,
+  report: Uint8Array = EMPTY,
+): Uint8Array {
+  const writer = statement(domain, voteKindOf(kind), view);
+  return writer.uint(height).hex(block).bytes(ballot).raw(report).finish();
 }
 
 export function encodeBallot({ leader, candidates }: Ballot): Uint8Array {
@@ -78,25 +79,29 @@ export function decodeBallot(bytes: Uint8Array, size: number): Ballot | undefine
 
 export function writeSubject(writer: Writer, { kind, view, height, block }: Subject): Writer {
   writer.byte(kind).uint(view);
-  return isPhase(kind) ? writer.uint(height).hex(block) : writer;
+  return namesBlock(kind) ? writer.uint(height).hex(block) : writer;
 }
 
 export function readSubject(reader: Reader): Subject {
-  const kind = reader.byte() as VoteKind;
-  if (kind < Kind.prepare || kind > Kind.newView) malformed("unknown kind of vote");
+  const kind = reader.byte() as SubjectKind;
+  if (!SUBJECT_KINDS.includes(kind)) malformed("unknown kind of vote");
   const view = reader.uint();
-  if (!isPhase(kind)) return viewSubject(kind, view);
+  if (!namesBlock(kind)) return { kind, view, height: 0, block: ZERO_HASH };
   return { kind, view, height: reader.uint(), block: reader.hash() };
 }
 
-export function writeEndorsement(writer: Writer, kind: VoteKind, vote: Endorsement): Writer {
-  if (kind >= Kind.commit) writer.bytes(vote.ballot);
+export function writeEndorsement(writer: Writer, kind: SubjectKind, vote: Endorsement): Writer {
+  if (hasBallot(kind)) writer.bytes(vote.ballot);
+  if (kind === Kind.fastTimeout) writer.bytes(vote.report ?? EMPTY);
   return writer.uint(vote.signer).raw(vote.signature);
 }
 
-export function readEndorsement(reader: Reader, kind: VoteKind): Endorsement {
-  const ballot = kind >= Kind.commit ? reader.bytes(MAX_BALLOT_BYTES) : EMPTY;
-  return { ballot, signer: reader.uint(MAX_REPLICAS - 1), signature: reader.raw(SIGNATURE_BYTES) };
+export function readEndorsement(reader: Reader, kind: SubjectKind): Endorsement {
+  const ballot = hasBallot(kind) ? reader.bytes(MAX_BALLOT_BYTES) : EMPTY;
+  const report = kind === Kind.fastTimeout ? reader.bytes(MAX_REPORT_BYTES) : undefined;
+  const signer = reader.uint(MAX_REPLICAS - 1);
+  const signature = reader.raw(SIGNATURE_BYTES);
+  return report ? { ballot, report, signer, signature } : { ballot, signer, signature };
 }
 
 export function writeVote(writer: Writer, vote: Vote): Writer {

@@ -76,7 +76,7 @@ const publicKey = v.pipe(
 const REPLICA_COUNT = `must list from ${MIN_REPLICAS} to ${MAX_REPLICAS} replicas`;
 
 const schema = fields({
-  version: v.literal(CLUSTER_VERSION, mustBe(`${CLUSTER_VERSION}`)),
+  version: v.picklist([1, CLUSTER_VERSION], mustBe(`1 or ${CLUSTER_VERSION}`)),
   epoch: v.optional(v.literal(0, mustBe("0")), 0),
   transport: v.optional(v.picklist(["tcp", "http"], mustBe('"tcp" or "http"')), "tcp"),
   consensus: fields({

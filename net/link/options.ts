@@ -5,8 +5,12 @@ import { SwleError } from "../../core/errors.ts";
 export interface TransportOptions {
   /** The contents of `cluster.json`. */
   readonly cluster: Cluster;
-  /** The id of this replica. */
+  /** The id of this replica, which may be among `guests` or `retired`. */
   readonly self: number;
+  /** Replicas that are catching up in order to join. They are linked as members are. */
+  readonly guests?: readonly Member[];
+  /** Former members. They are let in, so that they can be told, but never sought out. */
+  readonly retired?: readonly Member[];
   /** Its 32-byte Ed25519 seed. */
   readonly secretKey: Uint8Array;
 }

@@ -5,7 +5,8 @@ import type { Election } from "../../core/election/election.ts";
 import type { Message, Proposal } from "../../core/wire/messages.ts";
 import { parseRequest, type Request } from "../../core/wire/request.ts";
 import { Kind } from "../../core/wire/statement.ts";
-import { encodeBallot, isPhase, viewSubject, type Vote } from "../../core/wire/vote.ts";
+import { namesBlock } from "../../core/wire/kinds.ts";
+import { encodeBallot, viewSubject, type Vote } from "../../core/wire/vote.ts";
 import type { Conduct } from "../conduct.ts";
 import type { Accomplice } from "./accomplice.ts";
 import { forgeCertificate, lieAbout } from "./lies.ts";
@@ -69,7 +70,7 @@ export class Equivocator implements Conduct {
 
   #remember(certificate: Certificate): void {
     const latest = this.#certificates.at(-1);
-    if (!isPhase(certificate.kind) || certificate.view <= (latest?.view ?? 0)) return;
+    if (!namesBlock(certificate.kind) || certificate.view <= (latest?.view ?? 0)) return;
     this.#certificates = [...this.#certificates, certificate].slice(-REMEMBERED_CERTIFICATES);
   }
 
