@@ -7,6 +7,7 @@ import {
   DEFAULT_RETAIN_BLOCKS,
   DEFAULT_SNAPSHOT_BLOCKS,
   DEFAULT_TIMEOUT_MS,
+  PROTOCOLS,
 } from "../core/cluster.ts";
 import { committeeOf } from "../core/committee.ts";
 import type { ScoreChanges } from "../core/election/election.ts";
@@ -58,6 +59,9 @@ export function register(program: Command): void {
     )
     .option("--tls", "serve the client API over TLS")
     .option("--clients <key,...>", "let only these public keys write (see swle keygen)", list)
+    .addOption(
+      new Option("--protocol <name>", "how blocks are voted on").choices(PROTOCOLS).default("fast"),
+    )
     .addOption(new Option("--election <policy>", "who leads").choices(POLICIES).default("swle"))
     .addOption(
       new Option("--timeout <duration>", "how long a view may take")

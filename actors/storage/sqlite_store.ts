@@ -12,7 +12,7 @@ import type { Write } from "../../core/writes.ts";
 import { Database, databasePath, hasDatabase, RecordKey, SAFETY_KEY } from "./database.ts";
 import { explain, ifPresent } from "./faults.ts";
 import { FolderLock } from "./folder_lock.ts";
-import { checkOwner, putOwner } from "./owner.ts";
+import { claimOwner, putOwner } from "./owner.ts";
 import { blockIn, type Link, linkIn, putBlock, putLink, putSafety, readSafety } from "./rows.ts";
 import { type Contents, scan } from "./scan.ts";
 import type { CommittedBlock, Store } from "./store.ts";
@@ -24,8 +24,10 @@ import { checkWal } from "./wal_check.ts";
 export interface SqliteStoreOptions {
   /** The cluster. A database of any other is refused. */
   readonly committee: Committee;
-  /** The replica's id. */
+  /** The replica's id, or -1 if the cluster does not list its key. */
   readonly self: number;
+  /** That key, in hex. Needed only if `self` is -1. */
+  readonly publicKey?: string;
   /** A promise that the replica's key has never signed. It matters only if there is no database. */
   readonly fresh?: boolean;
 }
@@ -36,7 +38,7 @@ const ONE_STATEMENT: ReadonlySet<Write["type"]> = new Set(["safety", "reputation
 /** Locks the folder `dir`, creates its database if there is none, and checks all of it. */
 export function openSqliteStore(
   dir: string,
-  { committee, self, fresh }: SqliteStoreOptions,
+  { committee, self, publicKey, fresh }: SqliteStoreOptions,
 ): Store {
   const lock = new FolderLock(dir);
   let database: Database | undefined;
@@ -44,7 +46,7 @@ export function openSqliteStore(
     if (!hasDatabase(dir)) {
       lock.clearMark();
       Database.create(dir, (draft) => {
-        putOwner(draft, committee, self);
+        putOwner(draft, committee, self, publicKey);
         if (fresh) putSafety(draft, { serial: 0, bytes: EMPTY });
       });
     }
@@ -52,7 +54,7 @@ export function openSqliteStore(
     // A process that was killed between a write and its sync leaves data that only seems durable.
     ifPresent(() => syncFile(`${databasePath(dir)}-wal`));
     database = Database.open(dir);
-    checkOwner(database, committee, self);
+    claimOwner(database, committee, self, publicKey);
     return new SqliteStore(database, lock);
   } catch (error) {
     database?.close();

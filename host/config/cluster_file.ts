@@ -1,13 +1,11 @@
-import { X509Certificate } from "node:crypto";
 import { join } from "node:path";
-import { toHex } from "../../core/wire/bytes.ts";
-import { type Cluster, CLUSTER_VERSION, type Member } from "../../core/cluster.ts";
+import { type Cluster, CLUSTER_VERSION } from "../../core/cluster.ts";
 import { electionSettings } from "../../core/election/settings.ts";
 import { SwleError } from "../../core/errors.ts";
-import { addressOfUrl, formatAddress, parseAddress } from "../../net/address.ts";
 import { parseClusterFields } from "./cluster_schema.ts";
 import { statIfPresent } from "./file_error.ts";
-import { readJsonFile } from "./json_file.ts";
+import { namingFile, readJsonFile, refuseNewerVersion } from "./json_file.ts";
+import { checkCertificate, endpointOf } from "./member_file.ts";
 
 export const CLUSTER_FILE = "cluster.json";
 
@@ -18,12 +16,13 @@ export const CLUSTER_FILE = "cluster.json";
 export function parseCluster(json: unknown): Cluster {
   refuseNewerVersion(json, CLUSTER_VERSION);
   const fields = parseClusterFields(json);
-  const { timeoutMs, batch, blockBatches, snapshotBlocks, ...overrides } = fields.consensus;
+  const { protocol, timeoutMs, batch, blockBatches, snapshotBlocks, ...overrides } =
+    fields.consensus;
   const election = electionSettings(fields.replicas.length, overrides);
-  const cluster = {
-    ...fields,
-    consensus: { ...election, timeoutMs, batch, blockBatches, snapshotBlocks },
-  };
+  const sizes = { timeoutMs, batch, blockBatches, snapshotBlocks };
+  const cluster = { ...fields, consensus: { ...protocol && { protocol }, ...election, ...sizes } };
+  if (cluster.version === 1) checkFormat1(cluster);
+  else checkFormat2(cluster);
   checkMembers(cluster);
   return cluster;
 }
@@ -39,30 +38,45 @@ export async function clusterFilePath(path: string): Promise<string> {
   return (await statIfPresent(path))?.isDirectory ? join(path, CLUSTER_FILE) : path;
 }
 
+/** Equal clusters give equal text, however they were put together. */
 export function formatCluster(cluster: Cluster): string {
-  return JSON.stringify(cluster, null, 2) + "\n";
-}
-
-/** Comes before other checks, since a later format may have fields that look like mistakes. */
-export function refuseNewerVersion(json: unknown, known: number): void {
-  const version = (json as { version?: unknown } | null)?.version;
-  if (typeof version === "number" && Number.isInteger(version) && version > known) {
-    refuse(`the format is version ${version}, and this swle reads ${known}; upgrade swle`);
-  }
-}
-
-/** Puts the file's name before the message of any mistake that `parse` finds. */
-export function namingFile<T>(path: string, parse: () => T): T {
-  try {
-    return parse();
-  } catch (error) {
-    if (!(error instanceof SwleError)) throw error;
-    throw new SwleError("configuration", `${path}: ${error.message}`, { cause: error });
-  }
+  return JSON.stringify(parseCluster(cluster), null, 2) + "\n";
 }
 
 function refuse(problem: string): never {
   throw new SwleError("configuration", problem);
+}
+
+function checkFormat1(cluster: Cluster): void {
+  const remedy = "a cluster gets to version 2 by swle change propose --upgrade";
+  if (cluster.epoch !== 0) refuse(`epoch must be 0, not ${cluster.epoch}, in version 1`);
+  if (cluster.consensus.protocol) refuse(`version 1 has no consensus.protocol; ${remedy}`);
+  for (const field of ["identity", "history", "start", "nextId"] as const) {
+    if (cluster[field] !== undefined) refuse(`version 1 has no ${field}; ${remedy}`);
+  }
+  for (const [index, { id }] of cluster.replicas.entries()) {
+    if (id === index) continue;
+    refuse(`replicas[${index}].id is ${id}; list the replicas in order of id, starting at 0`);
+  }
+}
+
+function checkFormat2({ consensus, identity, epoch, start, nextId, replicas }: Cluster): void {
+  const remedy = "restore the file from a copy";
+  if (!consensus.protocol) {
+    refuse(`consensus.protocol is missing, which version 2 needs; ${remedy}`);
+  }
+  if (epoch === 0 && start) refuse(`epoch 0 has no start; ${remedy}`);
+  if (epoch > 0 && !(start && identity)) {
+    refuse(`epoch ${epoch} needs its start and the identity, which swle change writes; ${remedy}`);
+  }
+  let last = -1;
+  for (const [index, { id }] of replicas.entries()) {
+    if (id <= last) refuse(`replicas[${index}].id is ${id}; list the replicas in order of id`);
+    last = id;
+  }
+  if (nextId !== undefined && nextId <= last) {
+    refuse(`nextId is ${nextId}, and must be above every id; ${remedy}`);
+  }
 }
 
 function checkMembers({ replicas, clients, transport }: Cluster): void {
@@ -74,9 +88,6 @@ function checkMembers({ replicas, clients, transport }: Cluster): void {
   };
   for (const [index, member] of replicas.entries()) {
     const at = `replicas[${index}]`;
-    if (member.id !== index) {
-      refuse(`${at}.id is ${member.id}; list the replicas in order of id, starting at 0`);
-    }
     claim(member.publicKey, `${at}.publicKey`, "key");
     for (const field of ["peer", "api"] as const) {
       const isUrl = field === "api" || transport === "http";
@@ -86,31 +97,4 @@ function checkMembers({ replicas, clients, transport }: Cluster): void {
     checkCertificate(member, `${at}.certificate`);
   }
   clients.forEach((key, index) => claim(key, `clients[${index}]`, "key"));
-}
-
-/** One spelling for each endpoint. URLs may share a port, as behind a proxy, if paths differ. */
-function endpointOf(text: string, isUrl: boolean, field: string): string {
-  const address = isUrl ? addressOfUrl(text) : parseAddress(text);
-  if (!address) {
-    const form = isUrl
-      ? "an http:// or https:// URL with no credentials or query"
-      : "host:port, or [address]:port for IPv6";
-    refuse(`${field} must be ${form}`);
-  }
-  if (["0.0.0.0", "::"].includes(address.hostname)) {
-    refuse(`${field} must be an address that others can reach, not ${address.hostname}`);
-  }
-  return formatAddress(address) + (isUrl ? new URL(text).pathname.replace(/\/+$/, "") : "");
-}
-
-function checkCertificate({ certificate, publicKey }: Member, field: string): void {
-  let certified: Uint8Array;
-  try {
-    certified = new X509Certificate(certificate).publicKey.export({ format: "der", type: "spki" });
-  } catch {
-    refuse(`${field} is not a PEM certificate; restore it from a copy of the file`);
-  }
-  if (!toHex(certified).endsWith(publicKey)) {
-    refuse(`${field} is not for that replica's publicKey; restore both from a copy of the file`);
-  }
 }

@@ -1,41 +1,55 @@
 import { basename, join } from "node:path";
 import { openSqliteStore } from "../../actors/storage/sqlite_store.ts";
-import { type Cluster, CLUSTER_VERSION, type Member } from "../../core/cluster.ts";
+import {
+  type Cluster,
+  CLUSTER_VERSION,
+  type Member,
+  type ProtocolName,
+  PROTOCOLS,
+} from "../../core/cluster.ts";
 import { committeeOf } from "../../core/committee.ts";
 import type { ScoreChanges } from "../../core/election/election.ts";
 import { SwleError } from "../../core/errors.ts";
 import { MAX_REPLICAS, MIN_REPLICAS } from "../../core/limits.ts";
+import { toHex } from "../../core/wire/bytes.ts";
 import { generateIdentity } from "../../net/credentials.ts";
 import { formatAddress, LOOPBACK, MAX_PORT, normalizeHost } from "../../net/address.ts";
 import { BLOCKED_PORTS } from "./blocked_ports.ts";
 import { CLUSTER_FILE, formatCluster, parseCluster } from "./cluster_file.ts";
 import { fileError, statIfPresent } from "./file_error.ts";
+import { forTransport, isUrl, type MemberRecord } from "./member_file.ts";
 import { replicaFolderPath } from "./replica_folder.ts";
 import {
   formatKeyFile,
   generateToken,
   KEY_FILE,
+  PRIVATE_FOLDER_MODE,
+  PUBLIC_MODE,
   SECRET_MODE,
   TOKEN_FILE,
   writeNewFile,
 } from "./secret_files.ts";
 
 export const DEFAULT_BASE_PORT = 7400;
-const PUBLIC_MODE = 0o644;
-const PRIVATE_FOLDER_MODE = 0o700;
 
 /** What a new cluster is made from. Everything has a default. */
-export interface ClusterOptions {
+export interface ClusterOptions extends ClusterSettings {
   /** n. By default the number of `hosts` if there are several, else 4. */
   readonly replicas?: number;
   /** Names or IP addresses: one for each replica, or one for all. Loopback by default. */
   readonly hosts?: readonly string[];
   /** Replica I listens for peers on this port + 2I, and for clients on the next. 7400 by default. */
   readonly basePort?: number;
-  /** How replicas reach each other. TCP by default. */
-  readonly transport?: "tcp" | "http";
   /** Whether the client API is served over TLS. */
   readonly tls?: boolean;
+}
+
+/** All that describes a new cluster but its members. */
+export interface ClusterSettings {
+  /** How replicas reach each other. TCP by default, unless the members' peer addresses are URLs. */
+  readonly transport?: "tcp" | "http";
+  /** How blocks are voted on: `fast` (the default) or `basic`, the paper's. */
+  readonly protocol?: ProtocolName;
   /** The policy: `swle` (the default), `swle-paper` or `round-robin`. */
   readonly election?: string;
   /** How long a view may take before replicas give up on its leader. */
@@ -68,7 +82,7 @@ export interface CreatedCluster {
 
 /** Makes the keys and the description of a cluster, in memory. */
 export async function createCluster(options: ClusterOptions = {}): Promise<CreatedCluster> {
-  const { basePort = DEFAULT_BASE_PORT, transport, tls, retainBlocks, clients } = options;
+  const { basePort = DEFAULT_BASE_PORT, transport, tls } = options;
   const hosts = hostsById(options);
   const highestBase = MAX_PORT + 1 - 2 * hosts.length;
   if (!Number.isInteger(basePort) || basePort < 1 || basePort > highestBase) {
@@ -82,28 +96,43 @@ export async function createCluster(options: ClusterOptions = {}): Promise<Creat
   const identities = await Promise.all(
     hosts.map((host) => generateIdentity([host], { forBrowsers: tls })),
   );
-  const replicas = identities.map(({ publicKey, certificate }, id): Member => {
+  const members = identities.map(({ publicKey, certificate }, id): MemberRecord => {
     const at = (offset: number) =>
       formatAddress({ hostname: hosts[id]!, port: basePort + 2 * id + offset });
-    const peer = transport === "http" ? `https://${at(0)}/swle` : at(0);
-    return { id, publicKey, peer, api: `${tls ? "https" : "http"}://${at(1)}`, certificate };
+    return { publicKey, peer: at(0), api: `${tls ? "https" : "http"}://${at(1)}`, certificate };
   });
-  const { election, timeoutMs, batch, blockBatches, snapshotBlocks } = options;
-  const { windowViews, normalizeViews, scoreChanges } = options;
-  const settings = {
-    election,
-    timeoutMs,
-    batch,
-    blockBatches,
-    snapshotBlocks,
-    windowViews,
-    normalizeViews,
-  };
-  const consensus = { ...settings, scoreChanges };
-  const file = { version: CLUSTER_VERSION, transport, consensus, retainBlocks, clients, replicas };
-  // The same path as a file takes, so that nothing is made that could not be read back.
-  const cluster = parseCluster(JSON.parse(JSON.stringify(file)));
+  const unnamed = describe(members, options);
+  const cluster = parseCluster({ ...unnamed, identity: committeeOf(unnamed).identity });
   return { cluster, secretKeys: identities.map(({ secretKey }) => secretKey) };
+}
+
+/** Describes a new cluster from public records. Ids count from 0, in the order given. */
+export function createClusterOf(
+  members: readonly MemberRecord[],
+  settings: ClusterSettings = {},
+): Cluster {
+  // At random, since the same keys may found a cluster twice.
+  return describe(members, settings, toHex(crypto.getRandomValues(new Uint8Array(32))));
+}
+
+function describe(
+  members: readonly MemberRecord[],
+  settings: ClusterSettings,
+  identity?: string,
+): Cluster {
+  const { transport = members.some(({ peer }) => isUrl(peer)) ? "http" : "tcp" } = settings;
+  const { protocol = PROTOCOLS[0], election, timeoutMs, batch, blockBatches } = settings;
+  const { snapshotBlocks, windowViews, normalizeViews, scoreChanges } = settings;
+  const { retainBlocks, clients } = settings;
+  const sizes = { timeoutMs, batch, blockBatches, snapshotBlocks };
+  const consensus = { protocol, election, ...sizes, windowViews, normalizeViews, scoreChanges };
+  const replicas = members.map((member, id): Member => {
+    const { publicKey, peer, api, certificate } = forTransport(member, transport);
+    return { id, publicKey, peer, api, certificate };
+  });
+  const file = { identity, transport, consensus, retainBlocks, clients, replicas };
+  // The same path as a file takes, so that nothing is made that could not be read back.
+  return parseCluster(JSON.parse(JSON.stringify({ version: CLUSTER_VERSION, ...file })));
 }
 
 /**
@@ -114,9 +143,18 @@ export async function initCluster(
   dir: string,
   options: ClusterOptions & { readonly signal?: AbortSignal } = {},
 ): Promise<CreatedCluster & { readonly token: string }> {
-  const { cluster, secretKeys } = await createCluster(options);
+  const created = await createCluster(options);
+  return { ...created, token: await writeCluster(dir, created, options.signal) };
+}
+
+/** The same for a cluster that exists in memory, with a folder for each key. Returns the token. */
+export async function writeCluster(
+  dir: string,
+  { cluster, secretKeys }: CreatedCluster,
+  signal?: AbortSignal,
+): Promise<string> {
   const token = generateToken();
-  const folders = cluster.replicas.map(({ id }) => replicaFolderPath(dir, id));
+  const folders = secretKeys.map((_, id) => replicaFolderPath(dir, id));
   await refuseExisting(dir, [join(dir, CLUSTER_FILE), join(dir, TOKEN_FILE), ...folders]);
 
   const made: string[] = [];
@@ -136,7 +174,7 @@ export async function initCluster(
       await writeNewFile(join(folder, KEY_FILE), formatKeyFile(secretKeys[self]!), SECRET_MODE);
       await writeShared(folder);
       openSqliteStore(folder, { committee: committeeOf(cluster), self, fresh: true }).close();
-      options.signal?.throwIfAborted();
+      signal?.throwIfAborted();
     }
     // Last, so that a cluster.json at the top stands for a complete cluster.
     await writeShared(dir);
@@ -145,7 +183,7 @@ export async function initCluster(
     if (isNew) await Deno.remove(dir).catch(() => {});
     throw error instanceof SwleError ? error : fileError(`create a cluster in ${dir}`, error);
   }
-  return { cluster, secretKeys, token };
+  return token;
 }
 
 function refuse(problem: string): never {

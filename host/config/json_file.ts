@@ -53,3 +53,22 @@ function refuseRepeatedKeys(node: ValueNode, refuse: (problem: string) => never)
     }
   }
 }
+
+/** Comes before other checks, since a later format may have fields that look like mistakes. */
+export function refuseNewerVersion(json: unknown, known: number): void {
+  const version = (json as { version?: unknown } | null)?.version;
+  if (typeof version === "number" && Number.isInteger(version) && version > known) {
+    const problem = `the format is version ${version}, and this swle reads ${known}`;
+    throw new SwleError("configuration", `${problem}; upgrade swle`);
+  }
+}
+
+/** Puts the file's name before the message of any mistake that `parse` finds. */
+export function namingFile<T>(path: string, parse: () => T): T {
+  try {
+    return parse();
+  } catch (error) {
+    if (!(error instanceof SwleError)) throw error;
+    throw new SwleError("configuration", `${path}: ${error.message}`, { cause: error });
+  }
+}

@@ -5,13 +5,14 @@ import * as v from "valibot";
 import { fromHex, toHex, utf8 } from "../../core/wire/bytes.ts";
 import { SwleError } from "../../core/errors.ts";
 import { privateKeyObject } from "../../core/wire/signer.ts";
-import { namingFile, refuseNewerVersion } from "./cluster_file.ts";
-import { readJsonFile } from "./json_file.ts";
+import { namingFile, readJsonFile, refuseNewerVersion } from "./json_file.ts";
 import { readTextFile } from "./text_file.ts";
 
 export const KEY_FILE = "replica.key";
 export const TOKEN_FILE = "api.token";
 export const SECRET_MODE = 0o600;
+export const PUBLIC_MODE = 0o644;
+export const PRIVATE_FOLDER_MODE = 0o700;
 
 const KEY_FILE_VERSION = 1;
 const KEY_BYTES = 32;

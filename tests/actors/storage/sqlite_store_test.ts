@@ -19,7 +19,6 @@ Deno.test("a database of another cluster, replica or setting is refused by name"
         /made with batch 400, but cluster.json says 800/,
       ],
       [{ consensus: { ...consensus, scoreChanges } }, /made with scoreChanges.promote 1/],
-      [{ epoch: 1 }, /made with epoch 0/],
     ] as const
   ) {
     const committee = committeeOf({ ...membership, ...change });

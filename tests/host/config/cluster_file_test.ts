@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
+import { canonicalJson } from "../../../core/epochs/charter.ts";
 import { SwleError } from "../../../core/errors.ts";
 import { formatCluster, parseCluster, readClusterFile } from "../../../host/config/cluster_file.ts";
 import { createCluster } from "../../../host/config/create_cluster.ts";
@@ -37,10 +38,24 @@ Deno.test("cluster.json reads the same however it was saved", async () => {
 });
 
 Deno.test("settings that are left out get the defaults that init writes", () => {
-  assert.deepEqual(
-    parseCluster({ version: 1, consensus: {}, replicas: cluster.replicas }),
-    cluster,
-  );
+  const { identity, replicas } = cluster;
+  const file = { version: 2, identity, consensus: { protocol: "fast" }, replicas };
+  assert.deepEqual(parseCluster(file), cluster);
+});
+
+Deno.test("a file of release 0.1 is written back byte for byte", async () => {
+  const released = await Deno.readTextFile(new URL("../formats/v1/cluster.json", import.meta.url));
+  const parsed = await read(released);
+  assert.deepEqual(parsed, JSON.parse(released));
+  assert.equal(formatCluster(parsed), released);
+});
+
+Deno.test("a later epoch has gaps in its ids, and one spelling", async () => {
+  const start = { height: 9, view: 12, block: "ab".repeat(32) };
+  const replicas = cluster.replicas.map((member) => ({ ...member, id: 2 * member.id + 1 }));
+  const later = { ...cluster, epoch: 3, start, nextId: 9, history: start.block, replicas };
+  assert.deepEqual(await read(formatCluster(later)), later);
+  assert.equal(formatCluster(JSON.parse(canonicalJson(later))), formatCluster(later));
 });
 
 Deno.test("each mistake in cluster.json gets one line that names it", () => {
@@ -55,7 +70,14 @@ Deno.test("each mistake in cluster.json gets one line that names it", () => {
     [(c) => c.consensus.batch = "400", /batch must be a whole number .*, not "400"/],
     [(c) => c.consensus.election = "raft", /"raft" is unknown/],
     [(c) => c.consensus.windowViews = 6, /multiple of 4/],
-    [(c) => (c.version = 2, c.novelty = true), /version 2.*upgrade/],
+    [(c) => (c.version = 3, c.novelty = true), /version 3.*upgrade/],
+    [(c) => c.version = 1, /version 1 has no consensus.protocol.*--upgrade/],
+    [(c) => (c.version = 1, delete c.consensus.protocol), /version 1 has no identity/],
+    [(c) => delete c.consensus.protocol, /protocol is missing/],
+    [(c) => c.consensus.protocol = "quick", /"fast" or "basic"/],
+    [(c) => c.epoch = 1, /epoch 1 needs its start/],
+    [(c) => c.nextId = 3, /above every id/],
+    [(c) => c.replicas[1].id = 0, /in order of id/],
     [(c) => c.replicas.pop(), /from 4 to 256 replicas/],
     [(c) => c.replicas.reverse(), /in order of id/],
     [
