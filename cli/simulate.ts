@@ -11,7 +11,12 @@ import {
   simulate,
 } from "../sim/simulate.ts";
 import { ELECTIONS } from "../sim/world.ts";
-import { DEFAULT_BATCH, DEFAULT_TIMEOUT_MS } from "../core/cluster.ts";
+import {
+  DEFAULT_BATCH,
+  DEFAULT_TIMEOUT_MS,
+  type ProtocolName,
+  PROTOCOLS,
+} from "../core/cluster.ts";
 import { maxFaulty } from "../core/election/quorum.ts";
 import { demand } from "../core/errors.ts";
 import { KIB, MAX_BATCH, MAX_OPERATION_BYTES, MAX_REPLICAS } from "../core/limits.ts";
@@ -32,6 +37,7 @@ interface Flags {
   readonly replicas: number;
   readonly views: number;
   readonly election: string;
+  readonly protocol: ProtocolName;
   readonly faulty?: string[];
   readonly behaviour?: Behaviour;
   readonly faultsFrom: number;
@@ -53,6 +59,10 @@ export function register(program: Command): void {
     .option("--replicas <n>", "how many", wholeNumber(MIN_REPLICAS, MAX_REPLICAS), DEFAULT_REPLICAS)
     .option("--views <n>", "how many views to measure", views(1), DEFAULT_VIEWS)
     .addOption(new Option("--election <policy>", "who leads").choices(ELECTIONS).default("swle"))
+    .addOption(
+      new Option("--protocol <name>", "how they vote; basic is the paper's")
+        .choices(PROTOCOLS).default("basic"),
+    )
     .option("--faulty <ids>", "the faulty replicas, such as 3,8,13", faultyList)
     .addOption(
       new Option("--behaviour <name>", "what they do; stall if not given").choices(BEHAVIOURS),
@@ -132,6 +142,8 @@ async function run(flags: Flags): Promise<void> {
   let shownAtMs = performance.now();
   const { figures } = simulate({
     ...flags,
+    // Format 1 is what the published figures and their traces were made with.
+    protocol: flags.protocol === "basic" ? undefined : flags.protocol,
     faulty,
     timeoutMs: flags.timeout,
     operationBytes: flags.size,
@@ -141,8 +153,9 @@ async function run(flags: Flags): Promise<void> {
       note(`view ${formatCount(view)} of ${formatCount(flags.faultsFrom + flags.views)}`);
     },
   });
-  const { replicas, election, seed, behaviour = "stall" } = flags;
-  const setup = { replicas, election, faulty, behaviour: faulty.length ? behaviour : null, seed };
+  const { replicas, election, protocol, seed } = flags;
+  const behaviour = faulty.length > 0 ? flags.behaviour ?? "stall" : null;
+  const setup = { replicas, election, protocol, faulty, behaviour, seed };
   await printResult(flags, { ...setup, ...figures }, formatFigures(figures));
   const [first] = figures.violations;
   if (!first) return;

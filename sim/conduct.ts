@@ -1,4 +1,4 @@
-import type { Election } from "../core/election/election.ts";
+import type { Ballot } from "../core/election/election.ts";
 import type { ReplicaEvent } from "../core/events.ts";
 import type { Message } from "../core/wire/messages.ts";
 
@@ -13,6 +13,6 @@ export interface Conduct {
   ignores?(from: number, message: Message): boolean;
   /** Hears the node's events, from inside its actors. */
   onEvent?(event: ReplicaEvent): void;
-  /** The election that the node gets in place of its honest one. */
-  election?(honest: Election): Election;
+  /** The ballot that the node casts in place of its honest one. */
+  ballot?(view: number, honest: Ballot): Ballot;
 }

@@ -1,10 +1,18 @@
 import { MemoryStore } from "../actors/storage/memory_store.ts";
 import type { Store } from "../actors/storage/store.ts";
+import type { Committee } from "../core/committee.ts";
 import type { Write } from "../core/writes.ts";
 import type { SharedProofs } from "./shared_proofs.ts";
 
 /** A synced SQLite insert takes about this long on a solid-state disk. */
 export const DEFAULT_SYNC_MS = 0.45;
+
+/** Whose a disk is. `self` is -1 for a key that `committee` does not list. */
+export interface Owner {
+  readonly committee: Committee;
+  readonly self: number;
+  readonly publicKey: string;
+}
 
 /** What holds a disk's data. */
 export interface Medium {
@@ -67,6 +75,8 @@ export class Disk {
       snapshots: () => store.snapshots(),
       chunk: (hash) => store.chunk(hash),
       evidence: () => store.evidence(),
+      transitions: () => store.transitions(),
+      restoration: () => store.restoration(),
       close() {},
     };
   }

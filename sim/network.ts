@@ -1,4 +1,6 @@
+import { stamp } from "../core/wire/envelope.ts";
 import { encodeMessage, type Message, tryDecode } from "../core/wire/messages.ts";
+import type { Letter } from "./epoch.ts";
 import type { Random } from "./random.ts";
 import { REGION_DELAYS_MS } from "./regions.ts";
 import type { Scheduler } from "./scheduler.ts";
@@ -9,13 +11,10 @@ const BYTES_PER_MS_IN_MBIT = 125;
 /** Each delay is stretched by up to this share. */
 const JITTER_SHARE = 0.2;
 
-/** A message on its way. Ends are addresses: a replica's id, or n and up for twins. */
-export interface Packet {
+/** A message on its way. Ends are addresses: a replica's id, or one past all ids for a twin. */
+export interface Packet extends Letter {
   readonly from: number;
   readonly to: number;
-  readonly bytes: Uint8Array;
-  /** `undefined` if the bytes are malformed. */
-  readonly message: Message | undefined;
 }
 
 /** What becomes of a packet. A delayed one may be overtaken. */
@@ -112,7 +111,10 @@ export class Network {
       if (verdict === "drop") return;
       if (!verdict) continue;
       const bytes = verdict.message && encodeMessage(verdict.message);
-      if (bytes) packet = { ...packet, bytes, message: tryDecode(bytes) };
+      if (bytes) {
+        const stamped = packet.epoch ? stamp(packet.epoch.committee, bytes) : bytes;
+        packet = { ...packet, bytes: stamped, message: tryDecode(bytes) };
+      }
       delayMs += verdict.delayMs ?? 0;
     }
     const { random, weather: { loss = 0, duplication = 0, reordering = 0, reorderMs = 0 } } = this;

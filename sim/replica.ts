@@ -1,10 +1,11 @@
 import { type NodeOptions, ReplicaNode } from "../actors/node.ts";
-import type { LedgerMessage } from "../actors/ledger_actor.ts";
 import type { Reply } from "../actors/runtime/actor_system.ts";
 import type { ReplicaStatus } from "../actors/service.ts";
+import type { Cluster } from "../core/cluster.ts";
+import type { Committee } from "../core/committee.ts";
 import type { Election } from "../core/election/election.ts";
 import { SwleError } from "../core/errors.ts";
-import type { CommitEvent, ReplicaEvent } from "../core/events.ts";
+import type { CommitEvent, ReplicaEvent, Role } from "../core/events.ts";
 import type { Request } from "../core/wire/request.ts";
 import type { Answer } from "../core/wire/request_format.ts";
 import type { Signer } from "../core/wire/signer.ts";
@@ -14,6 +15,7 @@ import type { Budget } from "./checks/budget.ts";
 import type { Report } from "./checks/violation.ts";
 import type { Conduct } from "./conduct.ts";
 import { Disk, type Medium } from "./disk.ts";
+import { type Epoch, type Epochs, isTimeless, type Letter } from "./epoch.ts";
 import type { Packet } from "./network.ts";
 import { Process } from "./process.ts";
 import type { Scheduler } from "./scheduler.ts";
@@ -32,15 +34,26 @@ export interface Surroundings {
   readonly proofs: SharedProofs;
   readonly budget: Budget;
   readonly report: Report;
+  readonly epochs: Epochs;
+  /** The highest block that a correct replica has run. */
+  readonly height: number;
   /** What a node of this replica is made with, at each start. */
   setupOf(
     replica: SimReplica,
   ): Pick<
     NodeOptions,
-    "committee" | "machine" | "createElection" | "clients" | "retainBlocks" | "recordRequests"
+    "publicKey" | "signerOf" | "verifyKey" | "machine" | "createElection" | "recordRequests"
   >;
+  /** The replica's `roll` is no longer `before`. */
+  relink(replica: SimReplica, before: ReadonlySet<number>): void;
   post(sender: SimReplica, to: number, bytes: Uint8Array): void;
   observe(replica: SimReplica, event: ReplicaEvent): void;
+}
+
+export interface SubmitOptions {
+  readonly idempotencyKey?: string;
+  /** Whether it may travel in a bundle with others. */
+  readonly isShared?: boolean;
 }
 
 export type TimedEvent = ReplicaEvent & { readonly atMs: number };
@@ -52,8 +65,16 @@ export class SimReplica {
   readonly events: TimedEvent[] = [];
   /** The speed of its clock, from its next start on. */
   clockRate = 1;
-  /** How it departs from the protocol, if it does. */
+  /** How it departs from the protocol in its epoch, if it does. */
   conduct: Conduct | undefined;
+  /** Gives it its conduct for each later epoch. */
+  conductIn: ((epoch: Epoch) => Conduct | undefined) | undefined;
+  /** While set, it has no conduct. */
+  isRestrained = false;
+  /** The ids to which its transport would link. */
+  roll: ReadonlySet<number> = new Set();
+  /** It was removed, and has stopped for that reason. */
+  isRetired = false;
   /** These are of its latest run. */
   node!: ReplicaNode;
   election!: Election;
@@ -66,22 +87,40 @@ export class SimReplica {
   isRecovering = false;
   #process: Process | undefined;
   #starts = 0;
-  readonly #callers = new Set<Reply<Answer>>();
+  #epoch: Epoch;
+  /** The node's own object for `#epoch`, by which a change is quickly seen. */
+  #committee: Committee | undefined;
+  readonly #callers = new Set<(error: Error) => void>();
 
   constructor(
     private readonly world: Surroundings,
     /** Its place on the network. Twins share an id, and differ in this. */
     readonly address: number,
     readonly id: number,
+    /** It names the others by id. */
     readonly signer: Signer,
     readonly isCorrect: boolean,
     medium: Medium,
+    /** Its cluster.json, which is read at each start. */
+    public cluster: Cluster,
+    epoch: Epoch,
   ) {
+    this.#epoch = epoch;
     this.disk = new Disk(
       medium,
       world.proofs,
       (error) => this.#failed(`had a write refused: ${error.message}`),
     );
+  }
+
+  /** The epoch of its latest run. */
+  get epoch(): Epoch {
+    this.#followNode();
+    return this.#epoch;
+  }
+
+  get role(): Role {
+    return this.node?.role ?? (this.#epoch.has(this.id) ? "member" : "candidate");
   }
 
   get isRunning(): boolean {
@@ -109,23 +148,27 @@ export class SimReplica {
     const setup = world.setupOf(this);
     this.machine = setup.machine;
     this.height = disk.store.height();
+    this.isRetired = false;
     try {
       this.node = new ReplicaNode({
         ...setup,
-        self: id,
-        signer: this.signer,
+        cluster: this.cluster,
         store: disk.mount((delayMs, task) => process.after(delayMs, task)),
         machine: timed(this.machine, process),
-        createElection: (options) => {
-          this.election = setup.createElection(options);
-          return this.conduct?.election?.(this.election) ?? this.election;
-        },
+        createElection: (options) => this.#steer(this.election = setup.createElection(options)),
         clock: process,
         nonce: ++this.#starts,
         send: (to, bytes) => process.isAlive ? world.post(this, to, bytes) : undefined,
         onEvent: (event) => process.isAlive ? this.#onEvent(event) : undefined,
+        onRoll: (roll) => process.isAlive ? this.#onRoll(roll) : undefined,
         onFailure: (error) => this.#stopped(error),
+        onRetired: () =>
+          process.soon(() => {
+            this.crash({ keepsWrite: true });
+            this.isRetired = true;
+          }),
       });
+      this.#onRoll(this.node.roll);
     } catch (error) {
       this.#stopped(error as Error);
     }
@@ -162,13 +205,40 @@ export class SimReplica {
   }
 
   /** `reply` is called once, unless the replica stays paused, and never from inside an actor. */
-  submit(request: Request, reply: Reply<Answer>, idempotencyKey?: string): void {
-    this.#call(reply, (reply) => ({ type: "submit", request, idempotencyKey, reply }));
+  submit(request: Request, reply: Reply<Answer>, options: SubmitOptions = {}): void {
+    const { idempotencyKey, isShared } = options;
+    const message = { type: "submit", request, idempotencyKey } as const;
+    this.#call(reply, (reply) => {
+      this.node.ledger.tell(isShared ? { ...message, isShared, reply } : { ...message, reply });
+    });
+  }
+
+  /** Reads with no block. The answer is `undefined` if no quorum confirmed it in time. */
+  query(operations: readonly Uint8Array[], reply: Reply<Answer | undefined>): void {
+    const { world, id } = this;
+    const floor = world.height;
+    this.#call(reply, (reply) => {
+      const checked: typeof reply = (outcome) => {
+        const isDone = !(outcome instanceof Error) && outcome?.status === "done";
+        // A read is of a block that has run, so `floor` covers the reads before this one too.
+        if (this.isCorrect && isDone && outcome.height < floor) {
+          const read = `replica ${id} read at height ${outcome.height}`;
+          world.report("stale-read", `${read}, though block ${floor} had run when it was asked`);
+        }
+        reply(outcome);
+      };
+      this.node.ledger.tell({ type: "query", operations, reply: checked });
+    });
+  }
+
+  /** Applies an approved change. */
+  change(bytes: Uint8Array, reply: Reply<Cluster>): void {
+    this.#call(reply, (reply) => void this.node.replica.tell({ type: "change", bytes, reply }));
   }
 
   /** Waits for the answer to a request that was submitted elsewhere. */
   watch(id: Hash, reply: Reply<Answer>): void {
-    this.#call(reply, (reply) => ({ type: "watch", id, reply }));
+    this.#call(reply, (reply) => void this.node.ledger.tell({ type: "watch", id, reply }));
   }
 
   /** For scripts, between runs of the world. It must be running. */
@@ -181,20 +251,56 @@ export class SimReplica {
   }
 
   /** Takes a packet from the replica with id `from`. */
-  receive(from: number, { bytes, message }: Packet): void {
+  receive(from: number, packet: Packet): void {
     const process = this.#process;
-    if (!process?.isAlive || process.backlog >= PAUSED_BACKLOG) return;
-    if (message && this.conduct?.ignores?.(from, message)) return;
-    process.run(() => this.node.receive(from, bytes));
+    if (!process?.isAlive || process.backlog >= PAUSED_BACKLOG || !this.roll.has(from)) return;
+    if (packet.message && this.conductFor(packet)?.ignores?.(from, packet.message)) return;
+    process.run(() => this.node.receive(from, packet.bytes));
   }
 
-  #call(reply: Reply<Answer>, make: (reply: Reply<Answer>) => LedgerMessage): void {
-    const once: Reply<Answer> = (outcome) => {
+  /** A conduct knows its own epoch only, and the messages that belong to none. */
+  conductFor({ message, epoch }: Letter): Conduct | undefined {
+    const conduct = this.#conduct;
+    return conduct && (epoch === this.#epoch || isTimeless(message)) ? conduct : undefined;
+  }
+
+  get #conduct(): Conduct | undefined {
+    this.#followNode();
+    return this.isRestrained ? undefined : this.conduct;
+  }
+
+  #followNode(): void {
+    const committee = this.node?.committee;
+    if (committee === this.#committee) return;
+    const epoch = this.world.epochs.of(this.#committee = committee);
+    if (epoch === this.#epoch) return;
+    this.#epoch = epoch;
+    if (this.conductIn) this.conduct = this.conductIn(epoch);
+  }
+
+  #steer(election: Election): Election {
+    if (this.isCorrect) return election;
+    const ballot = election.ballot.bind(election);
+    election.ballot = (view, assuming) => {
+      const honest = ballot(view, assuming);
+      return this.#conduct?.ballot?.(view, honest) ?? honest;
+    };
+    return election;
+  }
+
+  #call<T>(reply: Reply<T>, ask: (reply: Reply<T>) => void): void {
+    const once: Reply<T> = (outcome) => {
       if (this.#callers.delete(once)) this.world.scheduler.soon(() => reply(outcome));
     };
     this.#callers.add(once);
-    if (!this.isRunning) return once(new SwleError("stopped", "the replica is down"));
-    this.node.ledger.tell(make(once));
+    if (this.isRunning) ask(once);
+    else once(new SwleError("stopped", "the replica is down"));
+  }
+
+  #onRoll({ cluster, guests, retired }: ReplicaNode["roll"]): void {
+    const before = this.roll;
+    this.roll = new Set([...cluster.replicas, ...guests, ...retired].map(({ id }) => id));
+    this.world.relink(this, before);
   }
 
   #onEvent(event: ReplicaEvent): void {
@@ -203,7 +309,7 @@ export class SimReplica {
     else if (event.type === "recovery") this.isRecovering = event.active;
     else if (event.type === "snapshot") this.height = Math.max(this.height, event.height);
     this.world.observe(this, event);
-    this.conduct?.onEvent?.(event);
+    this.#conduct?.onEvent?.(event);
   }
 
   #stopped(error: Error): void {

@@ -17,7 +17,8 @@ export const DEFAULT_BATCHES_IN_FLIGHT = 3;
 /** The rotations of the leaders for which a recovery must last to count. */
 const PROOF_ROTATIONS = 4;
 
-export interface SimulationOptions extends Omit<WorldOptions, "machine" | "twins" | "keepsEvents"> {
+export interface SimulationOptions
+  extends Omit<WorldOptions, "machine" | "spares" | "twins" | "keepsEvents"> {
   readonly views?: number;
   readonly behaviour?: Behaviour;
   /** The healthy views that come before the faults and the measurement. */

@@ -4,6 +4,7 @@ export interface Violation {
     | "one-signature"
     | "custody"
     | "exactly-once"
+    | "stale-read"
     | "admission"
     | "client"
     | "leader-uniqueness"

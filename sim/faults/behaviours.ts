@@ -1,4 +1,5 @@
-import { Kind } from "../../core/wire/statement.ts";
+import type { Epoch } from "../epoch.ts";
+import { isPrepare } from "../protocol.ts";
 import type { SimReplica } from "../replica.ts";
 import type { World } from "../world.ts";
 import type { Conduct } from "../conduct.ts";
@@ -32,15 +33,15 @@ const SLOW_MARGIN_MS = 30;
 
 const CONDUCTS: Record<Exclude<Behaviour, "crash">, (self: Accomplice) => Conduct> = {
   "stall": (self) => ({
-    election: self.backing,
+    ballot: self.backing,
     withholds: (_, message) => message.type === "proposal" && self.isActive(message.header.view),
   }),
   // Its prepare certificate goes out, so the block is committed later as an ancestor.
   "late-stall": (self) => ({
-    election: self.backing,
+    ballot: self.backing,
     ignores: (_, message) =>
-      message.type === "vote" && message.vote.kind > Kind.prepare &&
-      self.isActive(message.vote.view),
+      message.type === "vote" && self.isActive(message.vote.view) &&
+      (!isPrepare(message.vote.kind) || self.isSpare(message.vote)),
   }),
   "selective": (self) => new Selective(self),
   "equivocate": (self) => new Equivocator(self),
@@ -50,10 +51,10 @@ const CONDUCTS: Record<Exclude<Behaviour, "crash">, (self: Accomplice) => Conduc
   "flood": (self) => new Flooder(self),
   "sleeper": sleeper,
   "slow": (self) => ({
-    election: self.backing,
+    ballot: self.backing,
     withholds(to, message) {
       if (message.type !== "proposal" || !self.isActive(message.header.view)) return false;
-      const { timeoutMs } = self.world.committee.settings;
+      const { timeoutMs } = self.committee.settings;
       const delayMs = Math.min(SLOW_SHARE * timeoutMs, timeoutMs - SLOW_MARGIN_MS);
       self.world.scheduler.after(delayMs, () => self.send([to], message));
       return true;
@@ -63,15 +64,17 @@ const CONDUCTS: Record<Exclude<Behaviour, "crash">, (self: Accomplice) => Conduc
 
 /** It may read the correct replicas' private opinions, which no real sleeper could. */
 function sleeper(self: Accomplice): Conduct {
-  const { world, id } = self;
+  const { world, seat } = self;
   let plan = { view: 0, stalls: false };
   return {
-    election: self.backing,
+    ballot: self.backing,
     withholds(_, message) {
       if (message.type !== "proposal" || !self.isActive(message.header.view)) return false;
       if (plan.view !== message.header.view) {
-        const trusting = world.correct.filter((it) => it.election?.report().eligible.includes(id));
-        plan = { view: message.header.view, stalls: trusting.length > world.committee.maxFaulty };
+        const trusting = world.correct.filter((it) =>
+          it.election?.report().eligible.includes(seat)
+        );
+        plan = { view: message.header.view, stalls: trusting.length > self.committee.maxFaulty };
       }
       return plan.stalls;
     },
@@ -86,7 +89,11 @@ export function corrupt(world: World, address: number, behaviour: Behaviour, aft
   const replica = world.replicas[address]!;
   if (replica.isCorrect) throw new Error(`replica ${replica.id} is not listed as faulty`);
   if (behaviour === "crash") return crashAfter(world, replica, afterView);
-  replica.conduct = CONDUCTS[behaviour](new Accomplice(world, replica, afterView));
+  replica.conductIn = (epoch: Epoch) =>
+    epoch.has(replica.id)
+      ? CONDUCTS[behaviour](new Accomplice(world, replica, afterView, epoch))
+      : undefined;
+  replica.conduct = replica.conductIn(replica.epoch);
   // It votes at once, since it has no use for a record of its votes.
   replica.disk.syncMs = 0;
 }

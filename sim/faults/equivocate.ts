@@ -1,11 +1,10 @@
-import { genesisHeader, makeHeader, payloadHash } from "../../core/wire/block.ts";
 import { EMPTY, ZERO_HASH } from "../../core/wire/bytes.ts";
 import type { Certificate } from "../../core/wire/certificate.ts";
-import type { Election } from "../../core/election/election.ts";
+import type { Ballot } from "../../core/election/election.ts";
 import type { Message, Proposal } from "../../core/wire/messages.ts";
 import { parseRequest, type Request } from "../../core/wire/request.ts";
 import { Kind } from "../../core/wire/statement.ts";
-import { namesBlock } from "../../core/wire/kinds.ts";
+import { hasBallot, namesBlock } from "../../core/wire/kinds.ts";
 import { encodeBallot, viewSubject, type Vote } from "../../core/wire/vote.ts";
 import type { Conduct } from "../conduct.ts";
 import type { Accomplice } from "./accomplice.ts";
@@ -31,8 +30,8 @@ export class Equivocator implements Conduct {
 
   constructor(private readonly self: Accomplice) {}
 
-  election(honest: Election): Election {
-    return this.self.backing(honest);
+  ballot(view: number, honest: Ballot): Ballot {
+    return this.self.backing(view, honest);
   }
 
   ignores(from: number, message: Message): boolean {
@@ -103,27 +102,30 @@ export class Equivocator implements Conduct {
     if (world.options.listsClient && self.random.chance(0.5)) {
       requests[0] = world.request([world.audit.forbidden()], { signed: false });
     }
-    const header = makeHeader({
-      ...honest.header,
-      height: (high?.height ?? 0) + 1,
-      parent: high?.block ?? genesisHeader(world.committee).hash,
-      payload: payloadHash(requests.map(({ digest }) => digest)),
-    });
     const decide = (certificate: Certificate): void => {
       const told = self.random.pick([audience, self.random.sample(audience, 1), self.peers]);
       self.send(told, { type: "certificate", certificate });
     };
-    return new RogueRound(self, honest, { header, requests }, high, audience, decide);
+    return new RogueRound(
+      self,
+      honest,
+      self.blockOn(high, honest, requests),
+      high,
+      audience,
+      decide,
+    );
   }
 
   #conflictingVote(vote: Vote): Vote {
     const { self } = this;
-    const { random, world: { faulty, committee: { size } } } = self;
-    if (vote.kind < Kind.commit) return self.vote({ ...vote, block: ZERO_HASH });
+    const { random, faultySeats: faulty, committee: { size } } = self;
+    const isForAnother = !hasBallot(vote.kind) ||
+      (vote.kind === Kind.fastPrepare && random.chance(0.5));
+    if (isForAnother) return self.vote({ ...vote, block: ZERO_HASH }, vote.ballot);
     const ballot = random.pick([
       EMPTY,
       Uint8Array.of(255, 255),
-      encodeBallot({ leader: self.id, candidates: faulty }),
+      encodeBallot({ leader: self.seat, candidates: faulty }),
       encodeBallot({ leader: random.integer(0, size - 1), candidates: [size] }),
       encodeBallot({ leader: random.integer(0, size - 1), candidates: faulty }),
     ]);
@@ -133,8 +135,12 @@ export class Equivocator implements Conduct {
   /** Gives up on a view long before its time, or claims that a quorum has ended it. */
   #provoke(view: number): void {
     const { self } = this;
-    const timeout = viewSubject(Kind.timeout, view + self.random.integer(0, 2));
-    const subject = self.random.pick([timeout, { ...timeout, kind: Kind.commit, height: view }]);
+    const timeout = viewSubject(self.kinds.timeout, view + self.random.integer(0, 2));
+    const kinds = self.epoch.isFast ? [Kind.commit, Kind.unanimous, Kind.weak] : [Kind.commit];
+    const subject = self.random.pick([
+      timeout,
+      ...kinds.map((kind) => ({ ...timeout, kind, height: view })),
+    ]);
     self.send(self.somePeers(), { type: "timeout", vote: self.vote(timeout) });
     const certificate = forgeCertificate(self, subject);
     self.send(self.somePeers(), { type: "certificate", certificate });

@@ -74,7 +74,7 @@ export class Flooder implements Conduct {
     if (request.keyed) self.give(self.peers, anchoredAtZero(request));
     if (world.nowMs < this.#giftAtMs) return;
     this.#giftAtMs = world.nowMs + GIFT_TIMEOUTS * world.committee.settings.timeoutMs;
-    const victim = random.pick(world.correct).id;
+    const victim = random.pick(self.victims);
     const [count, sizeBytes] = random.pick([[2, 2 * MIB], [1, MIB], [12, 60 * KIB]] as const);
     for (let i = 0; i < count; i++) self.give([victim], self.junk(sizeBytes));
   }
@@ -82,18 +82,18 @@ export class Flooder implements Conduct {
   #fill(peer: number, count: number): void {
     const { self } = this;
     if (self.world.faulty.includes(peer)) return;
-    const { batch } = self.world.committee.settings;
+    const { batch } = self.committee.settings;
     for (let i = 0; i < count; i++) self.give([peer], self.junk(0, batch));
   }
 
   #lead(honest: Proposal): void {
     const { self } = this;
     const { world, random } = self;
-    const { quorum, size, settings } = world.committee;
+    const { quorum, size, settings } = self.committee;
     this.#largeBlockAtMs = world.nowMs + LARGE_BLOCK_TIMEOUTS * settings.timeoutMs;
     this.#ledView = honest.header.view;
     this.#abstainsThroughView = this.#ledView + size;
-    const audience = random.sample(world.correct, quorum - world.faulty.length).map(({ id }) => id);
+    const audience = random.sample(self.victims, quorum - self.faultySeats.length);
     const request = self.junk(random.pick([MIB / 2, 2 * MIB]));
     const header = makeHeader({ ...honest.header, payload: payloadHash([request.digest]) });
     self.give(audience, request);

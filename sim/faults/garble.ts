@@ -1,12 +1,12 @@
 import { KIB, MAX_MESSAGE_BYTES, MIB } from "../../core/limits.ts";
-import { type Header, makeHeader, payloadHash } from "../../core/wire/block.ts";
+import { makeHeader, payloadHash } from "../../core/wire/block.ts";
 import { type Hash, ZERO_HASH } from "../../core/wire/bytes.ts";
-import type { Certificate } from "../../core/wire/certificate.ts";
+import { type Certificate, hasQuorum } from "../../core/wire/certificate.ts";
 import { encodeMessage, type Message, MESSAGE_TYPES } from "../../core/wire/messages.ts";
 import type { Request } from "../../core/wire/request.ts";
-import { Kind } from "../../core/wire/statement.ts";
 import type { Vote } from "../../core/wire/vote.ts";
 import type { Conduct } from "../conduct.ts";
+import { isTimeless } from "../epoch.ts";
 import type { Accomplice } from "./accomplice.ts";
 import { type Inspiration, invent } from "./invention.ts";
 import { forgeCertificate } from "./lies.ts";
@@ -59,10 +59,10 @@ export class Garbler implements Conduct {
   }
 
   get #inspiration(): Inspiration {
-    const { random, replica, id } = this.self;
+    const { random, replica, seat } = this.self;
     return {
       random,
-      numbers: () => [replica.view, replica.height, id, 4 * KIB],
+      numbers: () => [replica.view, replica.height, seat, 4 * KIB],
       hash: () => random.chance(0.7) ? random.pick(this.#hashes) : this.#plant().digest,
       request: () => this.#junk(),
     };
@@ -103,7 +103,7 @@ export class Garbler implements Conduct {
     const message = this.#seal(make());
     const bytes = encodeMessage(message).slice();
     if (bytes.length > MAX_MESSAGE_BYTES) return;
-    self.send(audience, bytes);
+    self.send(audience, isTimeless(message) ? message : bytes);
     if (message.type !== "proposal") return;
     self.send(audience, {
       type: "get-block",
@@ -120,21 +120,20 @@ export class Garbler implements Conduct {
     ) as Message;
     if (sealed.type !== "proposal") return sealed;
     const payload = payloadHash(sealed.digests);
-    const header: Header = makeHeader({ ...sealed.header, leader: self.id, payload });
-    const { view, height, hash: block } = header;
-    const { signature } = self.vote({ kind: Kind.prepare, view, height, block });
-    return { ...sealed, header, signature };
+    const header = makeHeader({ ...sealed.header, leader: self.seat, payload });
+    return self.propose(sealed, header, sealed.digests);
   }
 
   #sealField(value: unknown): unknown {
     const { self } = this;
     if (typeof value !== "object" || value === null) return value;
     if ("signer" in value && "kind" in value) {
-      return self.vote(value as Vote, (value as Vote).ballot);
+      const vote = value as Vote;
+      return self.vote(vote, vote.ballot, self.seat, vote.report);
     }
     if (!("votes" in value)) return value;
     const certificate = value as Certificate;
-    const isInvented = certificate.votes.length !== self.world.committee.quorum;
+    const isInvented = !hasQuorum(self.committee, certificate);
     return isInvented && self.random.chance(0.5) ? forgeCertificate(self, certificate) : value;
   }
 }

@@ -1,9 +1,10 @@
-import type { Election } from "../../core/election/election.ts";
+import type { Ballot } from "../../core/election/election.ts";
 import { makeHeader, payloadHash } from "../../core/wire/block.ts";
 import type { Certificate } from "../../core/wire/certificate.ts";
 import type { Message, Proposal } from "../../core/wire/messages.ts";
-import { Kind } from "../../core/wire/statement.ts";
+import { Grade, gradeOf } from "../../core/wire/kinds.ts";
 import type { Conduct } from "../conduct.ts";
+import { certificatesIn } from "../protocol.ts";
 import type { Accomplice } from "./accomplice.ts";
 
 /** How many timeouts it may keep a secret. */
@@ -12,9 +13,11 @@ const MAX_SECRETS = 8;
 
 interface Secret {
   readonly proposal: Proposal;
-  /** The first phase whose certificate it keeps. */
-  readonly fromKind: number;
-  /** By phase. */
+  /** The lowest grade of certificate that it keeps. */
+  readonly fromGrade: Grade;
+  /** Whether it does without the fast commit. */
+  readonly isSlow: boolean;
+  /** By kind. */
   readonly certificates: Map<number, Certificate>;
 }
 
@@ -29,32 +32,28 @@ export class Hoarder implements Conduct {
 
   constructor(private readonly self: Accomplice) {}
 
-  election(honest: Election): Election {
-    return this.self.backing(honest);
+  ballot(view: number, honest: Ballot): Ballot {
+    return this.self.backing(view, honest);
   }
 
   ignores(from: number, message: Message): boolean {
     const secret = message.type === "heartbeat" && this.#secrets.get(message.view);
     if (secret) this.self.send([from], this.#second(secret.proposal));
-    return false;
+    if (message.type !== "vote") return false;
+    return this.#secrets.get(message.vote.view)?.isSlow === true && this.self.isSpare(message.vote);
   }
 
   withholds(_: number, message: Message): boolean {
     if (message.type === "proposal" && message.header.view > this.#ledView) this.#lead(message);
     if (message.type === "rest") return this.#secrets.size > 0;
     if (message.type === "block") return this.#secrets.has(message.header.view);
-    const shown = [
-      "certificate" in message ? message.certificate : undefined,
-      "entry" in message ? message.entry : undefined,
-      "high" in message ? message.high : undefined,
-    ];
-    return shown.filter((certificate) => certificate && this.#keeps(certificate)).length > 0;
+    return certificatesIn(message).filter((certificate) => this.#keeps(certificate)).length > 0;
   }
 
   #keeps(certificate: Certificate): boolean {
     const { view, kind } = certificate;
     const secret = this.#secrets.get(view);
-    if (!secret || kind < secret.fromKind || kind > Kind.commit) return false;
+    if (!secret || (gradeOf(kind) ?? -1) < secret.fromGrade) return false;
     secret.certificates.set(kind, certificate);
     return true;
   }
@@ -64,9 +63,11 @@ export class Hoarder implements Conduct {
     const { random, world } = self;
     const view = this.#ledView = proposal.header.view;
     if (!self.isActive(view) || this.#secrets.size >= MAX_SECRETS || random.chance(0.2)) return;
-    const fromKind = random.pick([Kind.prepare, Kind.prepare, Kind.preCommit, Kind.commit]);
+    const { weak, preCommitted, committed } = Grade;
+    const fromGrade = random.pick([weak, weak, preCommitted, committed]);
+    const isSlow = self.epoch.isFast && random.chance(0.5);
     const certificates = new Map<number, Certificate>();
-    this.#secrets.set(view, { proposal, fromKind, certificates });
+    this.#secrets.set(view, { proposal, fromGrade, isSlow, certificates });
     const delayMs = random.pick(KEEPING_TIMEOUTS) * world.committee.settings.timeoutMs;
     world.scheduler.after(delayMs, () => {
       this.#secrets.delete(view);
@@ -80,8 +81,6 @@ export class Hoarder implements Conduct {
 
   #second(first: Proposal): Proposal {
     const header = makeHeader({ ...first.header, payload: payloadHash([]) });
-    const { view, height, hash: block } = header;
-    const { signature } = this.self.vote({ kind: Kind.prepare, view, height, block });
-    return { ...first, header, digests: [], signature };
+    return this.self.propose(first, header, []);
   }
 }

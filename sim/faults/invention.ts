@@ -4,6 +4,7 @@
 import { KIB, MIB } from "../../core/limits.ts";
 import { encodeBody } from "../../core/wire/block.ts";
 import { EMPTY, type Hash, Reader, Writer, ZERO_HASH } from "../../core/wire/bytes.ts";
+import { SUBJECT_KINDS } from "../../core/wire/kinds.ts";
 import { type Message, readMessage } from "../../core/wire/messages.ts";
 import type { Random } from "../random.ts";
 
@@ -44,7 +45,7 @@ class Inventor extends Reader {
 
   /** Lone bytes are the kinds of votes. */
   override byte(): number {
-    const value = this.inspiration.random.integer(1, 5);
+    const value = this.inspiration.random.pick(SUBJECT_KINDS);
     this.#written.byte(value);
     return value;
   }

@@ -12,9 +12,11 @@ import type { Accomplice } from "./accomplice.ts";
 
 /** A certificate that is short, repeats a signer, or passes faulty signatures off as others'. */
 export function forgeCertificate(self: Accomplice, subject: Subject): Certificate {
-  const { faulty, committee: { quorum } } = self.world;
-  const own = faulty.map((id) => self.vote(subject, EMPTY, id));
-  const padded = everyone(quorum).map((id) => own.find(({ signer }) => signer === id) ?? own[0]!);
+  const { faultySeats, committee: { quorum, size, maxFaulty } } = self;
+  const { kind } = subject;
+  const needed = kind === Kind.weak ? maxFaulty + 1 : kind === Kind.unanimous ? size : quorum;
+  const own = faultySeats.map((seat) => self.vote(subject, EMPTY, seat));
+  const padded = everyone(needed).map((seat) => own.find((it) => it.signer === seat) ?? own[0]!);
   const renamed = padded.map((vote, signer) => ({ ...vote, signer }));
   return makeCertificate(subject, self.random.pick([own, padded, renamed]));
 }

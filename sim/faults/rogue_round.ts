@@ -3,7 +3,8 @@ import { EMPTY } from "../../core/wire/bytes.ts";
 import { type Certificate, makeCertificate } from "../../core/wire/certificate.ts";
 import type { Proposal } from "../../core/wire/messages.ts";
 import { Kind } from "../../core/wire/statement.ts";
-import { encodeBallot, type Phase, sameSubject, type Subject } from "../../core/wire/vote.ts";
+import { commits, hasBallot, type Phase, type SubjectKind } from "../../core/wire/kinds.ts";
+import { encodeBallot, sameSubject, type Subject } from "../../core/wire/vote.ts";
 import type { Vote } from "../../core/wire/vote.ts";
 import type { Accomplice } from "./accomplice.ts";
 
@@ -12,8 +13,11 @@ import type { Accomplice } from "./accomplice.ts";
  * rules. Every faulty key votes for it, and the block goes as far as correct replicas let it.
  */
 export class RogueRound {
-  #subject: Subject;
-  #votes: Vote[] = [];
+  /** The certificates that it has made, by kind. */
+  readonly certificates = new Map<SubjectKind, Certificate>();
+  readonly #subject: Subject;
+  /** Of the phases that it has opened. */
+  readonly #votes = new Map<SubjectKind, Vote[]>();
   /** The commit certificate, once there is one. */
   decision: Certificate | undefined;
 
@@ -28,11 +32,11 @@ export class RogueRound {
   ) {
     const { header, requests } = block;
     const { view, height, hash } = header;
-    this.#subject = { kind: Kind.prepare, view, height, block: hash };
-    const { signature } = self.vote(this.#subject);
+    const [kind] = self.kinds.phases;
+    this.#subject = { kind, view, height, block: hash };
     const digests = requests.map(({ digest }) => digest);
-    self.send(audience, { ...honest, header, digests, signature, high });
-    this.#open(Kind.prepare);
+    self.send(audience, { ...self.propose(honest, header, digests), high });
+    this.#open(kind);
   }
 
   serve(peer: number): void {
@@ -41,21 +45,35 @@ export class RogueRound {
   }
 
   onVote(vote: Vote): void {
-    const { committee } = this.self.world;
-    if (this.decision || !sameSubject(vote, this.#subject)) return;
-    if (this.#votes.some(({ signer }) => signer === vote.signer)) return;
-    if (this.#votes.push(vote) < committee.quorum) return;
-    const certificate = makeCertificate(vote, this.#votes);
-    if (vote.kind === Kind.commit) return this.onDecision(this.decision = certificate);
+    const { kind } = vote;
+    const { committee: { size, quorum, maxFaulty }, kinds: { phases } } = this.self;
+    const votes = this.#votes.get(kind);
+    if (this.decision || !votes || !sameSubject(vote, { ...this.#subject, kind })) return;
+    if (votes.some(({ signer }) => signer === vote.signer)) return;
+    const count = votes.push(vote);
+    if (kind === Kind.fastPrepare && count === maxFaulty + 1) this.#certify(Kind.weak, votes);
+    if (kind === Kind.fastPrepare && count === size) this.#certify(Kind.unanimous, votes);
+    if (count !== quorum) return;
+    const certificate = this.#certify(kind, votes);
+    if (this.decision) return;
     this.self.send(this.audience, { type: "certificate", certificate });
-    this.#open(vote.kind + 1 as Phase);
+    this.#open(phases[phases.indexOf(kind as Phase) + 1]!);
+  }
+
+  #certify(kind: SubjectKind, votes: readonly Vote[]): Certificate {
+    const certificate = makeCertificate({ ...this.#subject, kind }, votes);
+    this.certificates.set(kind, certificate);
+    if (commits(kind)) this.onDecision(this.decision = certificate);
+    return certificate;
   }
 
   #open(kind: Phase): void {
     const { self } = this;
-    const { faulty } = self.world;
-    const subject = this.#subject = { ...this.#subject, kind };
-    const ballot = encodeBallot({ leader: self.id, candidates: faulty });
-    this.#votes = faulty.map((id) => self.vote(subject, kind === Kind.commit ? ballot : EMPTY, id));
+    const { seat, faultySeats } = self;
+    const ballot = hasBallot(kind)
+      ? encodeBallot({ leader: seat, candidates: faultySeats })
+      : EMPTY;
+    const subject = { ...this.#subject, kind };
+    this.#votes.set(kind, faultySeats.map((signer) => self.vote(subject, ballot, signer)));
   }
 }

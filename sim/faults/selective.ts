@@ -1,11 +1,11 @@
-import type { Election } from "../../core/election/election.ts";
+import type { Ballot } from "../../core/election/election.ts";
+import { commits, type SubjectKind } from "../../core/wire/kinds.ts";
 import type { Message } from "../../core/wire/messages.ts";
-import { Kind } from "../../core/wire/statement.ts";
 import { MIN_OPERATION_BYTES } from "../checks/audit.ts";
 import type { Conduct } from "../conduct.ts";
 import type { Accomplice } from "./accomplice.ts";
 
-const SECRETS = ["proposal", "pre-commit", "decide", "decide", "late-decide"] as const;
+const SECRETS = ["proposal", "lock", "decide", "decide", "late-decide"] as const;
 const REMEMBERED_VIEWS = 4;
 /** The share of views in which it shows a request of its own to only some. */
 const REQUEST_SHARE = 0.1;
@@ -25,8 +25,13 @@ export class Selective implements Conduct {
 
   constructor(private readonly self: Accomplice) {}
 
-  election(honest: Election): Election {
-    return this.self.backing(honest);
+  ballot(view: number, honest: Ballot): Ballot {
+    return this.self.backing(view, honest);
+  }
+
+  ignores(_: number, message: Message): boolean {
+    if (message.type !== "vote") return false;
+    return this.#plans.get(message.vote.view)?.secret === "lock" && this.self.isSpare(message.vote);
   }
 
   withholds(to: number, message: Message): boolean {
@@ -56,10 +61,18 @@ export class Selective implements Conduct {
     }
   }
 
-  #hides(to: number, shown: { view: number; kind: number } | undefined, message: Message): boolean {
+  #hides(
+    to: number,
+    shown: { view: number; kind: SubjectKind } | undefined,
+    message: Message,
+  ): boolean {
     const plan = shown && this.#plans.get(shown.view);
     if (!plan?.leads) return false;
-    if (shown!.kind !== (plan.secret === "pre-commit" ? Kind.preCommit : Kind.commit)) return false;
+    const { kind } = shown!;
+    const isSecret = plan.secret === "lock"
+      ? kind === this.self.kinds.phases.at(-2)
+      : commits(kind);
+    if (!isSecret) return false;
     if (plan.secret !== "late-decide") return !plan.audience.has(to);
     if (plan.audience.has(to)) {
       this.self.world.scheduler.after(plan.delayMs, () => this.self.send([to], message));

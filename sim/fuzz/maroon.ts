@@ -2,7 +2,7 @@
 // would hardly ever bring them about.
 
 import { MAX_BACKOFF } from "../../core/hotstuff/pacemaker.ts";
-import { Kind } from "../../core/wire/statement.ts";
+import { commits } from "../../core/wire/kinds.ts";
 import type { SimReplica } from "../replica.ts";
 import type { World } from "../world.ts";
 
@@ -21,8 +21,9 @@ export function maroon(world: World, aftermath: Aftermath): SimReplica | undefin
     const sender = world.replicas[from]!;
     if (marooned || !sender.isCorrect || message?.type !== "certificate") return;
     const { kind, view } = message.certificate;
-    if (kind !== Kind.commit || view !== sender.view) return;
-    if (view < lastView && !world.faulty.includes(sender.election.leaderOf(view + 1))) return;
+    if (!commits(kind) || view !== sender.view) return;
+    const successor = sender.epoch.committee.ids[sender.election.leaderOf(view + 1)]!;
+    if (view < lastView && !world.faulty.includes(successor)) return;
     marooned = sender;
     world.network.partition([...world.replicas.keys()].filter((address) => address !== from));
     return "drop";
@@ -47,7 +48,6 @@ function wipeInTurn(world: World, replicas: readonly SimReplica[]): void {
   const faulty = world.replicas.filter(({ isCorrect }) => !isCorrect);
   const isReady = faulty.every(({ conduct }) => conduct) && !replicas.some((it) => it.isRecovering);
   if (size > 4 || faulty.length === 0 || !isReady) return;
-  const conducts = faulty.map(({ conduct }) => conduct);
   let mayPropose = (_: SimReplica) => false;
   let hasProposed = false;
   const stop = world.network.intercept(({ from, message }) => {
@@ -56,7 +56,7 @@ function wipeInTurn(world: World, replicas: readonly SimReplica[]): void {
     hasProposed = true;
     return;
   });
-  for (const replica of faulty) replica.conduct = undefined;
+  for (const replica of faulty) replica.isRestrained = true;
   // The copies of the decided view's last messages may still be on their way.
   world.run(timeoutMs / 2);
   const limitMs = 2 * size * MAX_BACKOFF * timeoutMs;
@@ -67,7 +67,7 @@ function wipeInTurn(world: World, replicas: readonly SimReplica[]): void {
     // The faulty replicas stay harmless for good, as this one may be slow to recover.
     return stop();
   }
-  faulty.forEach((replica, i) => replica.conduct = conducts[i]);
+  for (const replica of faulty) replica.isRestrained = false;
   mayPropose = ({ isCorrect }) => !isCorrect;
   world.runUntil(() => hasProposed, limitMs);
   stop();

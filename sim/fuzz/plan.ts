@@ -1,3 +1,4 @@
+import type { ProtocolName } from "../../core/cluster.ts";
 import { maxFaulty } from "../../core/election/quorum.ts";
 import { ASSUMED_BYTES } from "../../core/hotstuff/bulk/gauge.ts";
 import { everyone } from "../../core/election/schedule.ts";
@@ -29,12 +30,17 @@ export interface Plan {
 /** Small clusters find the same bugs sooner. Sizes that are not 3f+1 have their own quorums. */
 const SIZES = [4, 4, 4, 4, 4, 4, 4, 4, 5, 5, 6, 7, 7, 7, 10];
 const CONDUCTS = [...BEHAVIOURS, "selective", "equivocate", "equivocate", "drip", "twin"] as const;
+/** None means format 1, which runs `basic`. */
+const PROTOCOL_DRAWS = ["fast", "fast", "fast", "basic", undefined] as const;
 const LINK_MBITS = [5, 10, 50, 500, 5000];
 /** On a wide network a message takes this share of the timeout: 50 ms of the default. */
 const FAR_SHARE = 1 / 30;
 const TIMEOUTS_MS = [100, 200, 500, 1500];
 
-export function makePlan(seed: number, random: Random): Plan {
+/** `pinned` is the protocol in which the seed starts, in place of the one that it draws. */
+export function makePlan(seed: number, random: Random, pinned?: ProtocolName): Plan {
+  const drawn = random.pick(PROTOCOL_DRAWS);
+  const protocol = pinned === "basic" && !drawn ? undefined : pinned ?? drawn;
   const size = random.pick(SIZES);
   const storm = random.chance(0.2) ? "twins" : "mixed";
   const most = maxFaulty(size);
@@ -55,6 +61,7 @@ export function makePlan(seed: number, random: Random): Plan {
     world: {
       seed,
       replicas: size,
+      protocol,
       election: random.pick(["swle", "swle", "swle-paper", "round-robin"]),
       normalizeViews: checksRecovery ? 2 * size : random.pick([2 * size, 6 * size, 300]),
       timeoutMs,

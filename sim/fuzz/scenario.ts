@@ -1,6 +1,7 @@
 // One seed of the fuzzer: a storm in which only safety is asked for, then a calm that must bring
 // progress.
 
+import type { ProtocolName } from "../../core/cluster.ts";
 import { messageOf } from "../../core/errors.ts";
 import type { ReplicaEvent } from "../../core/events.ts";
 import { MAX_BACKOFF } from "../../core/hotstuff/pacemaker.ts";
@@ -31,20 +32,23 @@ export interface Outcome {
   readonly traceHash: string;
 }
 
-export interface Observer {
+export interface SeedOptions {
+  /** The protocol in which the seed starts. By default it draws one. */
+  readonly protocol?: ProtocolName;
   /** Hears what is done to the cluster. */
   onStep?(world: World, step: string): void;
   onEvent?(world: World, replica: SimReplica, event: ReplicaEvent): void;
 }
 
-export async function runSeed(seed: number, { onStep, onEvent }: Observer = {}): Promise<Outcome> {
+export async function runSeed(seed: number, options: SeedOptions = {}): Promise<Outcome> {
+  const { protocol, onStep, onEvent } = options;
   // The world draws from the seed itself, so the plan draws from its mirror image.
   const random = new Random(-1 - seed);
-  const plan = makePlan(seed, random);
+  const plan = makePlan(seed, random, protocol);
   const dir = plan.usesSqlite ? Deno.makeTempDirSync({ prefix: "swle-fuzz-" }) : undefined;
   const world = new World({
     ...plan.world,
-    medium: dir ? (committee, id) => sqliteMedium(dir, committee, id) : undefined,
+    medium: dir ? (owner) => sqliteMedium(dir, owner) : undefined,
   });
   if (onEvent) world.subscribe((replica, event) => onEvent(world, replica, event));
   limitMessages(world);

@@ -1,3 +1,4 @@
+import { Grade, gradeOf } from "../../core/wire/kinds.ts";
 import type { Message } from "../../core/wire/messages.ts";
 import { DEFAULT_SYNC_MS } from "../disk.ts";
 import type { Random } from "../random.ts";
@@ -86,15 +87,17 @@ export class Storm {
   readonly censor: Blow = () => {
     const { random, world } = this;
     const type = random.pick(random.chance(0.7) ? SIGNED_TYPES : OTHER_TYPES);
-    const kind = random.integer(1, 3);
+    const grade = random.integer(Grade.prepared, Grade.committed);
     const victims = random.sample([...world.replicas.keys()], random.integer(1, 4));
     const delayMs = random.pick([0, random.between(0, 3 * world.committee.settings.timeoutMs)]);
     this.#remedies.push(world.network.intercept(({ to, message }) => {
       if (message?.type !== type || !victims.includes(to)) return;
-      if (message.type === "certificate" && message.certificate.kind < kind) return;
+      if (message.type === "certificate" && (gradeOf(message.certificate.kind) ?? grade) < grade) {
+        return;
+      }
       return delayMs > 0 ? { delayMs } : "drop";
     }));
-    return `${delayMs > 0 ? "delay" : "drop"} ${type} (from phase ${kind}) to ${victims}`;
+    return `${delayMs > 0 ? "delay" : "drop"} ${type} (from grade ${grade}) to ${victims}`;
   };
 
   readonly crash: Blow = () => {
@@ -216,6 +219,8 @@ export class Storm {
   }
 
   #link({ id }: SimReplica, up: boolean): void {
-    for (const peer of this.world.replicas) if (peer.id !== id) peer.node.link(id, up);
+    for (const peer of this.world.replicas) {
+      if (peer.id !== id && peer.roll.has(id)) peer.node.link(id, up);
+    }
   }
 }

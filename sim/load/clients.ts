@@ -84,6 +84,6 @@ export class Clients {
       }
       if (pauseMs) world.scheduler.after(pauseMs, () => this.#issue());
       else this.#issue();
-    }, key);
+    }, { idempotencyKey: key });
   }
 }

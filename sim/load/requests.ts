@@ -1,4 +1,5 @@
 import type { Committee } from "../../core/committee.ts";
+import { historyDomain } from "../../core/epochs/charter.ts";
 import { keyedNonce } from "../../core/ledger/idempotency.ts";
 import { concat, Writer } from "../../core/wire/bytes.ts";
 import { sha256 } from "../../core/wire/hash.ts";
@@ -38,8 +39,7 @@ export class Requests {
     const client = signed ? this.key.publicKey : undefined;
     const bytes = encodeRequest({ anchor, nonce, client, operations });
     if (!signed) return parseRequest(bytes);
-    return parseRequest(
-      concat([bytes, this.key.sign(requestStatement(this.committee, sha256(bytes)))]),
-    );
+    const statement = requestStatement(historyDomain(this.committee.charter), sha256(bytes));
+    return parseRequest(concat([bytes, this.key.sign(statement)]));
   }
 }

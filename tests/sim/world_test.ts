@@ -120,7 +120,7 @@ Deno.test("the audit reports an operation that runs twice, or out of order", () 
 Deno.test("naming two next leaders is a second signature, a wiped replica's blank is not", () => {
   const found = (votes, wasWiped) => {
     const reports = [];
-    const checker = new SafetyChecker(4, (_, message) => reports.push(message));
+    const checker = new SafetyChecker(new World().committee, (_, message) => reports.push(message));
     for (const [kind, leader] of votes) {
       const ballot = leader === undefined ? EMPTY : encodeBallot({ leader, candidates: [0] });
       checker.sent(0, { type: "vote", vote: { ...viewSubject(kind, 7), ballot } }, wasWiped);
