@@ -41,17 +41,20 @@ function hostOf(c: Context): string {
 const UNBINDABLE = /^(\d+\.\d+\.\d+\.\d+|\[[0-9a-f:.]+\]|([a-z0-9-]+\.)*localhost)$/;
 
 /**
- * For an API that demands no token. `hostnames` are further names under which it is known. Pages of
- * other origins get in with `pageToken` alone.
+ * For an API that demands no token. `isKnownAs` admits further names for it. Pages of other
+ * origins get in with `pageToken` alone.
  */
-export function localAccess(hostnames: readonly string[], pageToken?: string): MiddlewareHandler {
+export function localAccess(
+  isKnownAs: (hostname: string) => boolean,
+  pageToken?: string,
+): MiddlewareHandler {
   const pageAccess = pageToken === undefined ? undefined : tokenAccess(pageToken);
   return async (c, next) => {
     const foreign = isForeign(c);
     if (foreign && pageAccess) return await pageAccess(c, next);
     if (isProbe(c)) return await next();
     const hostname = hostOf(c).replace(/:\d*$/, "");
-    if (!hostnames.includes(hostname) && !UNBINDABLE.test(hostname)) {
+    if (!UNBINDABLE.test(hostname) && !isKnownAs(hostname)) {
       const remedy = "use localhost, an IP address or the address in cluster.json";
       return errorResponse("forbidden", `the Host header is not this replica's; ${remedy}`);
     }

@@ -2,7 +2,9 @@ import { type Context, Hono } from "hono";
 import type { ReplicaService } from "../actors/service.ts";
 import type { Signer } from "../core/wire/signer.ts";
 import { localAccess, tokenAccess } from "./access.ts";
+import { checkAddressee } from "./addressee.ts";
 import { Calls } from "./calls.ts";
+import { addEpochRoutes } from "./epoch_routes.ts";
 import { Bodies } from "./intake.ts";
 import { addKeyRoutes } from "./key_routes.ts";
 import { addLogRoutes } from "./log_routes.ts";
@@ -15,9 +17,9 @@ export interface ApiOptions {
   /** The replica. */
   readonly service: ReplicaService;
   /** Its key, which signs receipts. */
-  readonly signer: Signer;
-  /** Its cluster, for the host names under which the API is known. */
-  readonly cluster: { readonly replicas: readonly { readonly api: string }[] };
+  readonly signer: Pick<Signer, "sign">;
+  /** The file that it started from, whose host names stay good beside those of `service.cluster`. */
+  readonly cluster?: { readonly replicas: readonly { readonly api: string }[] };
   /** What callers must present. Without one, listen on loopback only. */
   readonly token?: string;
   /** Where no `token` is demanded, the one with which pages of other origins may call. */
@@ -34,9 +36,14 @@ export function createApi(options: ApiOptions): Hono {
   const app = new Hono({ getPath: rawPath });
   const calls = new Calls(service);
   const bodies = new Bodies();
-  const hostnames = cluster.replicas.flatMap(({ api }) => URL.parse(api)?.hostname ?? []);
-  app.use(token === undefined ? localAccess(hostnames, pageToken) : tokenAccess(token));
-  addRequestRoutes(app, service.committee, signer, calls, bodies);
+  const isKnownAs = (hostname: string): boolean =>
+    [cluster, service.cluster].some((it) =>
+      it?.replicas.some(({ api }) => URL.parse(api)?.hostname === hostname)
+    );
+  app.use(token === undefined ? localAccess(isKnownAs, pageToken) : tokenAccess(token));
+  app.use(checkAddressee(service));
+  addRequestRoutes(app, service, signer, calls, bodies);
+  addEpochRoutes(app, service, calls, bodies);
   addStatusRoutes(app, service);
   if (keyValue) {
     addKeyRoutes(app, calls, bodies);

@@ -2,19 +2,25 @@
 
 import type { Context } from "hono";
 import type { ReplicaService } from "../actors/service.ts";
+import type { Cluster } from "../core/cluster.ts";
 import { parseInteger } from "../core/store/operations.ts";
 import { SwleError } from "../core/errors.ts";
 import type { Hash } from "../core/wire/bytes.ts";
 import type { Request } from "../core/wire/request.ts";
 import { type Answer, decodeResults } from "../core/wire/request_format.ts";
-import { Budget } from "./budget.ts";
+import { Budget, GRACE_MS } from "./budget.ts";
 import { addressOf, Wait } from "./caller.ts";
 
 export const MAX_RUNNING_REQUESTS = 4096;
 export const MAX_WATCHERS = 4096;
+export const MAX_WAITING_CHANGES = 16;
 const MAX_IDEMPOTENCY_KEY_LENGTH = 1024;
 const TRACEPARENT = /^[0-9a-f]{2}-[0-9a-f]{32}-[0-9a-f]{16}-[0-9a-f]{2}$/;
 const DISPLACED = new SwleError("overloaded", "too many callers watch requests; try again shortly");
+const TOO_MANY_CHANGES = new SwleError(
+  "overloaded",
+  "too many callers wait for a change; try again shortly",
+);
 
 export interface Outcome {
   readonly height: number;
@@ -43,27 +49,51 @@ export function wantsStale(c: Context): boolean {
   return stale !== undefined && stale !== "false" && stale !== "0";
 }
 
+function onlyResult(results: Uint8Array): Uint8Array {
+  const result = decodeResults(results)[0]!;
+  if (result instanceof SwleError) throw result;
+  return result;
+}
+
 /** Waits on the replica for a bounded number of callers, each until it goes away. */
 export class Calls {
   /** Apart from requests that run, since anyone can watch for one that never will. */
   readonly #watchers = new Budget(MAX_WATCHERS);
+  readonly #changes = new Budget(MAX_WAITING_CHANGES, GRACE_MS);
   #running = 0;
 
   constructor(private readonly service: ReplicaService) {}
 
-  write(c: Context, operation: Uint8Array, signal = c.req.raw.signal): Promise<Outcome> {
+  async write(c: Context, operation: Uint8Array, signal = c.req.raw.signal): Promise<Outcome> {
     const key = c.req.header("idempotency-key");
     if (key !== undefined && (key === "" || key.length > MAX_IDEMPOTENCY_KEY_LENGTH)) {
       const message = `Idempotency-Key must have 1 to ${MAX_IDEMPOTENCY_KEY_LENGTH} characters`;
       throw new SwleError("invalid", message);
     }
-    return this.#commit(c, operation, signal, key);
+    const options = { signal, idempotencyKey: key, traceparent: traceparentOf(c) };
+    const answer = await this.#run(() => this.service.execute([operation], options));
+    if (answer.status === "expired") {
+      const message = "the answer to this request is no longer kept";
+      throw new SwleError("expired", `${message}; read the state before writing again`);
+    }
+    return { height: answer.height, result: onlyResult(answer.results) };
   }
 
   /** Ignores any idempotency key, with which a read would repeat an old value. */
   async read(c: Context, operation: Uint8Array): Promise<Uint8Array> {
     if (wantsStale(c)) return await this.service.readLocal(operation);
-    return (await this.#commit(c, operation, c.req.raw.signal)).result;
+    const options = { signal: c.req.raw.signal, traceparent: traceparentOf(c) };
+    return onlyResult(await this.#run(() => this.service.read([operation], options)));
+  }
+
+  query(
+    c: Context,
+    operations: Uint8Array[],
+    signal: AbortSignal,
+  ): Promise<Uint8Array | undefined> {
+    return this.#run(() =>
+      this.service.query(operations, { signal, traceparent: traceparentOf(c) })
+    );
   }
 
   submit(c: Context, request: Request, signal: AbortSignal): Promise<Answer> {
@@ -80,24 +110,21 @@ export class Calls {
     }
   }
 
-  async #commit(
-    c: Context,
-    operation: Uint8Array,
-    signal: AbortSignal,
-    idempotencyKey?: string,
-  ): Promise<Outcome> {
-    const options = { signal, idempotencyKey, traceparent: traceparentOf(c) };
-    const answer = await this.#run(() => this.service.execute([operation], options));
-    if (answer.status === "expired") {
-      const message = "the answer to this request is no longer kept";
-      throw new SwleError("expired", `${message}; read the state before writing again`);
+  async change(c: Context, bytes: Uint8Array): Promise<Cluster> {
+    using wait = new Wait(c);
+    const claim = this.#changes.claim(addressOf(c), 1, () => wait.abort(TOO_MANY_CHANGES));
+    if (!claim) throw TOO_MANY_CHANGES;
+    try {
+      return await this.service.change(bytes, {
+        signal: wait.signal,
+        traceparent: traceparentOf(c),
+      });
+    } finally {
+      claim.release();
     }
-    const result = decodeResults(answer.results)[0]!;
-    if (result instanceof SwleError) throw result;
-    return { height: answer.height, result };
   }
 
-  async #run(start: () => Promise<Answer>): Promise<Answer> {
+  async #run<T>(start: () => Promise<T>): Promise<T> {
     if (this.#running >= MAX_RUNNING_REQUESTS) {
       const message = `${this.#running} requests wait to commit; try again shortly`;
       throw new SwleError("overloaded", message);

@@ -28,6 +28,12 @@ export class Bodies {
 
   constructor(private readonly timeoutMs: number = BODY_TIMEOUT_MS) {}
 
+  /** For a body that the caller bounds by other means once it has arrived. */
+  async read(c: Context, limitBytes: number): Promise<Uint8Array> {
+    using upload = new Upload(c, this.#budget, limitBytes);
+    return await upload.read(this.timeoutMs);
+  }
+
   async use(c: Context, limitBytes: number, handle: Handle): Promise<Response> {
     using upload = new Upload(c, this.#budget, limitBytes);
     const body = await upload.read(this.timeoutMs);

@@ -38,7 +38,7 @@ export function addLogRoutes(
     const waitMs = waitMsOf(c);
     if (waitMs > 0) {
       const length = await watch.wait(c, from, waitMs);
-      // A read through consensus would make a block, and an idle cluster is to stay idle.
+      // A linearizable read may fall back on a block, and an idle cluster is to stay idle.
       if (length <= from) return jsonResponse({ entries: [], next: from, length });
     }
     const page = decodeLogPage(await calls.read(c, operation));

@@ -42,18 +42,24 @@ export class Anchor {
     return scoped(runtime, [roster.closed], this.timeoutMs, async (signal) => {
       const errors = new Map<ReplicaLink, SwleError>();
       for (let attempt = 0; !signal.aborted; attempt++) {
+        const { term } = roster;
         const height = await scoped(
           runtime,
-          [signal],
+          [signal, term],
           SURVEY_TIMEOUT_MS,
           (s) => this.#survey(errors, s),
         );
+        if (term.aborted) {
+          errors.clear();
+          continue;
+        }
         if (height !== undefined) {
           this.learn(height, runtime.wallClockMs());
           return this.#height;
         }
         const refusal = roster.refusal(errors);
         if (refusal) throw refusal;
+        roster.onStall();
         await backOff(runtime, attempt, signal);
       }
       roster.closed.throwIfAborted();
@@ -66,7 +72,7 @@ export class Anchor {
    * that are caught up it is no lower than one either, so fewer do only when no more are to be had.
    */
   #survey(errors: Map<ReplicaLink, SwleError>, signal: AbortSignal): Promise<number | undefined> {
-    const { links, enough } = this.roster;
+    const { links, enough, term } = this.roster;
     const heights: number[] = [];
     let ready = 0;
     let pending = links.length;
@@ -76,7 +82,7 @@ export class Anchor {
           errors.delete(link);
           heights.push(status.height);
           if (status.ready === true) ready++;
-        }, (error) => errors.set(link, error)).then(() => {
+        }, (error) => term.aborted || errors.set(link, error)).then(() => {
           if (--pending > 0 && ready < 2 * enough - 1 && !this.roster.refusal(errors)) return;
           resolve(heights.sort((a, b) => b - a)[enough - 1]);
         });

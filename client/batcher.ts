@@ -21,10 +21,13 @@ export interface CallOptions {
 export interface BatcherOptions {
   readonly send: (operations: Uint8Array[], traceparent?: string) => Promise<Result[]>;
   readonly closed: AbortSignal;
-  readonly batch: number;
+  /** The cluster's `batch`, which a change may alter. */
+  readonly batch: () => number;
   readonly maxInFlight: number;
   /** Whether a failed request takes all waiting calls with it, so that they leave no gap. */
   readonly ordered?: boolean;
+  /** Whether a request was refused, unrun, for something that only some of its calls may share. */
+  readonly isDivisible: (error: SwleError, operations: number) => boolean;
 }
 
 /** Picks a call's value out of its request's results, in which its own begin at `offset`. */
@@ -75,7 +78,7 @@ export class Batcher {
   #scheduled = false;
 
   constructor(private readonly options: BatcherOptions) {
-    options.closed.addEventListener("abort", () => this.#failQueued(options.closed.reason));
+    options.closed.addEventListener("abort", () => this.failQueued(options.closed.reason));
   }
 
   /** The operations of one call share a request. Throws if it cannot be queued. */
@@ -99,7 +102,7 @@ export class Batcher {
   }
 
   #measure(operations: readonly Uint8Array[]): number {
-    const { batch } = this.options;
+    const batch = this.options.batch();
     let bytes = 0;
     for (const operation of operations) {
       if (!(operation instanceof Uint8Array)) {
@@ -123,7 +126,7 @@ export class Batcher {
   #groupFor(operations: number, bytes: number): Group {
     let group = this.#groups.at(-1);
     if (
-      !group || group.operations + operations > this.options.batch ||
+      !group || group.operations + operations > this.options.batch() ||
       group.bytes + bytes > MAX_PAYLOAD_BYTES
     ) this.#groups.push(group = { calls: [], operations: 0, bytes: 0 });
     group.operations += operations;
@@ -136,7 +139,7 @@ export class Batcher {
   #flush(): void {
     this.#scheduled = false;
     while (this.#groups.length > 0 && this.#inFlight < this.options.maxInFlight) {
-      const full = this.#groups.length > 1 || this.#groups[0]!.operations === this.options.batch;
+      const full = this.#groups.length > 1 || this.#groups[0]!.operations >= this.options.batch();
       if (!full && this.#inFlight >= MAX_PARTIAL_IN_FLIGHT) return;
       const calls = this.#take().filter((call) => !call.options?.signal?.aborted);
       if (calls.length > 0) this.#send(calls);
@@ -151,27 +154,41 @@ export class Batcher {
   }
 
   async #send(calls: readonly Call[]): Promise<void> {
-    const operations: Uint8Array[] = [];
-    let traceparent: string | undefined;
-    for (const call of calls) {
-      for (const operation of call.operations) operations.push(operation);
-      traceparent ??= call.options?.traceparent;
-    }
     this.#inFlight++;
     try {
-      deliver(calls, await this.options.send(operations, traceparent));
+      await this.#run(calls);
     } catch (error) {
       for (const { reject } of calls) reject(error);
       // Were waiting calls to time out batch after batch, the last would wait many timeouts.
       const timedOut = error instanceof SwleError && error.code === "unavailable";
-      if (timedOut || this.options.ordered) this.#failQueued(error);
+      if (timedOut || this.options.ordered) this.failQueued(error);
     }
     this.#inFlight--;
     // Behind the callers that were just woken, whose next calls can then join what is waiting.
     queueMicrotask(() => this.#flush());
   }
 
-  #failQueued(reason: unknown): void {
+  async #run(calls: readonly Call[]): Promise<void> {
+    const operations: Uint8Array[] = [];
+    let traceparent: string | undefined;
+    for (const call of calls) {
+      for (const operation of call.operations) operations.push(operation);
+      traceparent ??= call.options?.traceparent;
+    }
+    try {
+      deliver(calls, await this.options.send(operations, traceparent));
+    } catch (error) {
+      if (!(error instanceof SwleError && this.options.isDivisible(error, operations.length))) {
+        throw error;
+      }
+      if (calls.length === 1) return calls[0]!.reject(error);
+      const half = calls.length >> 1;
+      await this.#run(calls.slice(0, half));
+      await this.#run(calls.slice(half));
+    }
+  }
+
+  failQueued(reason: unknown): void {
     while (this.#groups.length > 0) for (const { reject } of this.#take()) reject(reason);
   }
 }

@@ -20,6 +20,23 @@ export interface ClientCrypto {
   verifierOf(publicKey: string): Verify | Promise<Verify>;
 }
 
+/** `ClientCrypto` that prepares each key once. It is asked only about the keys of members. */
+export class Keyring {
+  readonly #verifiers = new Map<string, Verify | Promise<Verify>>();
+
+  constructor(private readonly primitives: ClientCrypto = { digest, verifierOf }) {}
+
+  digest(bytes: Uint8Array): Hash | Promise<Hash> {
+    return this.primitives.digest(bytes);
+  }
+
+  async verify(publicKey: string, statement: Uint8Array, signature: Uint8Array): Promise<boolean> {
+    let verifier = this.#verifiers.get(publicKey);
+    if (!verifier) this.#verifiers.set(publicKey, verifier = this.primitives.verifierOf(publicKey));
+    return await (await verifier)(statement, signature);
+  }
+}
+
 const ED25519 = "Ed25519";
 const POINT_BYTES = 32;
 /** The DER wrapping of a seed, from RFC 8410. */

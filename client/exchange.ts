@@ -2,27 +2,43 @@
 //
 // It goes to one replica while f others watch its id. Every error, mismatch or silence brings in
 // more replicas, and each of those gets the same bytes, so the request runs once.
+//
+// A reading makes no block, so there is nothing to watch: f+1 replicas are each put the question.
+// It is given up early, since consensus can always answer in its place.
 
 import { equalBytes, type Hash } from "../core/wire/bytes.ts";
 import { SwleError } from "../core/errors.ts";
 import { REQUEST_WAIT_MS } from "../core/limits.ts";
 import type { Domain } from "../core/wire/statement.ts";
-import type { ClientCrypto, Verify } from "./crypto.ts";
-import { decodeReceipt, isExpired, receiptStatement } from "../core/wire/receipt.ts";
+import type { Keyring } from "./crypto.ts";
+import {
+  decodeReceipt,
+  isExpired,
+  readingStatement,
+  receiptStatement,
+} from "../core/wire/receipt.ts";
 import { isRefusal, type ReplicaLink } from "./replica_link.ts";
 import type { Roster } from "./roster.ts";
 import { backoffMs } from "./waiting.ts";
 
 /** A correct replica has answered by now, if only with 503, so the connection must be dead. */
 const RECONNECT_MS = REQUEST_WAIT_MS + 3000;
+/** After so long, the members that are being asked may no longer be the cluster. */
+const STALL_MS = 1000;
+/** How long a reading may take, in units of the roster's patience. */
+const READING_PATIENCES = 4;
+
+/** What a reading is given up with: replicas differ, fail or keep silent, or f+1 lack the route. */
+export const NO_READING: unique symbol = Symbol("no reading");
+export const NO_READING_ROUTE: unique symbol = Symbol("no route for readings");
 
 export interface ExchangeOptions {
   readonly roster: Roster;
   readonly domain: Domain;
-  readonly verifiers: readonly Verify[];
-  readonly primitives: ClientCrypto;
+  readonly keyring: Keyring;
   readonly bytes: Uint8Array;
   readonly id: Promise<Hash>;
+  readonly isReading?: boolean;
   readonly deadlineMs: number;
   readonly traceparent?: string;
 }
@@ -31,7 +47,7 @@ interface Claim {
   readonly answer: Uint8Array;
   readonly hash: Hash;
   /** Distinct, since a replica that has answered is not asked again. */
-  readonly signers: ReplicaLink[];
+  signers: ReplicaLink[];
 }
 
 export class Exchange {
@@ -40,8 +56,9 @@ export class Exchange {
   #resolve!: (answer: Uint8Array) => void;
   #reject!: (reason: unknown) => void;
   readonly #startedMs: number;
+  readonly #deadlineMs: number;
   /** Replicas that have not answered and are not being asked; the next one first. */
-  readonly #idle: ReplicaLink[];
+  #idle: ReplicaLink[];
   /** Those being asked, and since when. */
   readonly #asked = new Map<ReplicaLink, number>();
   readonly #errors = new Map<ReplicaLink, SwleError>();
@@ -52,6 +69,8 @@ export class Exchange {
   #connectedMs: number;
   #backoffs = 0;
   #backingOff = 0;
+  /** Whether calls may be open that `#asked` no longer lists. */
+  #hasDropped = false;
   #finished = false;
 
   constructor(private readonly options: ExchangeOptions) {
@@ -60,8 +79,11 @@ export class Exchange {
       this.#reject = reject;
     });
     this.#startedMs = this.#connectedMs = this.#nowMs;
-    this.#idle = options.roster.order();
-    for (let i = 0; i < options.roster.enough; i++) this.#askNext(i === 0 ? "submit" : "watch");
+    const { roster, deadlineMs, isReading } = options;
+    const limitMs = isReading ? READING_PATIENCES * roster.patienceMs : Infinity;
+    this.#deadlineMs = Math.min(deadlineMs, this.#startedMs + limitMs);
+    this.#idle = roster.order();
+    for (let i = 0; i < roster.enough; i++) this.#askNext(i === 0 ? "submit" : "watch");
     this.#awaitSilence();
   }
 
@@ -70,15 +92,39 @@ export class Exchange {
     this.#reject(reason);
   }
 
+  /** Goes on with the members of a later epoch. What the others have signed no longer counts. */
+  regroup(): void {
+    if (this.#finished) return;
+    const { roster } = this.options;
+    this.#errors.clear();
+    for (const link of this.#asked.keys()) if (!roster.has(link)) this.#asked.delete(link);
+    for (const claim of this.#claims) claim.signers = claim.signers.filter((it) => roster.has(it));
+    const answered = this.#claims.flatMap(({ signers }) => signers);
+    this.#idle = roster.order().filter((it) => !this.#asked.has(it) && !answered.includes(it));
+    this.#hasDropped = true;
+    const enough = this.#claims.find(({ signers }) => signers.length >= roster.enough);
+    if (enough) return this.#confirm(enough);
+    // At least one, since the only member that held the request may have gone.
+    const wanted = Math.max(1, roster.enough - this.#mostSigners - this.#asked.size);
+    for (let i = 0; i < wanted; i++) this.#askNext("submit");
+  }
+
+  get #mostSigners(): number {
+    return Math.max(0, ...this.#claims.map(({ signers }) => signers.length));
+  }
+
   get #nowMs(): number {
     return this.options.roster.runtime.nowMs();
   }
 
   #awaitSilence(): void {
-    const { roster, deadlineMs } = this.options;
+    const { roster, isReading } = this.options;
+    const deadlineMs = this.#deadlineMs;
     this.#after(Math.min(roster.patienceMs, deadlineMs - this.#nowMs), () => {
       const nowMs = this.#nowMs;
+      if (nowMs - this.#startedMs >= STALL_MS) roster.onStall();
       if (nowMs >= deadlineMs) {
+        if (isReading) return this.cancel(NO_READING);
         return this.cancel(roster.unconfirmed(this.#errors, "so the request may or may not run"));
       }
       if (nowMs - this.#connectedMs > RECONNECT_MS) {
@@ -90,13 +136,18 @@ export class Exchange {
       if (this.#backingOff === 0) {
         for (let i = 1; i < roster.enough; i++) this.#askNext("submit");
       }
-      this.#awaitSilence();
+      if (!this.#finished) this.#awaitSilence();
     });
   }
 
   #askNext(role: "submit" | "watch"): void {
+    const { roster, isReading } = this.options;
     const link = this.#idle.shift();
-    if (!link) return;
+    if (!link) {
+      // A refusal that is on its way would be lost, but consensus then gives the same.
+      const isHopeless = this.#mostSigners + this.#asked.size < roster.enough;
+      return isReading && isHopeless ? this.#giveUpReading() : undefined;
+    }
     this.#asked.set(link, this.#nowMs);
     this.#ask(link, role).then(
       (claim) => claim && this.#count(link, claim),
@@ -105,17 +156,21 @@ export class Exchange {
   }
 
   async #ask(link: ReplicaLink, role: "submit" | "watch"): Promise<Claim | undefined> {
-    const { bytes, id, traceparent, domain, verifiers, primitives } = this.options;
+    const { bytes, id, traceparent, domain, keyring, isReading } = this.options;
     const { signal } = this.#connections;
-    const body = role === "submit"
-      ? await link.call("/v1/requests", signal, { body: bytes, traceparent })
+    const body = isReading || role === "submit"
+      ? await link.call(isReading ? "/v1/reads" : "/v1/requests", signal, {
+        body: bytes,
+        traceparent,
+      })
       : await link.call(`/v1/requests/${await id}`, signal);
     if (this.#finished) return undefined;
     try {
       const { answer, signature } = decodeReceipt(body);
-      const hash = this.#claimOf(answer)?.hash ?? await primitives.digest(answer);
-      const statement = receiptStatement(domain, await id, hash);
-      if (await verifiers[link.id]!(statement, signature)) return { answer, hash, signers: [] };
+      const hash = this.#claimOf(answer)?.hash ?? await keyring.digest(answer);
+      const statement = (isReading ? readingStatement : receiptStatement)(domain, await id, hash);
+      const isSigned = await keyring.verify(link.publicKey, statement, signature);
+      if (isSigned) return { answer, hash, signers: [] };
     } catch {
       // A receipt that cannot be read is as worthless as a forged one.
     }
@@ -128,44 +183,50 @@ export class Exchange {
   }
 
   #count(link: ReplicaLink, signed: Claim): void {
-    if (this.#finished) return;
-    const { roster } = this.options;
-    this.#asked.delete(link);
+    if (this.#finished || !this.#asked.delete(link)) return;
+    const { roster, isReading } = this.options;
     this.#errors.delete(link);
     const claim = this.#claims.find(({ hash }) => hash === signed.hash) ?? signed;
     if (claim === signed) this.#claims.push(claim);
     claim.signers.push(link);
     if (claim.signers.length >= roster.enough) return this.#confirm(claim);
-    const best = Math.max(...this.#claims.map(({ signers }) => signers.length));
-    if (best + this.#asked.size + this.#backingOff < roster.enough) this.#askNext("submit");
+    // Past 2f+1 answers it is writes that make them differ, and not liars.
+    const answers = this.#claims.reduce((sum, { signers }) => sum + signers.length, 0);
+    if (isReading && answers >= 2 * roster.enough - 1) return this.cancel(NO_READING);
+    const expected = this.#mostSigners + this.#asked.size + this.#backingOff;
+    if (expected < roster.enough) this.#askNext("submit");
     // Replicas answer "expired" at the door, so those that only watch never hear of the request.
-    else if (isExpired(claim.answer)) this.#askNext("submit");
+    else if (!isReading && isExpired(claim.answer)) this.#askNext("submit");
   }
 
   #confirm(claim: Claim): void {
-    const { roster } = this.options;
+    const { roster, isReading } = this.options;
     const nowMs = this.#nowMs;
     for (const [link, sinceMs] of this.#asked) {
       if (nowMs - sinceMs >= roster.patienceMs / 2) roster.blame(link);
     }
     for (const [link, { code }] of this.#errors) if (code !== "overloaded") roster.blame(link);
-    for (const { signers } of this.#claims) {
-      if (signers !== claim.signers) signers.forEach((link) => roster.blame(link));
-    }
     for (const link of claim.signers) roster.credit(link);
-    roster.recordLatency(nowMs - this.#startedMs);
+    // Correct replicas may read differently, and a reading says nothing of how long a commit takes.
+    if (!isReading) {
+      for (const { signers } of this.#claims) {
+        if (signers !== claim.signers) signers.forEach((link) => roster.blame(link));
+      }
+      roster.recordLatency(nowMs - this.#startedMs);
+    }
     this.#finish();
     this.#resolve(claim.answer);
   }
 
   #fail(link: ReplicaLink, error: SwleError): void {
-    if (this.#finished) return;
-    const { roster } = this.options;
-    this.#asked.delete(link);
+    if (this.#finished || !this.#asked.delete(link)) return;
+    const { roster, isReading } = this.options;
     this.#errors.set(link, error);
-    this.#idle.push(link);
     const refusal = roster.refusal(this.#errors);
     if (refusal) return this.cancel(refusal);
+    // On the way through several epochs, those that fail may be about to be replaced.
+    if (isReading && !roster.isSettling) return this.#askNext("submit");
+    this.#idle.push(link);
     const overloaded = error.code === "overloaded";
     if (!overloaded && !isRefusal(error)) roster.blame(link);
     if (!overloaded && !this.#errors.has(this.#idle[0]!)) return this.#askNext("submit");
@@ -174,6 +235,11 @@ export class Exchange {
       this.#backingOff--;
       this.#askNext("submit");
     });
+  }
+
+  #giveUpReading(): void {
+    const lacking = [...this.#errors.values()].filter(({ code }) => code === "not_found");
+    this.cancel(lacking.length >= this.options.roster.enough ? NO_READING_ROUTE : NO_READING);
   }
 
   #after(delayMs: number, action: () => void): void {
@@ -187,6 +253,6 @@ export class Exchange {
   #finish(): void {
     this.#finished = true;
     for (const cancel of this.#timers) cancel();
-    if (this.#asked.size > 0) this.#connections.abort();
+    if (this.#asked.size > 0 || this.#hasDropped) this.#connections.abort();
   }
 }

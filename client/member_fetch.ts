@@ -13,25 +13,24 @@ const routes = new Map<string, Route & { users: number }>();
  * member's, where the runtime allows it. `authority` adds a private one, in PEM form.
  */
 export class MemberFetch {
-  readonly #members: {
-    readonly prefix: string;
-    readonly trusted: string[];
-    readonly key: string;
-  }[];
+  /** By the URL with which a member's routes begin. */
+  readonly #certificates = new Map<string, string | undefined>();
   readonly #used = new Set<string>();
 
-  constructor({ replicas }: Pick<ClientCluster, "replicas">, authority?: string) {
-    this.#members = replicas.map(({ api, certificate }) => {
-      const prefix = new URL(api).href.replace(/\/?$/, "/");
-      const pems = prefix.startsWith("https:") ? [certificate, authority] : [];
-      const trusted = pems.filter((pem) => typeof pem === "string");
-      return { prefix, trusted, key: [prefix, ...trusted].join() };
-    });
+  constructor(cluster: Pick<ClientCluster, "replicas">, private readonly authority?: string) {
+    this.update(cluster);
+  }
+
+  /** An address that nobody has taken over keeps its certificate: it may still tell of changes. */
+  update({ replicas }: Pick<ClientCluster, "replicas">): void {
+    for (const { api, certificate } of replicas) {
+      this.#certificates.set(new URL(api).href.replace(/\/?$/, "/"), certificate);
+    }
   }
 
   readonly fetch: typeof fetch = async (input, init) => {
     const url = new URL(input instanceof Request ? input.url : input);
-    const { client, proxy } = this.#routeTo(url) ?? {};
+    const { client, proxy } = this.#routeTo(url);
     if (proxy === undefined) return await fetch(input, client ? { ...init, client } : init);
     const failure = (reason: string): SwleError =>
       new SwleError("unavailable", `${reason}, through ${proxy}; add the host to NO_PROXY`);
@@ -54,10 +53,12 @@ export class MemberFetch {
     this.#used.clear();
   }
 
-  #routeTo(url: URL): Route | undefined {
-    const member = this.#members.find(({ prefix }) => url.href.startsWith(prefix));
-    if (!member) return undefined;
-    const { key, trusted } = member;
+  #routeTo(url: URL): Route {
+    const [prefix, certificate] =
+      [...this.#certificates].findLast(([it]) => url.href.startsWith(it)) ?? [url.origin];
+    const pems = url.protocol === "https:" ? [certificate, this.authority] : [];
+    const trusted = pems.filter((pem) => typeof pem === "string");
+    const key = [prefix, ...trusted].join();
     const route = routes.get(key) ?? { ...openRoute(url, trusted), users: 0 };
     if (!this.#used.has(key)) {
       this.#used.add(key);

@@ -12,6 +12,8 @@ const PROBE_TIMEOUT_MS = 1000;
 const PROBE_INTERVAL_MS = 1000;
 const MIN_PATIENCE_MS = 100;
 const MAX_PATIENCE_MS = 2000;
+/** For so long after a change, members may still be on their way into the new epoch. */
+const SETTLING_MS = 2000;
 const MAX_NAMED_REPLICAS = 4;
 
 interface Standing {
@@ -21,22 +23,55 @@ interface Standing {
   probeAtMs?: number;
 }
 
-/** The replicas, and what the client has learnt of them. */
+/** The members of the latest epoch that is known, and what the client has learnt of them. */
 export class Roster {
-  /** f+1: so many replicas include a correct one. */
-  readonly enough: number;
-  readonly #standings: Standing[];
+  #links!: readonly ReplicaLink[];
+  #standings!: Map<ReplicaLink, Standing>;
+  #term = new AbortController();
+  #replacedMs = -Infinity;
   #turn: number;
   #latencyMs = 50;
 
+  /** `onStall` is for whoever waits too long on the members, which may have been replaced. */
   constructor(
-    readonly links: readonly ReplicaLink[],
+    links: readonly ReplicaLink[],
     readonly closed: AbortSignal,
     readonly runtime: Runtime,
+    readonly onStall: () => void,
   ) {
-    this.enough = maxFaulty(links.length) + 1;
-    this.#standings = links.map(() => ({ strikes: 0 }));
+    this.#seat(links);
     this.#turn = Math.floor(runtime.random() * links.length);
+  }
+
+  get links(): readonly ReplicaLink[] {
+    return this.#links;
+  }
+
+  /** f+1: so many replicas include a correct one. */
+  get enough(): number {
+    return maxFaulty(this.#links.length) + 1;
+  }
+
+  /** Aborts once the members of a later epoch have taken the place of these. */
+  get term(): AbortSignal {
+    return this.#term.signal;
+  }
+
+  get isSettling(): boolean {
+    return this.runtime.nowMs() - this.#replacedMs < SETTLING_MS;
+  }
+
+  has(link: ReplicaLink): boolean {
+    return this.#standings.has(link);
+  }
+
+  /** All start in good standing, since the change may be why they failed. */
+  replace(links: readonly ReplicaLink[]): void {
+    const ended = this.#term;
+    this.#term = new AbortController();
+    this.#replacedMs = this.runtime.nowMs();
+    this.#seat(links);
+    ended.abort(new SwleError("unavailable", "the cluster has changed"));
   }
 
   /** How long a request may go unconfirmed before more replicas are asked. */
@@ -48,8 +83,7 @@ export class Roster {
   order(): ReplicaLink[] {
     const good: ReplicaLink[] = [];
     const suspects: ReplicaLink[] = [];
-    for (const link of this.links) {
-      const { probeAtMs } = this.#standings[link.id]!;
+    for (const [link, { probeAtMs }] of this.#standings) {
       (probeAtMs === undefined ? good : suspects).push(link);
       if (probeAtMs !== undefined && probeAtMs <= this.runtime.nowMs()) this.#probe(link);
     }
@@ -68,21 +102,24 @@ export class Roster {
   }
 
   /** It gave the answer that was confirmed. */
-  credit({ id }: ReplicaLink): void {
-    const strikes = Math.max(0, this.#standings[id]!.strikes - 1 / ANSWERS_PER_PARDON);
-    this.#standings[id] = { strikes };
+  credit(link: ReplicaLink): void {
+    const strikes = Math.max(0, this.#standings.get(link)!.strikes - 1 / ANSWERS_PER_PARDON);
+    this.#standings.set(link, { strikes });
   }
 
   /** It failed, lied or kept silent. Requests that were under way together count as one strike. */
-  blame({ id }: ReplicaLink): void {
-    const standing = this.#standings[id]!;
+  blame(link: ReplicaLink): void {
+    const standing = this.#standings.get(link)!;
     standing.probeAtMs ??= this.runtime.nowMs() +
       Math.min(MAX_REST_MS, FIRST_REST_MS * 2 ** standing.strikes++);
   }
 
   /** The error to give up with, once f+1 replicas have refused for the same reason. */
   refusal(errors: ReadonlyMap<ReplicaLink, SwleError>): SwleError | undefined {
-    const refusals = [...errors.values()].filter(isRefusal);
+    const refusals = [...errors.values()].filter((error) =>
+      // A restored member that is a moment behind is still in the old history.
+      isRefusal(error) && !(error.code === "configuration" && this.isSettling)
+    );
     return refusals.findLast((a) =>
       refusals.filter((b) => a.code === b.code).length >= this.enough
     );
@@ -98,9 +135,14 @@ export class Roster {
     return new SwleError("unavailable", message);
   }
 
+  #seat(links: readonly ReplicaLink[]): void {
+    this.#links = links;
+    this.#standings = new Map(links.map((link) => [link, { strikes: 0 }]));
+  }
+
   /** A suspect comes back by a probe on the side, so that no request waits on a dead replica. */
   #probe(link: ReplicaLink): void {
-    const standing = this.#standings[link.id]!;
+    const standing = this.#standings.get(link)!;
     standing.probeAtMs = Infinity;
     scoped(this.runtime, [this.closed], PROBE_TIMEOUT_MS, (s) => link.call("/readyz", s)).then(
       () => standing.probeAtMs = undefined,

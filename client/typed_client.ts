@@ -10,15 +10,33 @@ export interface TypedClient<Operation, Result> {
   submit(operation: Operation, options?: CallOptions): Promise<Result>;
 }
 
-/** Gives `client` the types of a machine. Pass the machine itself to infer them. */
+/**
+ * Gives `client` the types of a machine. Pass the machine itself to infer them, and so that what its
+ * `isReadOnly` admits makes no block.
+ */
 export function typedClient<Operation, Result>(
   client: Client,
-  machine: Codecs<Operation, Result> & { apply?(state: never, operation: Operation): Result } = {},
+  machine: Codecs<Operation, Result> & {
+    apply?(state: never, operation: Operation): Result;
+    isReadOnly?(operation: Operation): boolean;
+  } = {},
 ): TypedClient<Operation, Result> {
   const codecs = codecsOf(machine);
+  const readsOnly = (operation: Operation): boolean => {
+    try {
+      return machine.isReadOnly?.(operation) ?? false;
+    } catch {
+      // As at a replica, where `apply` then has the last word.
+      return false;
+    }
+  };
   return {
     async submit(operation, options) {
-      const [result] = await client.execute([codecs.operationCodec.encode(operation)], options);
+      const operations = [codecs.operationCodec.encode(operation)];
+      const [result] =
+        await (readsOnly(operation)
+          ? client.query(operations, options)
+          : client.execute(operations, options));
       return typedResult(codecs, result!);
     },
   };

@@ -9,8 +9,13 @@ export function backoffMs(runtime: Runtime, attempt: number): number {
   return Math.min(MAX_BACKOFF_MS, FIRST_BACKOFF_MS * 2 ** attempt) * (0.5 + runtime.random() / 2);
 }
 
-/** Waits before another attempt. Ends early, without an error, when `signal` aborts. */
+/** Waits before another attempt, as `sleep` does. */
 export function backOff(runtime: Runtime, attempt: number, signal: AbortSignal): Promise<void> {
+  return sleep(runtime, backoffMs(runtime, attempt), signal);
+}
+
+/** Ends early, without an error, when `signal` aborts. */
+export function sleep(runtime: Runtime, delayMs: number, signal: AbortSignal): Promise<void> {
   return new Promise((resolve) => {
     if (signal.aborted) return resolve();
     const end = (): void => {
@@ -18,7 +23,7 @@ export function backOff(runtime: Runtime, attempt: number, signal: AbortSignal):
       signal.removeEventListener("abort", end);
       resolve();
     };
-    const cancel = runtime.after(backoffMs(runtime, attempt), end);
+    const cancel = runtime.after(delayMs, end);
     signal.addEventListener("abort", end);
   });
 }
@@ -44,4 +49,14 @@ export async function scoped<T>(
     for (const parent of parents) parent?.removeEventListener("abort", follow);
     scope.abort();
   }
+}
+
+/** What `work` resolves to, or `undefined` as soon as `signal` aborts. */
+export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T | undefined> {
+  return new Promise((resolve, reject) => {
+    const end = (): void => resolve(undefined);
+    if (signal.aborted) end();
+    signal.addEventListener("abort", end);
+    work.then(resolve, reject).finally(() => signal.removeEventListener("abort", end));
+  });
 }

@@ -3,6 +3,8 @@ import { MemberFetch } from "../client/member_fetch.ts";
 
 export interface PinnedFetch extends Disposable {
   readonly fetch: typeof fetch;
+  /** Pins the members of a later epoch. A client that is given `fetch` takes this as `onChange`. */
+  readonly update: (cluster: Pick<Cluster, "replicas">) => void;
 }
 
 /**
@@ -12,5 +14,9 @@ export interface PinnedFetch extends Disposable {
  */
 export function pinnedFetch(cluster: Cluster, authority?: string): PinnedFetch {
   const members = new MemberFetch(cluster, authority);
-  return { fetch: members.fetch, [Symbol.dispose]: () => members.close() };
+  return {
+    fetch: members.fetch,
+    update: (later) => members.update(later),
+    [Symbol.dispose]: () => members.close(),
+  };
 }
