@@ -27,12 +27,12 @@ export interface Identity {
   readonly certificate: string;
 }
 
-/** Makes a key, and a certificate that is also valid for `hosts` (names or IP addresses). */
+/** Makes a key unless one is given, and a certificate that is also valid for `hosts`. */
 export async function generateIdentity(
   hosts: readonly string[],
-  { forBrowsers = false } = {},
+  options: { readonly forBrowsers?: boolean; readonly secretKey?: Uint8Array } = {},
 ): Promise<Identity> {
-  const secretKey = crypto.getRandomValues(new Uint8Array(32));
+  const { forBrowsers, secretKey = crypto.getRandomValues(new Uint8Array(32)) } = options;
   const publicKey = toHex(await getPublicKeyAsync(secretKey));
   // The ASN.1 library takes time to load, and a replica that only runs has no use for it.
   const { selfSign } = await import("./self_signed.ts");
