@@ -123,8 +123,9 @@ export class Exchange {
     this.#after(Math.min(roster.patienceMs, deadlineMs - this.#nowMs), () => {
       const nowMs = this.#nowMs;
       if (nowMs - this.#startedMs >= STALL_MS) roster.onStall();
+      const isLost = this.#mostSigners + this.#asked.size + this.#idle.length < roster.enough;
+      if (isReading && (isLost || nowMs >= deadlineMs)) return this.#giveUpReading();
       if (nowMs >= deadlineMs) {
-        if (isReading) return this.cancel(NO_READING);
         return this.cancel(roster.unconfirmed(this.#errors, "so the request may or may not run"));
       }
       if (nowMs - this.#connectedMs > RECONNECT_MS) {
@@ -136,17 +137,16 @@ export class Exchange {
       if (this.#backingOff === 0) {
         for (let i = 1; i < roster.enough; i++) this.#askNext("submit");
       }
-      if (!this.#finished) this.#awaitSilence();
+      this.#awaitSilence();
     });
   }
 
   #askNext(role: "submit" | "watch"): void {
-    const { roster, isReading } = this.options;
+    if (this.#finished) return;
     const link = this.#idle.shift();
     if (!link) {
-      // A refusal that is on its way would be lost, but consensus then gives the same.
-      const isHopeless = this.#mostSigners + this.#asked.size < roster.enough;
-      return isReading && isHopeless ? this.#giveUpReading() : undefined;
+      // Even the last replica of a lost reading is heard out, since it may tell of a change.
+      return this.options.isReading && this.#asked.size === 0 ? this.#giveUpReading() : undefined;
     }
     this.#asked.set(link, this.#nowMs);
     this.#ask(link, role).then(
@@ -243,6 +243,7 @@ export class Exchange {
   }
 
   #after(delayMs: number, action: () => void): void {
+    if (this.#finished) return;
     const cancel = this.options.roster.runtime.after(Math.max(1, delayMs), () => {
       this.#timers.delete(cancel);
       action();

@@ -92,7 +92,8 @@ export class Connection {
     this.#allow(Infinity);
     this.isBusy = true;
     try {
-      const turn = request.method === "GET" && this.options.pacer.admit(this.#lastAnswerBytes);
+      const isRead = head.method === "GET" || head.target.startsWith("/v1/reads");
+      const turn = isRead && this.options.pacer.admit(this.#lastAnswerBytes);
       if (turn) await turn;
       if (this.socket.destroyed) return false;
       const response = await this.options.handler(request as unknown as Request, this.caller);

@@ -4,24 +4,23 @@ import { setImmediate } from "node:timers/promises";
 import { Client } from "../../client/client.ts";
 import type { Fetch } from "../../client/replica_link.ts";
 import type { Runtime } from "../../client/runtime.ts";
+import type { Cluster } from "../../core/cluster.ts";
 import { SwleError } from "../../core/errors.ts";
-import { fromUtf8, utf8, Writer } from "../../core/wire/bytes.ts";
+import { fromUtf8 } from "../../core/wire/bytes.ts";
 import { sha256 } from "../../core/wire/hash.ts";
-import { encodeAnswer, encodeReceipt, receiptStatement } from "../../core/wire/receipt.ts";
-import { parseRequest } from "../../core/wire/request.ts";
-import { type Answer, writeResult } from "../../core/wire/request_format.ts";
 import type { Random } from "../random.ts";
-import type { SimReplica } from "../replica.ts";
 import type { World } from "../world.ts";
+import { type ApiCall, lie, serve } from "./library_routes.ts";
 
 const KEY = "counter";
-const STATUS_OF_CODE: Record<string, number> = { unauthorized: 401, overloaded: 429 };
 
 export class LibraryClient implements Disposable {
   /** Calls that were confirmed, and calls that have not ended. */
   confirmed = 0;
   pending = 0;
-  readonly #client: Client;
+  readonly #client: Client<Cluster>;
+  /** Calls that a replica has taken, and not answered. */
+  readonly #open = new Set<ApiCall>();
   /** The increments that were begun, and the results of those that were confirmed. */
   #begun = 0;
   readonly #sums = new Set<number>();
@@ -30,7 +29,7 @@ export class LibraryClient implements Disposable {
   #isDue = false;
 
   constructor(private readonly world: World, private readonly random: Random) {
-    const { committee: { epoch, settings: consensus }, members, replicas, requests } = world;
+    const { cluster, members, keyring, requests } = world;
     const runtime: Runtime = {
       nowMs: () => world.nowMs,
       wallClockMs: () => world.nowMs,
@@ -47,13 +46,10 @@ export class LibraryClient implements Disposable {
       }),
     };
     const verifierOf = (key: string) => (statement: Uint8Array, signature: Uint8Array) =>
-      replicas[0]!.signer.verify(
-        members.findIndex((it) => it.publicKey === key),
-        statement,
-        signature,
-      );
-    const listed = members.map(({ publicKey }, id) => ({ publicKey, api: `http://${id}` }));
-    this.#client = new Client({ epoch, consensus, replicas: listed }, {
+      keyring.verifyKey(key, statement, signature);
+    this.#client = new Client(cluster, {
+      via: members.slice(cluster.replicas.length).map(({ api }) => api),
+      onChange: (later) => this.#misuseRetiredKeys(later),
       runtime,
       fetch: this.#fetch,
       crypto: { digest: sha256, verifierOf },
@@ -116,48 +112,43 @@ export class LibraryClient implements Disposable {
       const { world, random } = this;
       signal!.throwIfAborted();
       signal!.addEventListener("abort", () => reject(signal!.reason));
-      const [, , id, ...path] = url.split("/");
-      const respond = (bytes: Uint8Array, status = 200): void =>
-        world.scheduler.after(random.between(0.1, 2), () => {
-          const response = { status, headers: new Headers(), arrayBuffer: () => bytes };
-          this.#wake(() => resolve(response as unknown as Response));
-        });
+      // A URL would take the id for an IP address.
+      const [, id, target] = /^http:\/\/(\d+)(.*)$/.exec(url)!;
       const replica = world.replicas[Number(id)]!;
+      const call: ApiCall = {
+        replica,
+        url: new URL(target!, "http://replica"),
+        body: body as Uint8Array | undefined,
+        respond: (bytes, status = 200) => {
+          this.#open.delete(call);
+          world.scheduler.after(random.between(0.1, 2), () => {
+            const response = { status, headers: new Headers(), arrayBuffer: () => bytes };
+            this.#wake(() => resolve(response as unknown as Response));
+          });
+        },
+      };
+      signal!.addEventListener("abort", () => this.#open.delete(call));
       world.scheduler.after(random.between(0.1, 2), () => {
-        if (!replica.isRunning) this.#wake(() => reject(new Error("connection refused")));
-        else if (!replica.isPaused) this.#serve(replica, path, body as Uint8Array, respond);
+        if (!replica.isRunning) return this.#wake(() => reject(new Error("connection refused")));
+        if (!signal!.aborted) this.#open.add(call);
+        if (replica.isPaused) return;
+        if (this.#isFaulty(call) && random.chance(0.7)) lie(call, random);
+        else serve(call);
       });
     });
 
-  /** The routes that the client uses. Faulty replicas agree on one lie, and sign it. */
-  #serve(
-    replica: SimReplica,
-    [, route, watched]: string[],
-    body: Uint8Array | undefined,
-    respond: (bytes: Uint8Array, status?: number) => void,
-  ): void {
-    const lies = !replica.isCorrect && this.random.chance(0.7);
-    // The answer to `/v1/status` will do for the probes too.
-    if (route !== "requests") {
-      const height = lies ? this.random.pick([0, 2 ** 40]) : replica.node.height;
-      return respond(utf8(JSON.stringify({ height, ready: lies || !replica.isRecovering })));
+  /** A key that the client knows to be retired may be in anybody's hands. */
+  #isFaulty({ replica }: ApiCall): boolean {
+    return !replica.isCorrect || isRetiredIn(this.#client.cluster, replica.id);
+  }
+
+  #misuseRetiredKeys(cluster: Cluster): void {
+    for (const call of this.#open) {
+      if (isRetiredIn(cluster, call.replica.id)) lie(call, this.random);
     }
-    const request = body && parseRequest(body);
-    const id = request?.id ?? watched!;
-    const answer = (outcome: Answer | Error): void => {
-      if (outcome instanceof Error) {
-        return respond(utf8("{}"), STATUS_OF_CODE[(outcome as SwleError).code] ?? 503);
-      }
-      const answer = encodeAnswer(outcome);
-      const statement = receiptStatement(this.world.committee, id, sha256(answer));
-      respond(encodeReceipt({ answer, signature: replica.signer.sign(statement) }));
-    };
-    if (lies) answer(LIE);
-    else if (request) replica.submit(request, answer);
-    else replica.watch(id, answer);
   }
 }
 
-const results = new Writer().uint(1);
-writeResult(results, utf8("99999"));
-const LIE: Answer = { status: "done", height: 1, view: 1, results: results.finish() };
+function isRetiredIn({ nextId = 0, replicas }: Cluster, id: number): boolean {
+  return id < nextId && !replicas.some((it) => it.id === id);
+}

@@ -31,14 +31,17 @@ function stalledApi() {
       signal.addEventListener("abort", () => (held.waits--, reject(signal.reason)));
     });
   const service = {
-    committee: { settings: { batch: 400 } },
+    committee: { settings: { batch: 400 }, charter: {} },
     execute: wait,
+    read: wait,
+    query: wait,
+    change: wait,
     submit: wait,
     watch: wait,
     readLocal: (operation) => (held.reads++, Promise.resolve(flatten(machine.apply(operation)))),
     subscribe: () => (held.waits++, () => held.waits--),
   };
-  return { app: createApi({ service, cluster: { replicas: [] } }), held, machine };
+  return { app: createApi({ service }), held, machine };
 }
 
 Deno.test("a caller that goes away stops waiting, on every route", async () => {
@@ -60,6 +63,8 @@ Deno.test("a caller that goes away stops waiting, on every route", async () => {
       ["GET /v1/log?wait=60"],
       ["GET /v1/log/length?wait=60"],
       ["POST /v1/requests", request],
+      ["POST /v1/reads", request],
+      ["POST /v1/changes", "change"],
       [`GET /v1/requests/${"0".repeat(64)}`],
     ]
   ) {

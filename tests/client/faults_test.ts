@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { historyDomain } from "../../core/epochs/charter.ts";
 import { utf8, Writer } from "../../core/wire/bytes.ts";
 import { sha256 } from "../../core/wire/hash.ts";
 import { parseRequest } from "../../core/wire/request.ts";
@@ -16,9 +17,15 @@ const WRONG = { status: "done", height: 1, view: 1, results: results.finish() };
 function lie(c, signer, outcome, about = (id) => id) {
   return async (request, honest) => {
     if (!request.url.includes("/v1/requests")) return honest();
-    const id = request.body ? parseRequest(await request.bytes()).id : request.url.slice(-64);
+    const id = request.body
+      ? parseRequest(await request.bytes()).id
+      : new URL(request.url).pathname.slice(-64);
     const answer = encodeAnswer(outcome);
-    const statement = receiptStatement(c.hosts[0].committee, about(id), sha256(answer));
+    const statement = receiptStatement(
+      historyDomain(c.hosts[0].committee.charter),
+      about(id),
+      sha256(answer),
+    );
     return new Response(
       encodeReceipt({ answer, signature: c.hosts[signer].signer.sign(statement) }),
     );
@@ -88,7 +95,7 @@ Deno.test("one liar neither inflates the anchor nor holds it back", async () => 
     await eventually(() => assert.equal(new Set(c.hosts.map((host) => host.height)).size, 1));
     const committed = c.hosts[1].height;
     c.faults[0] = (request, honest) =>
-      request.url.endsWith("/status") ? Response.json({ height, ready: true }) : honest();
+      request.url.includes("/status?") ? Response.json({ height, ready: true }) : honest();
     await c.client().put("k", "v");
     assert.equal(parseRequest(c.submissions().at(-1).body).anchor, committed);
   }
