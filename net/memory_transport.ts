@@ -1,49 +1,69 @@
 import { clearImmediate, setImmediate } from "node:timers";
 import { SwleError } from "../core/errors.ts";
+import type { TransportOptions } from "./link/options.ts";
+import { Roll } from "./link/roll.ts";
 import { SendQueue } from "./link/send_queue.ts";
 import type { Transport, TransportListener } from "./transport.ts";
 
+/** One transport. All its maps are by the ids that it knows its peers by. */
 interface Endpoint {
-  readonly listener: TransportListener;
-  /** What it has sent and is not yet delivered, by receiver. */
+  id: number;
+  /** Without one it links with every replica that has an id. */
+  roll: Roll | undefined;
+  /** What it has sent and is not yet delivered. */
   readonly queues: Map<number, SendQueue>;
+  /** The running peers that it knows and that know it, each with its own id there. */
+  routes: Map<number, { readonly to: Endpoint; readonly from: number }>;
   /** The peers that it was last told are up. */
   readonly linked: Set<number>;
 }
 
 /** Joins the replicas of one process. Links can be cut and healed, to test how a service copes. */
 export class MemoryNetwork {
-  readonly #endpoints = new Map<number, Endpoint>();
+  readonly #running = new Map<Endpoint, TransportListener>();
   readonly #cuts = new Set<string>();
   readonly #isolated = new Set<number>();
   #delivery: ReturnType<typeof setImmediate> | undefined;
 
-  /** A transport for replica `id`. Once it is closed, another can be made for the same id. */
-  transport(id: number): Transport {
-    let endpoint: Endpoint | undefined;
+  /**
+   * A transport for a replica. Once it is closed, another can be made for the same one. A candidate
+   * has no id yet, so it needs the options.
+   */
+  transport(replica: number | TransportOptions): Transport {
+    const roll = typeof replica === "number" ? undefined : new Roll(replica);
+    const id = typeof replica === "number" ? replica : replica.self;
+    const endpoint: Endpoint = {
+      id,
+      roll,
+      queues: new Map(),
+      routes: new Map(),
+      linked: new Set(),
+    };
     return {
       start: (listener) => {
-        if (this.#endpoints.has(id)) {
+        if (this.#running.keys().some((other) => isSameReplica(endpoint, other))) {
           const message = `replica ${id} is already on this network; close its transport first`;
           return Promise.reject(new SwleError("configuration", message));
         }
-        endpoint = { listener, queues: new Map(), linked: new Set() };
-        this.#endpoints.set(id, endpoint);
-        this.#schedule();
-        return Promise.resolve();
+        this.#running.set(endpoint, listener);
+        return this.#route();
       },
-      send: (to, message) => {
-        if (endpoint === undefined || to === id || this.#isCut(id, to)) return;
-        let queue = endpoint.queues.get(to);
-        if (queue === undefined) endpoint.queues.set(to, queue = new SendQueue());
-        queue.push(message, this.#endpoints.has(to));
-        this.#schedule();
+      send: (to, message) => this.#send(endpoint, to, message),
+      update: async (options) => {
+        const [before, roll] = [endpoint.roll, new Roll(options)];
+        for (const { id, publicKey } of before?.peers ?? []) {
+          if (roll.withId(id)?.publicKey === publicKey) continue;
+          endpoint.queues.delete(id);
+          endpoint.linked.delete(id);
+        }
+        Object.assign(endpoint, { id: options.self, roll });
+        await this.#route();
       },
       close: () => {
-        if (endpoint !== undefined) this.#endpoints.delete(id);
-        endpoint = undefined;
-        this.#schedule();
-        return Promise.resolve();
+        this.#running.delete(endpoint);
+        endpoint.queues.clear();
+        endpoint.linked.clear();
+        return this.#route();
       },
     };
   }
@@ -75,9 +95,34 @@ export class MemoryNetwork {
     return this.#cuts.size > 0 && this.#cuts.has(pair(a, b));
   }
 
+  #send(endpoint: Endpoint, to: number, message: Uint8Array): void {
+    const { id, roll, routes, queues } = endpoint;
+    if (!this.#running.has(endpoint) || to === id || this.#isCut(id, to)) return;
+    if (!routes.has(to) && roll && roll.withId(to)?.isRetired !== false) return;
+    let queue = queues.get(to);
+    if (queue === undefined) queues.set(to, queue = new SendQueue());
+    queue.push(message, routes.has(to));
+    this.#schedule();
+  }
+
+  #route(): Promise<void> {
+    for (const endpoint of this.#running.keys()) {
+      endpoint.routes = new Map();
+      for (const other of this.#running.keys()) {
+        const [to, from] = [idAt(endpoint, other), idAt(other, endpoint)];
+        if (other === endpoint || to === undefined || from === undefined) continue;
+        const isSought = !endpoint.roll?.withId(to)?.isRetired ||
+          !other.roll?.withId(from)?.isRetired;
+        if (isSought) endpoint.routes.set(to, { to: other, from });
+      }
+    }
+    this.#schedule();
+    return Promise.resolve();
+  }
+
   // Not a microtask: replicas that keep answering each other would starve timers and I/O.
   #schedule(): void {
-    if (this.#endpoints.size > 0) this.#delivery ??= setImmediate(() => this.#deliver());
+    if (this.#running.size > 0) this.#delivery ??= setImmediate(() => this.#deliver());
     else {
       clearImmediate(this.#delivery);
       this.#delivery = undefined;
@@ -86,32 +131,46 @@ export class MemoryNetwork {
 
   #deliver(): void {
     this.#delivery = undefined;
-    for (const [id, endpoint] of this.#endpoints) this.#reportLinks(id, endpoint);
-    for (const [from, { queues }] of this.#endpoints) {
-      for (const [to, queue] of queues) {
-        if (queue.isEmpty || !this.#endpoints.has(to)) continue;
+    for (const endpoint of this.#running.keys()) this.#reportLinks(endpoint);
+    for (const endpoint of this.#running.keys()) {
+      for (const [id, queue] of endpoint.queues) {
+        if (queue.isEmpty || !endpoint.routes.has(id)) continue;
         for (const message of queue.take(Infinity)) {
-          if (!this.#isCut(from, to)) this.#endpoints.get(to)?.listener.onMessage(from, message);
+          const route = endpoint.routes.get(id);
+          if (route === undefined || this.#isCut(route.from, id)) continue;
+          this.#running.get(route.to)?.onMessage(route.from, message);
         }
       }
     }
   }
 
-  #reportLinks(id: number, endpoint: Endpoint): void {
-    const { linked, listener } = endpoint;
-    for (const peer of new Set([...linked, ...this.#endpoints.keys()])) {
-      const running = this.#endpoints.has(peer);
-      const up = running && peer !== id && !this.#isCut(id, peer);
-      if (up === linked.has(peer) || this.#endpoints.get(id) !== endpoint) continue;
+  #reportLinks(endpoint: Endpoint): void {
+    const { linked } = endpoint;
+    for (const peer of new Set([...linked, ...endpoint.routes.keys()])) {
+      const [listener, route] = [this.#running.get(endpoint), endpoint.routes.get(peer)];
+      const up = route !== undefined && !this.#isCut(route.from, peer);
+      if (up === linked.has(peer) || listener === undefined) continue;
       if (up) {
         linked.add(peer);
         listener.onLink(peer, true);
       } else {
         linked.delete(peer);
-        listener.onLink(peer, false, running ? "the link is cut" : "it has stopped");
+        if (endpoint.roll && endpoint.roll.withId(peer)?.isRetired !== false) continue;
+        listener.onLink(peer, false, route ? "the link is cut" : "it has stopped");
       }
     }
   }
+}
+
+/** The id by which `viewer` knows `other`, if it does. */
+function idAt(viewer: Endpoint, other: Endpoint): number | undefined {
+  if (viewer.roll === undefined) return other.id < 0 ? undefined : other.id;
+  const { roll } = viewer;
+  return (other.roll ? roll.withKey(other.roll.self.publicKey) : roll.withId(other.id))?.id;
+}
+
+function isSameReplica(a: Endpoint, b: Endpoint): boolean {
+  return a.roll && b.roll ? a.roll.self.publicKey === b.roll.self.publicKey : a.id === b.id;
 }
 
 function pair(a: number, b: number): string {

@@ -2,7 +2,7 @@ import { type Context, Hono } from "hono";
 import { randomBytes } from "node:crypto";
 import { decodeWhole, Writer } from "../../core/wire/bytes.ts";
 import { Refusal, refusalReason } from "../link/failure.ts";
-import type { Handshake } from "../link/handshake.ts";
+import type { Admission } from "../link/handshake.ts";
 import type { Links } from "../link/links.ts";
 import { InboundSession } from "./inbound_session.ts";
 import { fromHeader, HEADER, Route, toHeader } from "./protocol.ts";
@@ -16,26 +16,22 @@ export interface PeerBindings {
 /** The routes that peers call. It keeps one session a member, and nothing for anyone else. */
 export class Acceptor {
   readonly app: Hono = new Hono();
-  readonly #handshake: Handshake;
   readonly #links: Links;
-  readonly #sessions = new Map<number, InboundSession>();
+  /** By public key. Each ends with its link. */
+  readonly #sessions = new Map<string, InboundSession>();
+  /** That of the last challenge that each key answered. It outlives the session, against replays. */
+  readonly #serials = new Map<string, number>();
   readonly #share = new KeyShare();
   /** Challenges are numbered and tagged with this key, so that they need not be remembered. */
   readonly #challengeKey = new SessionKey(randomBytes(TAG_BYTES));
   #serial = 0;
 
-  constructor(handshake: Handshake, links: Links) {
-    this.#handshake = handshake;
+  constructor(links: Links) {
     this.#links = links;
     this.#route("POST", Route.hello, (context) => this.#onHello(context));
     this.#route("POST", Route.proof, (context) => this.#onProof(context));
     this.#route("GET", Route.socket, (context) => this.#onSocket(context));
     this.#route("POST", Route.batch, (context) => this.#onBatch(context));
-  }
-
-  close(): void {
-    for (const session of this.#sessions.values()) session.close();
-    this.#sessions.clear();
   }
 
   #route(
@@ -59,28 +55,37 @@ export class Acceptor {
     const tag = this.#challengeKey.tag(Purpose.challenge, serial);
     const challenge = new Writer().raw(this.#share.publicShare).uint(serial).raw(tag).finish();
     const hello = fromHeader(context.req.header(HEADER));
-    return replyWith(toHeader(this.#handshake.challenge(hello, challenge)));
+    return replyWith(toHeader(this.#links.handshake.challenge(hello, challenge)));
   }
 
   #onProof(context: Context): Response {
     const proof = fromHeader(context.req.header(HEADER));
-    const { peer, run, nonce, challenge, difference, answer } = this.#handshake.admit(proof);
-    const serial = this.#serialOf(challenge);
-    const current = this.#sessions.get(peer);
-    if (serial === undefined || serial < (current?.caller.serial ?? 0)) {
-      throw new Refusal("outsider", "it replayed a proof");
-    }
+    const admission = this.#links.handshake.admit(proof);
+    const { peer, challenge, difference, answer } = admission;
+    const [serial, last] = [this.#serialOf(challenge), this.#serials.get(peer.publicKey) ?? 0];
+    if (serial === undefined || serial < last) throw new Refusal("outsider", "it replayed a proof");
     if (difference !== undefined) {
       this.#links.refuse("mismatch");
-      this.#links.to(peer)?.fail(difference);
-    } else if (serial !== current?.caller.serial) {
+      this.#links.to(peer.id)?.fail(difference);
+    } else if (serial !== last) {
       // A resent proof gets the same answer, and leaves its session as it is.
-      const key = this.#share.agree(nonce, proof);
-      current?.close();
-      this.#sessions.set(peer, new InboundSession(this.#links, { peer, run, key, serial }));
-      this.#links.to(peer)?.greet(run);
+      this.#openSession(admission, this.#share.agree(admission.nonce, proof));
+      this.#serials.set(peer.publicKey, serial);
     }
     return replyWith(toHeader(answer));
+  }
+
+  #openSession({ peer, terms }: Admission, key: SessionKey): void {
+    const link = this.#links.welcome(peer, terms)!;
+    const run = terms.get("run");
+    const session = new InboundSession(this.#links, { link, run, key });
+    this.#sessions.get(peer.publicKey)?.close();
+    this.#sessions.set(peer.publicKey, session);
+    link.onClose = () => {
+      this.#sessions.delete(peer.publicKey);
+      session.close();
+    };
+    link.greet(run);
   }
 
   #onSocket(context: Context): Response {
@@ -113,13 +118,13 @@ export class Acceptor {
     context: Context,
     purpose: typeof Purpose.socket | typeof Purpose.post,
   ): { session: InboundSession; position: number } {
-    const peer = Number(context.req.query("from"));
-    const session = this.#sessions.get(peer);
+    const { key, from } = context.req.query();
+    const session = this.#sessions.get(key ?? this.#links.to(Number(from))?.peer.publicKey ?? "");
     const position = session?.caller.key.redeem(purpose, context.req.query("ticket"));
     if (session === undefined || position === undefined) {
       throw new Refusal("outsider", "it has no session");
     }
-    (context.env as PeerBindings | undefined)?.onMember?.(peer);
+    (context.env as PeerBindings | undefined)?.onMember?.(session.caller.link.peer.id);
     return { session, position };
   }
 }

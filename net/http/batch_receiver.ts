@@ -2,6 +2,7 @@ import { MAX_MESSAGE_BYTES } from "../../core/limits.ts";
 import type { RefusalReason } from "../link/failure.ts";
 import { FrameDecoder } from "../link/frames.ts";
 import type { Links } from "../link/links.ts";
+import type { PeerLink } from "../link/peer_link.ts";
 import { MAX_BATCH_BYTES } from "./protocol.ts";
 import { openBatch, Purpose, type SessionKey, TAG_BYTES } from "./session_key.ts";
 
@@ -15,10 +16,10 @@ export class BatchReceiver {
   #position = 0;
   #closed = false;
 
-  constructor(links: Links, peer: number, key: SessionKey) {
+  constructor(links: Links, link: PeerLink, key: SessionKey) {
     this.#links = links;
     this.#key = key;
-    this.#decoder = new FrameDecoder(MAX_MESSAGE_BYTES, (message) => links.deliver(peer, message));
+    this.#decoder = new FrameDecoder(MAX_MESSAGE_BYTES, (message) => links.deliver(link, message));
   }
 
   /** The bytes of the stream received so far. */

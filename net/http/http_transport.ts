@@ -1,9 +1,8 @@
 import type { Hono } from "hono";
 import { peerUrl } from "../link/address.ts";
-import { Handshake } from "../link/handshake.ts";
 import { Links } from "../link/links.ts";
-import { memberOf, type TransportOptions } from "../link/options.ts";
-import type { Dial } from "../link/peer_link.ts";
+import type { TransportOptions } from "../link/options.ts";
+import type { PeerLink } from "../link/peer_link.ts";
 import type { Transport, TransportListener } from "../transport.ts";
 import { Acceptor } from "./acceptor.ts";
 import { openSession } from "./outbound_session.ts";
@@ -18,27 +17,29 @@ export interface HttpTransportOptions extends TransportOptions {
 export class HttpTransport implements Transport {
   /** Mount it where this replica's `peer` URL leads: `service.route("/swle", transport.app)`. */
   readonly app: Hono;
-  readonly #options: HttpTransportOptions;
-  readonly #handshake: Handshake;
-  readonly #links = new Links();
-  readonly #acceptor: Acceptor;
+  readonly #links: Links;
+  readonly #openRoute: OpenRoute | undefined;
 
   /** Throws a `configuration` error if the key or a peer URL is unfit. Opens nothing. */
   constructor(options: HttpTransportOptions) {
     options.cluster.replicas.forEach(peerUrl);
-    this.#options = options;
-    this.#handshake = new Handshake(options);
-    this.#acceptor = new Acceptor(this.#handshake, this.#links);
-    this.app = this.#acceptor.app;
+    this.#openRoute = options.openRoute;
+    this.#links = new Links(options, {
+      dial: (link, signal) => this.#dial(link, signal),
+      always: true,
+    });
+    this.app = new Acceptor(this.#links).app;
   }
 
   /** See `Transport.start`. The routes answer 503 before this, and after `close`. */
   start(listener: TransportListener): Promise<void> {
-    this.#links.open(this.#options, listener, {
-      dial: (peer) => this.#dialler(peer),
-      always: true,
-    });
+    this.#links.open(listener);
     return Promise.resolve();
+  }
+
+  /** See `Transport.update`. If this replica moves, it is for the service to serve the new URL. */
+  update(options: TransportOptions): Promise<void> {
+    return Promise.try(() => this.#links.update(options));
   }
 
   /** See `Transport.send`. */
@@ -49,21 +50,17 @@ export class HttpTransport implements Transport {
   /** See `Transport.close`. The service's server stays up. */
   close(): Promise<void> {
     this.#links.close();
-    this.#acceptor.close();
     return Promise.resolve();
   }
 
-  #dialler(peer: number): Dial {
-    const { cluster, self, openRoute } = this.#options;
-    return async (link, signal) => {
-      const remote = new Remote(memberOf(cluster, peer), openRoute);
-      signal.addEventListener("abort", () => remote.close());
-      try {
-        await openSession(this.#handshake, { self, peer, remote, link, links: this.#links });
-      } catch (error) {
-        remote.close();
-        throw error;
-      }
-    };
+  async #dial(link: PeerLink, signal: AbortSignal): Promise<void> {
+    const remote = new Remote(link.peer, this.#openRoute);
+    signal.addEventListener("abort", () => remote.close());
+    try {
+      await openSession({ remote, link, links: this.#links });
+    } catch (error) {
+      remote.close();
+      throw error;
+    }
   }
 }

@@ -2,6 +2,7 @@ import { concat } from "../../core/wire/bytes.ts";
 import { CLOSED } from "../link/failure.ts";
 import { KEEPALIVE_MS, MAX_SILENT_PERIODS } from "../link/limits.ts";
 import type { Links } from "../link/links.ts";
+import type { PeerLink } from "../link/peer_link.ts";
 import { BatchReceiver, MAX_BODY_BYTES } from "./batch_receiver.ts";
 import { BatchSender } from "./batch_sender.ts";
 import { WINDOW_BYTES } from "./protocol.ts";
@@ -11,11 +12,9 @@ import { Purpose, type SessionKey } from "./session_key.ts";
 const BODY_TIMEOUT_MS = (MAX_SILENT_PERIODS + 1) * KEEPALIVE_MS;
 
 interface Caller {
-  readonly peer: number;
+  readonly link: PeerLink;
   readonly run: string | undefined;
   readonly key: SessionKey;
-  /** That of the challenge that opened the session. */
-  readonly serial: number;
 }
 
 /** The listener's end of a session: it takes the peer's POSTs, and sends down its WebSocket. */
@@ -28,7 +27,7 @@ export class InboundSession {
 
   constructor(links: Links, readonly caller: Caller) {
     this.#links = links;
-    this.#receiver = new BatchReceiver(links, caller.peer, caller.key);
+    this.#receiver = new BatchReceiver(links, caller.link, caller.key);
   }
 
   /** A session has one socket in its life, so a ticket works once. */
@@ -41,8 +40,8 @@ export class InboundSession {
     const key = this.caller.key.reversed();
     this.#socket = socket;
     socket.onmessage = ({ data }) => {
-      const link = this.#links.to(this.caller.peer);
-      if (link === undefined || key.redeem(Purpose.receipt, data) !== 0) return socket.close();
+      const { link } = this.caller;
+      if (key.redeem(Purpose.receipt, data) !== 0) return socket.close();
       const sender = new BatchSender(link, key, this.caller.run, {
         windowBytes: WINDOW_BYTES,
         preferred: true,

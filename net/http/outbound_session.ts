@@ -4,7 +4,6 @@
 // message for 40 ms; the server's end has it off.
 
 import { CLOSED, describeFailure } from "../link/failure.ts";
-import type { Handshake } from "../link/handshake.ts";
 import { KEEPALIVE_MS } from "../link/limits.ts";
 import type { Links } from "../link/links.ts";
 import type { PeerLink } from "../link/peer_link.ts";
@@ -15,18 +14,20 @@ import type { Remote } from "./remote.ts";
 import { KeyShare, Purpose, type SessionKey, SHARE_BYTES } from "./session_key.ts";
 
 interface Ends {
-  readonly self: number;
-  readonly peer: number;
   readonly remote: Remote;
   readonly links: Links;
   readonly link: PeerLink;
 }
 
 /** Runs the handshake and attaches the session to the link, which then owns `remote`. */
-export async function openSession(handshake: Handshake, ends: Ends): Promise<void> {
-  const { self, peer, remote, links, link } = ends;
-  const { key, run } = await agreeOnKey(handshake, peer, remote);
-  const path = (route: string, ticket: string): string => `${route}?from=${self}&ticket=${ticket}`;
+export async function openSession(ends: Ends): Promise<void> {
+  const { remote, links, link } = ends;
+  const key = await agreeOnKey(ends);
+  const run = link.terms?.get("run");
+  // A candidate does not know its id, and release 0.1.0 knows callers by nothing else.
+  const { id, publicKey } = links.roll.self;
+  const path = (route: string, ticket: string): string =>
+    `${route}?from=${id}&key=${publicKey}&ticket=${ticket}`;
   const sender: BatchSender = new BatchSender(link, key, run, {
     // One POST at a time keeps them in order, and lets the next batch gather meanwhile.
     windowBytes: 1,
@@ -41,24 +42,23 @@ export async function openSession(handshake: Handshake, ends: Ends): Promise<voi
   const socket = remote.upgrade(path(Route.socket, key.token(Purpose.socket, 0)));
   // Many proxies pass no WebSocket. It then never opens, and the peer keeps to POST.
   socket.onopen = () => {
-    const receiver = new BatchReceiver(links, peer, key.reversed());
+    const receiver = new BatchReceiver(links, link, key.reversed());
     receiveFrom(socket, receiver, (reason) => link.detach(sender, reason));
   };
   link.attach(sender, "dialled");
 }
 
-async function agreeOnKey(
-  handshake: Handshake,
-  peer: number,
-  remote: Remote,
-): Promise<{ key: SessionKey; run: string | undefined }> {
+async function agreeOnKey({ remote, links, link }: Ends): Promise<SessionKey> {
+  const { peer } = link;
   const exchange = async (route: string, message: Uint8Array): Promise<Uint8Array> =>
     fromHeader(await remote.post(route, { header: toHeader(message) }));
   const share = new KeyShare();
-  const hello = handshake.hello(peer, share.publicShare);
-  const { challenge, proof } = handshake.prove(peer, hello, await exchange(Route.hello, hello));
-  const run = handshake.conclude(peer, proof, await exchange(Route.proof, proof));
-  return { key: share.agree(challenge.subarray(0, SHARE_BYTES), proof), run };
+  const hello = links.handshake.hello(peer, share.publicShare);
+  const reply = await exchange(Route.hello, hello);
+  const { challenge, proof } = links.handshake.prove(peer, hello, reply);
+  const answer = await exchange(Route.proof, proof);
+  link.terms = links.handshake.conclude(peer, proof, answer);
+  return share.agree(challenge.subarray(0, SHARE_BYTES), proof);
 }
 
 function receiveFrom(

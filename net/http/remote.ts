@@ -1,7 +1,6 @@
 import type { Member } from "../../core/cluster.ts";
 import { peerUrl } from "../link/address.ts";
-import { describeFailure, Refusal } from "../link/failure.ts";
-import { STRANGER } from "../link/handshake.ts";
+import { describeFailure, Refusal, STRANGER } from "../link/failure.ts";
 import { HEADER, Route } from "./protocol.ts";
 
 /** Makes the connections to a peer, which trust `authorities`, and names any proxy on the way. */

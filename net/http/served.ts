@@ -4,7 +4,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { LOOPBACK, urlAddress } from "../address.ts";
 import { listenAddress, peerUrl } from "../link/address.ts";
 import { Gate } from "../link/gate.ts";
-import { type ListeningTransportOptions, memberOf } from "../link/options.ts";
+import type { ListeningTransportOptions, TransportOptions } from "../link/options.ts";
+import { Roll } from "../link/roll.ts";
 import { isOutOfDescriptors } from "../room.ts";
 import type { Transport, TransportListener } from "../transport.ts";
 import type { PeerBindings } from "./acceptor.ts";
@@ -28,9 +29,15 @@ export function servedHttpTransport(options: ServedOptions): Transport {
 // only, and the peer port is a gate that relays to it.
 class ServedHttpTransport implements Transport {
   readonly #transport: HttpTransport;
-  readonly #url: URL;
-  readonly #listen: ListeningTransportOptions["listen"];
-  readonly #gate: Gate;
+  readonly #options: ServedOptions;
+  readonly #gate = new Gate({
+    descriptorsEach: RELAY_DESCRIPTORS,
+    onConnection: (socket, admit) => this.#relay(socket, admit),
+    onRefused: (reason) => this.#listener?.onRefused?.(reason),
+  });
+  #roll: Roll;
+  /** The transport's routes, under the path of this replica's URL. */
+  #app: Hono | undefined;
   /** How to admit each relayed connection, by the port that the server sees it come from. */
   readonly #admissions = new Map<number, (peer: number) => void>();
   readonly #abort = new AbortController();
@@ -40,25 +47,24 @@ class ServedHttpTransport implements Transport {
   #listener: TransportListener | undefined;
 
   constructor(options: ServedOptions) {
-    const member = memberOf(options.cluster, options.self);
-    const tls = { certificate: member.certificate, secretKey: options.secretKey };
     this.#transport = new HttpTransport(options);
-    this.#url = peerUrl(member);
-    this.#listen = options.listen;
-    this.#gate = new Gate({
-      tls: this.#url.protocol === "https:" ? tls : undefined,
-      descriptorsEach: RELAY_DESCRIPTORS,
-      onConnection: (socket, admit) => this.#relay(socket, admit),
-      onRefused: (reason) => this.#listener?.onRefused?.(reason),
-    });
+    this.#options = options;
+    this.#roll = new Roll(options);
   }
 
   async start(listener: TransportListener): Promise<void> {
-    await this.#gate.listen(listenAddress(urlAddress(this.#url), this.#listen));
+    await this.#listen();
     if (this.#abort.signal.aborted) return;
     this.#listener = listener;
     this.#serving = this.#serve();
     await this.#transport.start(listener);
+  }
+
+  async update(options: TransportOptions): Promise<void> {
+    await this.#transport.update(options);
+    this.#roll = new Roll(options);
+    this.#gate.keepOnly((peer) => this.#roll.withId(peer) !== undefined);
+    if (this.#app !== undefined) await this.#listen();
   }
 
   send(to: number, message: Uint8Array): void {
@@ -71,12 +77,22 @@ class ServedHttpTransport implements Transport {
     await Promise.all([this.#transport.close(), this.#gate.close(), this.#serving]);
   }
 
+  #listen(): Promise<void> {
+    const { listen, secretKey } = this.#options;
+    const { self } = this.#roll;
+    const url = peerUrl(self);
+    const tls = url.protocol === "https:"
+      ? { certificate: self.certificate, secretKey }
+      : undefined;
+    this.#app = new Hono().route(url.pathname, this.#transport.app);
+    return this.#gate.listen({ ...listenAddress(urlAddress(url), listen), tls });
+  }
+
   /** `Deno.serve` ends for good at one failed accept, as when descriptors run out. */
   async #serve(): Promise<void> {
-    const app = new Hono().route(this.#url.pathname, this.#transport.app);
     const handler: Deno.ServeHandler<Deno.NetAddr> = (request, { remoteAddr }) => {
       const bindings: PeerBindings = { onMember: this.#admissions.get(remoteAddr.port) };
-      return app.fetch(request, bindings);
+      return this.#app!.fetch(request, bindings);
     };
     const closed = this.#abort.signal;
     while (!closed.aborted) {

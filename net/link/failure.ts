@@ -11,6 +11,9 @@ export type RefusalReason =
   | "crowded";
 
 export const CLOSED = "it closed the connection";
+export const STRANGER = "it does not accept this replica's key; it may belong to another cluster";
+export const WRONG_CERTIFICATE =
+  "its certificate is not the one in cluster.json; it may belong to another cluster";
 export const NOT_YET_VALID =
   "its certificate is not valid yet by this machine's clock; set the clock";
 
@@ -36,10 +39,7 @@ const PLAIN_WORDS: readonly (readonly [RegExp, string])[] = [
     /not valid for name|NotValidForName/i,
     "its certificate does not name the host in its peer address",
   ],
-  [
-    /certificate|issuer/i,
-    "its certificate is not the one in cluster.json; it may belong to another cluster",
-  ],
+  [/certificate|issuer/i, WRONG_CERTIFICATE],
   [/corrupt message|wrong version number/i, "what listens at its address does not speak TLS"],
   [/ECONNRESET|EPIPE|reset|closed|disconnected|eof/i, CLOSED],
 ];
@@ -50,6 +50,7 @@ const PLAIN_WORDS: readonly (readonly [RegExp, string])[] = [
  */
 export function describeFailure(error: unknown): string {
   if (error instanceof Refusal) return error.message;
+  if (error instanceof SwleError && error.code === "configuration") return error.message;
   if (error instanceof SwleError) return "what listens at its address is not a swle replica";
   const causes: unknown[] = error instanceof AggregateError ? error.errors : [error];
   if (error instanceof Error && error.cause !== undefined) causes.unshift(error.cause);

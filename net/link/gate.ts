@@ -14,9 +14,15 @@ import { HANDSHAKE_TIMEOUT_MS, MAX_MEMBER_CONNECTIONS, MAX_STRANGERS } from "./l
 /** The default of `node:net`. */
 const BACKLOG = 511;
 
-export interface GateOptions {
+/** Where and how a gate listens. No hostname means every interface. */
+export interface Place {
+  readonly hostname: string | undefined;
+  readonly port: number;
   /** Connections are plain without it. */
   readonly tls?: { readonly certificate: string; readonly secretKey: Uint8Array };
+}
+
+export interface GateOptions {
   /** How many descriptors a connection takes, if more than its own. */
   readonly descriptorsEach?: number;
   /** `admit` is to be called once the other end has proved that it is member `peer`. */
@@ -34,39 +40,70 @@ interface Visitor {
 /** Accepts connections, and limits how many stay, and how long, without proving membership. */
 export class Gate {
   readonly #options: GateOptions;
-  readonly #server: Server = createServer({ noDelay: true }, (socket) => this.#accept(socket));
   /** Oldest first. */
   readonly #visitors = new Map<Socket, Visitor>();
   readonly #room: Room;
   #secureContext: SecureContext | undefined;
-  #stopAccepting: (() => void) | undefined;
-  #listening: Promise<unknown> | undefined;
+  #open: { place: Place; server: Server; stopAccepting(): void } | undefined;
+  /** The last call of `listen` or `close`. Each waits for the one before. */
+  #turn: Promise<void> = Promise.resolve();
+  #closed = false;
 
   constructor(options: GateOptions) {
     this.#options = options;
     this.#room = new Room(options.descriptorsEach);
-    // A failed accept, as when descriptors run out, must not end the process.
-    this.#server.on("error", () => {});
   }
 
-  async listen({ hostname, port }: { hostname: string | undefined; port: number }): Promise<void> {
-    const { tls } = this.#options;
-    try {
-      this.#secureContext = tls &&
-        createSecureContext({ cert: tls.certificate, key: tlsKeyPem(tls.secretKey) });
-      await (this.#listening = once(this.#server.listen({ host: hostname, port }), "listening"));
-      this.#stopAccepting = keepAccepting(this.#server, BACKLOG);
-    } catch (error) {
-      const place = hostname === undefined ? `port ${port}` : `${hostname} port ${port}`;
-      const message = `cannot listen for peers on ${place}: ${describeListenError(error)}`;
-      throw new SwleError("configuration", message, { cause: error });
+  /** May be called again. Connections end only if the host or the port is another. */
+  listen(place: Place): Promise<void> {
+    return this.#inTurn(async () => {
+      if (this.#closed) return;
+      const { hostname, port } = place;
+      try {
+        await this.#moveTo(place);
+      } catch (error) {
+        const where = hostname === undefined ? `port ${port}` : `${hostname} port ${port}`;
+        const message = `cannot listen for peers on ${where}: ${describeListenError(error)}`;
+        throw new SwleError("configuration", message, { cause: error });
+      }
+    });
+  }
+
+  /** Ends the connections that were admitted for peers who are no longer welcome. */
+  keepOnly(isWelcome: (peer: number) => boolean): void {
+    for (const [socket, { peer }] of this.#visitors) {
+      if (peer !== undefined && !isWelcome(peer)) this.#drop(socket);
     }
   }
 
-  async close(): Promise<void> {
-    await this.#listening?.catch(() => {});
-    this.#stopAccepting?.();
-    const closed = new Promise((resolve) => this.#server.close(resolve));
+  close(): Promise<void> {
+    this.#closed = true;
+    return this.#inTurn(() => this.#stopListening());
+  }
+
+  #inTurn(step: () => Promise<void>): Promise<void> {
+    return this.#turn = this.#turn.then(step, step);
+  }
+
+  async #moveTo(place: Place): Promise<void> {
+    const { hostname, port, tls } = place;
+    this.#secureContext = tls &&
+      createSecureContext({ cert: tls.certificate, key: tlsKeyPem(tls.secretKey) });
+    if (this.#open?.place.port === port && this.#open.place.hostname === hostname) return;
+    await this.#stopListening();
+    const server = createServer({ noDelay: true }, (socket) => this.#accept(socket));
+    // A failed accept, as when descriptors run out, must not end the process.
+    server.on("error", () => {});
+    await once(server.listen({ host: hostname, port }), "listening");
+    this.#open = { place, server, stopAccepting: keepAccepting(server, BACKLOG) };
+  }
+
+  async #stopListening(): Promise<void> {
+    if (this.#open === undefined) return;
+    const { server, stopAccepting } = this.#open;
+    this.#open = undefined;
+    stopAccepting();
+    const closed = new Promise((resolve) => server.close(resolve));
     for (const socket of this.#visitors.keys()) this.#drop(socket);
     await closed;
   }

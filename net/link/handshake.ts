@@ -8,17 +8,19 @@
 // Neither side shows its terms until the other has proved its key. The wire version is one of the
 // terms, so that replicas of different versions still get far enough to say what differs.
 
+import { type KeyObject, sign } from "node:crypto";
 import { decodeWhole, malformed, type Reader, Writer, ZERO_HASH } from "../../core/wire/bytes.ts";
-import type { Cluster } from "../../core/cluster.ts";
+import type { Member } from "../../core/cluster.ts";
+import { verifyEd25519 } from "../../core/epochs/native.ts";
 import { SwleError } from "../../core/errors.ts";
-import { ed25519Signer, SIGNATURE_BYTES, type Signer } from "../../core/wire/signer.ts";
-import { Kind, statement } from "../../core/wire/statement.ts";
+import { privateKeyObject } from "../../core/wire/signer.ts";
+import { Kind, SIGNATURE_BYTES, statement } from "../../core/wire/statement.ts";
 import { Refusal } from "./failure.ts";
-import { memberOf, type TransportOptions } from "./options.ts";
+import type { TransportOptions } from "./options.ts";
+import { type Peer, Roll } from "./roll.ts";
 import { decodeTerms, differenceBetween, encodeTerms, type Terms, termsOf } from "./terms.ts";
 
 export const NONCE_BYTES = 32;
-export const STRANGER = "it does not accept this replica's key; it may belong to another cluster";
 
 const GREETING = "swle handshake 1";
 const MAX_CHALLENGE_BYTES = 128;
@@ -30,9 +32,8 @@ type Step = "challenge" | "proof" | "answer";
 
 /** What a listener learns from a valid proof. */
 export interface Admission {
-  readonly peer: number;
-  /** Changes when the peer restarts. */
-  readonly run: string | undefined;
+  readonly peer: Peer;
+  readonly terms: Terms;
   readonly nonce: Uint8Array;
   /** The caller must check that this is one that it issued, and is fresh. */
   readonly challenge: Uint8Array;
@@ -43,27 +44,36 @@ export interface Admission {
 
 /** Makes and checks the four messages. It keeps no state, and throws on any that is wrong. */
 export class Handshake {
-  readonly #cluster: Cluster;
-  readonly #self: number;
-  readonly #signer: Signer;
+  readonly roll: Roll;
+  readonly #key: KeyObject;
   readonly #terms: Terms;
 
-  constructor({ cluster, self, secretKey }: TransportOptions, terms: Terms = termsOf(cluster)) {
-    memberOf(cluster, self);
-    this.#cluster = cluster;
-    this.#self = self;
+  constructor(options: TransportOptions, terms: Terms = termsOf(options.cluster)) {
+    this.roll = new Roll(options);
     this.#terms = terms;
-    this.#signer = ed25519Signer(cluster, secretKey);
+    this.#key = privateKeyObject(options.secretKey);
+    const { id, publicKey } = this.roll.self;
     const probe = new Writer().text(GREETING).finish();
-    if (!this.#signer.verify(self, probe, this.#signer.sign(probe))) {
-      const message = `the secret key is not that of replica ${self}; use the one made with it`;
+    if (!verifyEd25519(publicKey, probe, sign(null, probe, this.#key))) {
+      const whose = id < 0 ? "the new member" : `replica ${id}`;
+      const message = `the secret key is not that of ${whose}; use the one made with it`;
       throw new SwleError("configuration", message);
     }
   }
 
-  hello(peer: number, nonce: Uint8Array): Uint8Array {
+  /** The handshake of this same run of the replica, under other options. */
+  after(options: TransportOptions): Handshake {
+    return new Handshake(options, termsOf(options.cluster, this.#terms.get("run")));
+  }
+
+  /** Why this replica may not link with one that shows `there`, if it may not. */
+  differenceFrom(there: Terms): string | undefined {
+    return differenceBetween(this.#terms, there);
+  }
+
+  hello(peer: Member, nonce: Uint8Array): Uint8Array {
     const writer = new Writer().text(GREETING);
-    return writer.hex(this.#keyOf(this.#self)).hex(this.#keyOf(peer)).raw(nonce).finish();
+    return writer.hex(this.roll.self.publicKey).hex(peer.publicKey).raw(nonce).finish();
   }
 
   challenge(hello: Uint8Array, challenge: Uint8Array): Uint8Array {
@@ -73,7 +83,7 @@ export class Handshake {
 
   /** Checks that `reply` is the challenge of `peer` to this `hello`, and answers it. */
   prove(
-    peer: number,
+    peer: Member,
     hello: Uint8Array,
     reply: Uint8Array,
   ): { challenge: Uint8Array; proof: Uint8Array } {
@@ -92,44 +102,40 @@ export class Handshake {
     const there = decodeTerms(terms);
     return {
       ...claim,
-      run: there.get("run"),
-      difference: differenceBetween(this.#terms, there),
+      terms: there,
+      difference: this.differenceFrom(there),
       answer: this.#seal("answer", proof, encodeTerms(this.#terms)),
     };
   }
 
-  /** Returns the run of `peer`, if it answered this `proof` with the same terms as ours. */
-  conclude(peer: number, proof: Uint8Array, answer: Uint8Array): Admission["run"] {
+  /** Returns the terms of `peer`, if it answered this `proof` with terms that fit ours. */
+  conclude(peer: Member, proof: Uint8Array, answer: Uint8Array): Terms {
     const terms = decodeWhole(answer, (reader) => this.#open("answer", peer, proof, reader));
     const there = decodeTerms(terms);
-    const difference = differenceBetween(this.#terms, there);
+    const difference = this.differenceFrom(there);
     if (difference !== undefined) throw new Refusal("mismatch", difference);
-    return there.get("run");
+    return there;
   }
 
-  #readHello(reader: Reader): { peer: number; nonce: Uint8Array } {
+  #readHello(reader: Reader): { peer: Peer; nonce: Uint8Array } {
     if (reader.text(GREETING.length) !== GREETING) malformed("not a swle handshake");
     const [from, to] = [reader.hash(), reader.hash()];
-    const peer = this.#cluster.replicas.findIndex(({ publicKey }) => publicKey === from);
-    if (peer < 0 || peer === this.#self || to !== this.#keyOf(this.#self)) {
+    const peer = this.roll.withKey(from);
+    if (peer === undefined || to !== this.roll.self.publicKey) {
       throw new Refusal("outsider", "the hello names a key of another cluster");
     }
     return { peer, nonce: reader.raw(NONCE_BYTES) };
   }
 
   #seal(step: Step, context: Uint8Array, body: Uint8Array): Uint8Array {
-    const signature = this.#signer.sign(linkStatement(step, context, body));
+    const signature = sign(null, linkStatement(step, context, body), this.#key);
     return new Writer().bytes(body).raw(signature).finish();
   }
 
-  #open(step: Step, peer: number, context: Uint8Array, reader: Reader): Uint8Array {
+  #open(step: Step, peer: Member, context: Uint8Array, reader: Reader): Uint8Array {
     const [body, signature] = [reader.bytes(), reader.raw(SIGNATURE_BYTES)];
-    if (this.#signer.verify(peer, linkStatement(step, context, body), signature)) return body;
+    if (verifyEd25519(peer.publicKey, linkStatement(step, context, body), signature)) return body;
     throw new Refusal("outsider", "it does not hold the key in cluster.json");
-  }
-
-  #keyOf(id: number): string {
-    return memberOf(this.#cluster, id).publicKey;
   }
 }
 

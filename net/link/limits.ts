@@ -23,5 +23,11 @@ export const MAX_SILENT_PERIODS = 5;
 
 /** Connections to the peer port that have not yet proved membership. */
 export const MAX_STRANGERS = 256;
+
+/** Retired replicas that may be linked at once. Their keys only ever grow in number. */
+export const MAX_RETIRED_LINKS = 8;
+/** How long after it called a retired replica is dialled back, where a link needs that. */
+export const DIAL_BACK_MS = 5000;
+
 /** Connections to the peer port from one member. */
 export const MAX_MEMBER_CONNECTIONS = 8;

@@ -1,11 +1,10 @@
 import type { Cluster, Member } from "../../core/cluster.ts";
-import { SwleError } from "../../core/errors.ts";
 
 /** Who a transport speaks for. */
 export interface TransportOptions {
   /** The contents of `cluster.json`. */
   readonly cluster: Cluster;
-  /** The id of this replica, which may be among `guests` or `retired`. */
+  /** The id of this replica, which may be among `retired`. A candidate is -1 among `guests`. */
   readonly self: number;
   /** Replicas that are catching up in order to join. They are linked as members are. */
   readonly guests?: readonly Member[];
@@ -22,11 +21,4 @@ export interface ListeningTransportOptions extends TransportOptions {
    * host if that is loopback, else every interface.
    */
   readonly listen?: { readonly hostname?: string; readonly port?: number };
-}
-
-export function memberOf(cluster: Cluster, id: number): Member {
-  const member = cluster.replicas[id];
-  if (member !== undefined) return member;
-  const ids = `0 to ${cluster.replicas.length - 1}`;
-  throw new SwleError("configuration", `the cluster has no replica ${id}; its ids are ${ids}`);
 }

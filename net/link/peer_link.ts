@@ -2,13 +2,16 @@ import { KIB } from "../../core/limits.ts";
 import { CLOSED, describeFailure } from "./failure.ts";
 import { encodeFrames } from "./frames.ts";
 import {
+  DIAL_BACK_MS,
   HANDSHAKE_TIMEOUT_MS,
   KEEPALIVE_MS,
   MAX_REDIAL_MS,
   MAX_SILENT_PERIODS,
   MIN_REDIAL_MS,
 } from "./limits.ts";
+import type { Peer } from "./roll.ts";
 import { SendQueue } from "./send_queue.ts";
+import type { Terms } from "./terms.ts";
 
 /** The most that is joined into one write. A bigger message goes alone. */
 const MAX_WRITE_BYTES = 256 * KIB;
@@ -27,8 +30,13 @@ export interface Channel {
   close(): void;
 }
 
-/** Attaches a channel to `link` or rejects. It must give up at once when `signal` aborts. */
-export type Dial = (link: PeerLink, signal: AbortSignal) => Promise<void>;
+/** How a transport seeks out its peers. */
+export interface Dialling {
+  /** Attaches a channel to `link` or rejects. It must give up at once when `signal` aborts. */
+  dial(link: PeerLink, signal: AbortSignal): Promise<void>;
+  /** For transports on which an accepted channel does not serve both ends. */
+  readonly always: boolean;
+}
 
 interface Attached {
   readonly channel: Channel;
@@ -39,9 +47,14 @@ interface Attached {
 
 /** Keeps one peer connected: its queue, its channels, dialling again, and what is said of it. */
 export class PeerLink {
-  readonly #dial: Dial;
-  readonly #alwaysDials: boolean;
-  readonly #report: (up: boolean, reason?: string) => void;
+  /** An update may retire it. Any other change to it takes a new link. */
+  peer: Peer;
+  /** What the peer showed in the last handshake that succeeded. */
+  terms: Terms | undefined;
+  /** Ends whatever else lasts only as long as the link. */
+  onClose: (() => void) | undefined;
+  readonly #dialling: Dialling;
+  readonly #report: (reason?: string) => void;
   readonly #queue = new SendQueue();
   /**
    * At most one of each origin. Messages take the first, which is the preferred or else the newer,
@@ -54,18 +67,27 @@ export class PeerLink {
   #redialMs = MIN_REDIAL_MS;
   #redial: ReturnType<typeof setTimeout> | undefined;
   readonly #watch = setInterval(() => this.#checkChannels(), KEEPALIVE_MS);
+  #calledAtMs = -Infinity;
   #closed = false;
 
-  /** `alwaysDials` is for transports on which an accepted channel does not serve both ends. */
-  constructor(dial: Dial, alwaysDials: boolean, report: (up: boolean, reason?: string) => void) {
-    this.#dial = dial;
-    this.#alwaysDials = alwaysDials;
+  /** `report` is given the reason when the link is down, and none when it is up. */
+  constructor(peer: Peer, dialling: Dialling, report: (reason?: string) => void) {
+    this.peer = peer;
+    this.#dialling = dialling;
     this.#report = report;
     this.#dialIn(0);
   }
 
+  get isUp(): boolean {
+    return this.#attached.length > 0;
+  }
+
+  get isClosed(): boolean {
+    return this.#closed;
+  }
+
   send(message: Uint8Array): void {
-    this.#queue.push(message, this.#attached.length > 0);
+    this.#queue.push(message, this.isUp);
     this.flush();
   }
 
@@ -108,7 +130,7 @@ export class PeerLink {
       this.#dialIn(this.#redialMs * (1 - Math.random() / 4));
       this.#redialMs = Math.min(2 * this.#redialMs, MAX_REDIAL_MS);
     }
-    if (this.#attached.length === 0) this.#become(reason);
+    if (!this.isUp) this.#become(reason);
   }
 
   /** Notes that this `run` of the peer called in: a channel to another is stale, and a pause moot. */
@@ -116,7 +138,8 @@ export class PeerLink {
     for (const { channel } of this.#attached) {
       if (channel.run !== run) this.detach(channel, "it has restarted");
     }
-    if (this.#redial !== undefined) this.#dialIn(0);
+    this.#calledAtMs = performance.now();
+    if (this.#attempt === undefined && this.#needsDial()) this.#dialIn(0);
   }
 
   close(): void {
@@ -127,17 +150,19 @@ export class PeerLink {
     this.#attempt?.abort();
     for (const { channel } of this.#attached.splice(0)) channel.close();
     this.#queue.clear();
+    this.onClose?.();
   }
 
   #needsDial(): boolean {
-    return !this.#attached.some(({ origin }) => origin === "dialled" || !this.#alwaysDials);
+    const isSought = !this.peer.isRetired || performance.now() < this.#calledAtMs + DIAL_BACK_MS;
+    return isSought && !this.#closed &&
+      !this.#attached.some(({ origin }) => origin === "dialled" || !this.#dialling.always);
   }
 
   #become(state: true | string): void {
     if (state === this.#state) return;
     this.#state = state;
-    if (state === true) this.#report(true);
-    else this.#report(false, state);
+    this.#report(state === true ? undefined : state);
   }
 
   #dialIn(delayMs: number): void {
@@ -154,7 +179,7 @@ export class PeerLink {
     // Stands if the dial succeeds, but its channel is lost before it returns.
     let reason = CLOSED;
     try {
-      await this.#dial(this, attempt.signal);
+      await this.#dialling.dial(this, attempt.signal);
     } catch (error) {
       reason = attempt.signal.aborted ? "it does not answer" : describeFailure(error);
     }
@@ -170,7 +195,7 @@ export class PeerLink {
       attached.silentPeriods = channel.heard ? 0 : attached.silentPeriods + 1;
       attached.wrote = channel.heard = false;
       // Reset here and not on connecting, so that a link that keeps breaking still backs off.
-      if (origin === "dialled" || !this.#alwaysDials) this.#redialMs = MIN_REDIAL_MS;
+      if (origin === "dialled" || !this.#dialling.always) this.#redialMs = MIN_REDIAL_MS;
       if (attached.silentPeriods >= MAX_SILENT_PERIODS) this.detach(channel, "it has gone silent");
       else if (!wrote && channel.writable) channel.write(encodeFrames([]));
     }

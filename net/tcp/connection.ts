@@ -44,12 +44,11 @@ export class Connection implements Channel {
     };
   }
 
-  /** Ends the handshake: from here on frames are messages from `peer`. */
-  establish(links: Links, peer: number, origin: "dialled" | "accepted"): void {
-    const link = this.#link = links.to(peer);
-    if (link === undefined) return this.close();
+  /** Ends the handshake: from here on frames are messages from the peer of `link`. */
+  establish(links: Links, link: PeerLink, origin: "dialled" | "accepted"): void {
+    this.#link = link;
     this.#decoder.maxBytes = MAX_MESSAGE_BYTES;
-    this.#decoder.onFrame = (message) => links.deliver(peer, message);
+    this.#decoder.onFrame = (message) => links.deliver(link, message);
     this.#onEnd = (error) => {
       if (error instanceof Refusal) links.refuse(error.reason);
       link.detach(this, describeFailure(error));

@@ -6,11 +6,12 @@ import { equalBytes } from "../../core/wire/bytes.ts";
 import { SwleError } from "../../core/errors.ts";
 import { pinnedName } from "../credentials.ts";
 import { listenAddress, tcpAddress } from "../link/address.ts";
-import { NOT_YET_VALID, Refusal, refusalReason } from "../link/failure.ts";
+import { NOT_YET_VALID, Refusal, refusalReason, STRANGER } from "../link/failure.ts";
 import { Gate } from "../link/gate.ts";
-import { Handshake, NONCE_BYTES, STRANGER } from "../link/handshake.ts";
+import { NONCE_BYTES } from "../link/handshake.ts";
 import { Links } from "../link/links.ts";
-import { type ListeningTransportOptions, memberOf } from "../link/options.ts";
+import type { ListeningTransportOptions, TransportOptions } from "../link/options.ts";
+import type { PeerLink } from "../link/peer_link.ts";
 import type { Transport, TransportListener } from "../transport.ts";
 import { Connection } from "./connection.ts";
 
@@ -20,31 +21,34 @@ const UNWELCOME = new Uint8Array(0);
 /** Carries messages over TLS connections, on which both ends have proved that they are members. */
 export class TcpTransport implements Transport {
   readonly #options: ListeningTransportOptions;
-  readonly #handshake: Handshake;
-  readonly #links = new Links();
-  readonly #gate: Gate;
+  readonly #links: Links;
+  readonly #gate = new Gate({
+    onConnection: (socket, admit) => this.#accept(socket, admit),
+    onRefused: (reason) => this.#links.refuse(reason),
+  });
+  #isStarted = false;
 
   /** Throws a `configuration` error if the key or a peer address is unfit. Opens nothing. */
   constructor(options: ListeningTransportOptions) {
-    const { cluster, self, secretKey } = options;
-    cluster.replicas.forEach(tcpAddress);
+    options.cluster.replicas.forEach(tcpAddress);
     this.#options = options;
-    this.#handshake = new Handshake(options);
-    this.#gate = new Gate({
-      tls: { certificate: memberOf(cluster, self).certificate, secretKey },
-      onConnection: (socket, admit) => this.#accept(socket, admit),
-      onRefused: (reason) => this.#links.refuse(reason),
+    this.#links = new Links(options, {
+      dial: (link, signal) => this.#dial(link, signal),
+      always: false,
     });
   }
 
   /** See `Transport.start`. */
   async start(listener: TransportListener): Promise<void> {
-    const { cluster, self, listen } = this.#options;
-    await this.#gate.listen(listenAddress(tcpAddress(memberOf(cluster, self)), listen));
-    this.#links.open(this.#options, listener, {
-      dial: (peer) => (_, signal) => this.#dial(peer, signal),
-      always: false,
-    });
+    this.#isStarted = true;
+    await this.#listen();
+    this.#links.open(listener);
+  }
+
+  /** See `Transport.update`. `listen` stays as it was first given. */
+  async update(options: TransportOptions): Promise<void> {
+    this.#links.update(options);
+    if (this.#isStarted) await this.#listen();
   }
 
   /** See `Transport.send`. */
@@ -58,20 +62,27 @@ export class TcpTransport implements Transport {
     await this.#gate.close();
   }
 
-  #dial(peer: number, signal: AbortSignal): Promise<void> {
-    const member = memberOf(this.#options.cluster, peer);
+  #listen(): Promise<void> {
+    const { listen, secretKey } = this.#options;
+    const { self } = this.#links.roll;
+    const tls = { certificate: self.certificate, secretKey };
+    return this.#gate.listen({ ...listenAddress(tcpAddress(self), listen), tls });
+  }
+
+  #dial(link: PeerLink, signal: AbortSignal): Promise<void> {
+    const { peer } = link;
     // `node:tls` would report this as it does a stranger's certificate.
-    if (Date.now() < Date.parse(new X509Certificate(member.certificate).validFrom)) {
+    if (Date.now() < Date.parse(new X509Certificate(peer.certificate).validFrom)) {
       return Promise.reject(new Refusal("mismatch", NOT_YET_VALID));
     }
-    const { hostname, port } = tcpAddress(member);
+    const { hostname, port } = tcpAddress(peer);
     const socket = connect({
       host: hostname,
       port,
       // The default, read at each attempt so that a host or a test can put its own in place.
       lookup: dns.lookup,
-      ca: [member.certificate],
-      servername: pinnedName(member.publicKey),
+      ca: [peer.certificate],
+      servername: pinnedName(peer.publicKey),
       minVersion: "TLSv1.3",
       // Spelt out, or an environment variable could turn the check off.
       rejectUnauthorized: true,
@@ -81,14 +92,14 @@ export class TcpTransport implements Transport {
     signal.addEventListener("abort", () => connection.fail(signal.reason));
     socket.once("secureConnect", () => {
       socket.setNoDelay(true);
-      const hello = this.#handshake.hello(peer, randomBytes(NONCE_BYTES));
+      const hello = this.#links.handshake.hello(peer, randomBytes(NONCE_BYTES));
       connection.exchange(hello, (reply) => {
         if (equalBytes(reply, UNWELCOME)) throw new Refusal("outsider", STRANGER);
-        const { proof } = this.#handshake.prove(peer, hello, reply);
+        const { proof } = this.#links.handshake.prove(peer, hello, reply);
         connection.exchange(proof, (answer) => {
-          this.#handshake.conclude(peer, proof, answer);
+          link.terms = this.#links.handshake.conclude(peer, proof, answer);
           resolve();
-          connection.establish(this.#links, peer, "dialled");
+          connection.establish(this.#links, link, "dialled");
         });
       });
     });
@@ -106,22 +117,24 @@ export class TcpTransport implements Transport {
       const issued = randomBytes(NONCE_BYTES);
       let reply: Uint8Array;
       try {
-        reply = this.#handshake.challenge(hello, issued);
+        reply = this.#links.handshake.challenge(hello, issued);
       } catch (error) {
         connection.finish(UNWELCOME);
         return this.#links.refuse(refusalReason(error));
       }
       connection.exchange(reply, (proof) => {
-        const { peer, challenge, difference, answer } = this.#handshake.admit(proof);
+        const { peer, terms, challenge, difference, answer } = this.#links.handshake.admit(proof);
         if (!equalBytes(challenge, issued)) throw new Refusal("outsider", "it replayed a proof");
         if (difference !== undefined) {
           connection.finish(answer);
           this.#links.refuse("mismatch");
-          return this.#links.to(peer)?.fail(difference);
+          return this.#links.to(peer.id)?.fail(difference);
         }
-        admit(peer);
+        const link = this.#links.welcome(peer, terms);
+        if (link === undefined) return connection.close();
+        admit(peer.id);
         connection.exchange(answer, () => {});
-        connection.establish(this.#links, peer, "accepted");
+        connection.establish(this.#links, link, "accepted");
       });
     });
   }

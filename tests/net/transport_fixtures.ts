@@ -1,11 +1,13 @@
 import { Hono } from "hono";
 import { once } from "node:events";
 import net from "node:net";
+import { committeeOf } from "../../core/committee.ts";
 import { electionSettings } from "../../core/election/settings.ts";
 import { Probe, until } from "../../net/conformance_probe.ts";
 import { generateIdentity } from "../../net/credentials.ts";
 import { HttpTransport } from "../../net/http/http_transport.ts";
 import { servedHttpTransport } from "../../net/http/served.ts";
+import { termsOf } from "../../net/link/terms.ts";
 import { TcpTransport } from "../../net/tcp/tcp_transport.ts";
 
 export const HOST = "127.0.0.1";
@@ -52,6 +54,7 @@ export function mounted(middleware = (_context, next) => next()) {
         return transport.start(listener);
       },
       send: (to, message) => transport.send(to, message),
+      update: (options) => transport.update(options),
       async close() {
         await transport.close();
         abort.abort();
@@ -156,4 +159,19 @@ export async function relayTo(target) {
       await new Promise((resolve) => server.close(resolve));
     },
   };
+}
+
+/** The cluster after a change, which is in format 2. */
+export function nextEpoch(cluster, replicas = cluster.replicas) {
+  const { identity } = committeeOf(cluster);
+  const epoch = cluster.epoch + 1;
+  const start = { height: epoch, view: epoch, block: "1".repeat(64) };
+  const consensus = { ...cluster.consensus, protocol: "fast" };
+  return { ...cluster, version: 2, identity, epoch, start, consensus, replicas };
+}
+
+/** The terms that release 0.1.0 shows. */
+export function termsOfRelease1(cluster) {
+  const isKnown = ([name]) => /^(wire|run|epoch|members|identity|consensus\..*)$/.test(name);
+  return new Map([...termsOf(cluster)].filter(isKnown));
 }

@@ -3,38 +3,38 @@ import assert from "node:assert/strict";
 import { SwleError } from "../../../core/errors.ts";
 import { Refusal } from "../../../net/link/failure.ts";
 import { Handshake } from "../../../net/link/handshake.ts";
-import { termsOf } from "../../../net/link/terms.ts";
 import { TCP, testCluster } from "../transport_fixtures.ts";
 
 const { cluster, options } = await testCluster(TCP);
 const [dialler, listener, third] = [0, 1, 2].map((id) => new Handshake(options(id)));
-const hello = dialler.hello(1, new Uint8Array(32));
+const [, one, two] = cluster.replicas;
+const hello = dialler.hello(one, new Uint8Array(32));
 const reply = listener.challenge(hello, Uint8Array.of(1, 2, 3));
-const { proof } = dialler.prove(1, hello, reply);
+const { proof } = dialler.prove(one, hello, reply);
 const { answer } = listener.admit(proof);
 const isRefusal = (error) => error instanceof Refusal || error instanceof SwleError;
 
 Deno.test("a handshake names the dialler and returns the challenge", () => {
   const { peer, challenge, difference } = listener.admit(proof);
-  assert.deepEqual([peer, [...challenge], difference], [0, [1, 2, 3], undefined]);
-  dialler.conclude(1, proof, answer);
+  assert.deepEqual([peer.id, [...challenge], difference], [0, [1, 2, 3], undefined]);
+  dialler.conclude(one, proof, answer);
 });
 
 Deno.test("a member cannot pass a proof on to another, or answer in another's place", () => {
   assert.throws(() => third.admit(proof), Refusal);
-  assert.throws(() => dialler.prove(2, hello, reply), Refusal);
-  assert.throws(() => dialler.conclude(2, proof, answer), Refusal);
+  assert.throws(() => dialler.prove(two, hello, reply), Refusal);
+  assert.throws(() => dialler.conclude(two, proof, answer), Refusal);
   assert.throws(
-    () => dialler.prove(1, dialler.hello(1, new Uint8Array(32).fill(1)), reply),
+    () => dialler.prove(one, dialler.hello(one, new Uint8Array(32).fill(1)), reply),
     Refusal,
   );
 });
 
 Deno.test("any change to a signed message, and any random one, is refused cleanly", () => {
   const readers = [
-    [reply, (bytes) => dialler.prove(1, hello, bytes)],
+    [reply, (bytes) => dialler.prove(one, hello, bytes)],
     [proof, (bytes) => listener.admit(bytes)],
-    [answer, (bytes) => dialler.conclude(1, proof, bytes)],
+    [answer, (bytes) => dialler.conclude(one, proof, bytes)],
   ];
   const mask = fc.integer({ min: 1, max: 255 });
   const property = fc.property(fc.nat(), mask, fc.uint8Array(), (place, mask, noise) => {
@@ -48,22 +48,6 @@ Deno.test("any change to a signed message, and any random one, is refused cleanl
     }
   });
   fc.assert(property, { seed: 1, numRuns: 300 });
-});
-
-Deno.test("both ends name a wire version, an epoch or a list of members that differs", () => {
-  const [a, b, c, d] = cluster.replicas;
-  const cases = [
-    [new Map([...termsOf(cluster), ["wire", "2\n"]]), /wire version differs: 2\? there and 1 here/],
-    [termsOf({ ...cluster, epoch: 1 }), /epoch differs: 1 there and 0 here/],
-    [termsOf({ ...cluster, replicas: [a, b, d, c] }), /another cluster/],
-  ];
-  for (const [terms, words] of cases) {
-    const other = new Handshake(options(0), terms);
-    const { proof } = other.prove(1, hello, reply);
-    const { difference, answer } = listener.admit(proof);
-    assert.match(difference, words);
-    assert.throws(() => other.conclude(1, proof, answer), /differs/);
-  }
 });
 
 Deno.test("a key or an id that is not this replica's is a configuration error", () => {

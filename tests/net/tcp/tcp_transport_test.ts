@@ -30,9 +30,10 @@ async function dial(net) {
 
 async function joinAsMember(net) {
   const [member, handshake] = [await dial(net), new Handshake(net.options(1))];
-  const hello = handshake.hello(0, new Uint8Array(32));
-  const { proof } = handshake.prove(0, hello, await member.ask(hello));
-  handshake.conclude(0, proof, await member.ask(proof));
+  const [peer] = net.cluster.replicas;
+  const hello = handshake.hello(peer, new Uint8Array(32));
+  const { proof } = handshake.prove(peer, hello, await member.ask(hello));
+  handshake.conclude(peer, proof, await member.ask(proof));
   return { ...member, hello, proof };
 }
 
