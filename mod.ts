@@ -6,13 +6,34 @@
  */
 
 export type { PeerStatus, ReplicaStatus } from "./actors/service.ts";
-export type { Cluster, ConsensusSettings, Member } from "./core/cluster.ts";
+export type {
+  Cluster,
+  ConsensusSettings,
+  EpochStart,
+  Member,
+  ProtocolName,
+} from "./core/cluster.ts";
 export { type ErrorCode, SwleError } from "./core/errors.ts";
-export type { CommitEvent, ElectionEvent, PeerState } from "./core/events.ts";
-export type { PhaseName, ReplicaEvent } from "./core/events.ts";
+export type { CommitEvent, ElectionEvent, EpochEvent, PeerState } from "./core/events.ts";
+export type { PhaseName, ReplicaEvent, Role } from "./core/events.ts";
+export {
+  approveChange,
+  type ChangeOptions,
+  type CreatedMember,
+  createMember,
+  describeChange,
+  encodeProposal,
+  type MemberOptions,
+  type MemberRecord,
+  type Proposal,
+  proposeChange,
+  type SettingValue,
+} from "./host/change/mod.ts";
 export {
   type ClusterOptions,
+  type ClusterSettings,
   createCluster,
+  createClusterOf,
   type CreatedCluster,
 } from "./host/config/create_cluster.ts";
 export type { Codec, Codecs } from "./client/codec.ts";

@@ -7,9 +7,9 @@ import type { ElectionSettings } from "./election/election.ts";
 export const CLUSTER_VERSION = 2;
 
 /** The voting protocols. The first is the default for new clusters. */
-export const PROTOCOLS = ["fast", "basic"] as const;
+export const PROTOCOLS = ["fast", "basic"] as const satisfies readonly ProtocolName[];
 /** `basic` is the paper's HotStuff. `fast` has two voting phases, and one when all vote. */
-export type ProtocolName = typeof PROTOCOLS[number];
+export type ProtocolName = "fast" | "basic";
 
 /** Settings that every replica must share. Only an approved change alters them. */
 export interface ConsensusSettings extends ElectionSettings {

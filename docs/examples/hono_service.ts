@@ -32,7 +32,10 @@ export async function serveBank(folder: string, signal?: AbortSignal): Promise<v
     return c.json({ error: error.message }, isRefusal ? 400 : 503);
   });
 
-  const { hostname, port } = new URL(replica.cluster.replicas[replica.id]!.peer);
+  // A replica that waits to be added is not in the cluster yet, and has its record in its folder.
+  const { peer } = replica.cluster.replicas.find(({ id }) => id === replica.id) ??
+    JSON.parse(await Deno.readTextFile(`${folder}/member.json`));
+  const { hostname, port } = new URL(peer);
   await using _server = Deno.serve({ hostname, port: Number(port), onListen() {} }, app.fetch);
   await replica.stopped;
 }

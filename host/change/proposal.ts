@@ -24,7 +24,11 @@ const ANY_START = { height: 1, view: 1, block: "0".repeat(64) };
 export interface Proposal {
   /** The version of this format. */
   readonly version: number;
-  /** What the members sign. */
+  /**
+   * What the members sign. `describeChange` puts it in words.
+   *
+   * @internal
+   */
   readonly change: Change;
   /** The cluster as the proposer knew it, so that a member with an old file can check the outcome. */
   readonly cluster: Cluster;

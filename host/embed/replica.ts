@@ -6,6 +6,7 @@ import type { ElectionReport } from "../../core/election/election.ts";
 import type { SwleError } from "../../core/errors.ts";
 import type { CommitEvent, ReplicaEvent } from "../../core/events.ts";
 import type { CallOptions } from "../../client/batcher.ts";
+import type { Proposal } from "../change/mod.ts";
 import type { FeedOptions } from "./feed.ts";
 
 /**
@@ -36,16 +37,25 @@ export interface Commit<Operation, Result> extends Omit<CommitEvent, "type" | "o
 
 /** A running replica. Its promises reject with a `SwleError`, or with the reason of an abort. */
 export interface Replica<Operation, Result> extends AsyncDisposable {
-  /** Its place in `cluster.replicas`. */
+  /** Its id in `cluster.replicas`, which is not always its place there. -1 until it is admitted. */
   readonly id: number;
-  /** The public description of its cluster. */
+  /** The public description of its cluster, in the epoch that it is in. */
   readonly cluster: Cluster;
-  /** Resolves once it has stopped; rejects with the cause if it fails. */
+  /** Resolves once it has stopped, as it does when it is removed; rejects with the cause if it fails. */
   readonly stopped: Promise<void>;
-  /** Orders and runs an operation, and returns its result. Concurrent calls share requests. */
+  /**
+   * Orders and runs an operation, and returns its result. Concurrent calls share requests. One that
+   * is read-only is linearizable too, and as a rule makes no block.
+   */
   submit(operation: Operation, options?: SubmitOptions): Promise<Result>;
   /** Runs a read-only operation on this replica's state, which may be stale. Needs no quorum. */
   readLocal(operation: Operation): Promise<Result>;
+  /**
+   * Puts an approved change into force once its new members have caught up, and returns the cluster
+   * after it. Rejects with `invalid` if it can never apply, `rejected` if the members are not ready
+   * and nothing was done, and `unavailable` if it may yet apply. It is safe to repeat.
+   */
+  change(proposal: Proposal, options?: { readonly signal?: AbortSignal }): Promise<Cluster>;
   /** Every block that commits after this call, until the replica stops. */
   commits(options?: FeedOptions): AsyncIterableIterator<Commit<Operation, Result>>;
   /** Every event of the given types after this call, until the replica stops. */

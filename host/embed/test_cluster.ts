@@ -1,24 +1,25 @@
-import { setTimeout as sleep } from "node:timers/promises";
-import { MemoryStore } from "../../actors/storage/memory_store.ts";
-import { equalBytes } from "../../core/wire/bytes.ts";
 import type { Cluster } from "../../core/cluster.ts";
+import { committeeOf } from "../../core/committee.ts";
 import { demand, SwleError } from "../../core/errors.ts";
+import { MAX_REPLICAS } from "../../core/limits.ts";
 import { Client } from "../../client/mod.ts";
 import { MemoryNetwork } from "../../net/memory_transport.ts";
+import { approveChange, type ChangeOptions, createMember, proposeChange } from "../change/mod.ts";
 import { type ClusterOptions, createCluster } from "../config/create_cluster.ts";
 import { generateToken } from "../config/secret_files.ts";
-import { type Machine, MachineAdapter } from "./machine.ts";
+import type { Machine } from "./machine.ts";
 import type { Replica } from "./replica.ts";
-import { TypedReplica } from "./typed_replica.ts";
+import { type Run, TestNode } from "./test_node.ts";
+import { converged, settled } from "./test_waits.ts";
 
 /** Few, so that even a short test takes snapshots and restarts from one. */
 const SNAPSHOT_BLOCKS = 8;
-const CONVERGE_TIMEOUT_MS = 30_000;
-const POLL_MS = 5;
+/** Leads to some running member, so that a client outlives all those that it knew. */
+const ANY_MEMBER = "http://any.invalid";
 
 /** A whole cluster in one process: the real protocol and signatures, but no socket and no file. */
 export interface TestCluster<State, Operation, Result> extends AsyncDisposable {
-  /** Its public description. Nothing listens at the addresses in it. */
+  /** Its public description, as of the last change. Nothing listens at the addresses in it. */
   readonly cluster: Cluster;
   /** A running replica. After a restart it is a new object. */
   replica(id: number): Replica<Operation, Result>;
@@ -36,6 +37,13 @@ export interface TestCluster<State, Operation, Result> extends AsyncDisposable {
   isolate(id: number): void;
   /** Mends every link. */
   heal(): void;
+  /**
+   * Starts `add` new replicas, which get the next ids, and puts the change into force with every
+   * member's approval. Returns the cluster after it. Those that are removed stop by themselves.
+   */
+  change(
+    edits: Pick<ChangeOptions, "remove" | "set"> & { readonly add?: number },
+  ): Promise<Cluster>;
   /** A client that reaches the replicas in memory. It closes with the cluster. */
   client(): Client;
   /**
@@ -47,129 +55,106 @@ export interface TestCluster<State, Operation, Result> extends AsyncDisposable {
   stop(): Promise<void>;
 }
 
-interface Running<S, O, R> {
-  readonly replica: Replica<O, R>;
-  readonly machine: MachineAdapter<S, O, R>;
-  readonly serve: (request: Request) => Response | Promise<Response>;
-  /** Makes the store deaf to this run of the replica, so that stopping it saves nothing. */
-  readonly unplug: () => void;
-}
-
 /** Starts a cluster in memory, for tests of a machine or of a service built on one. */
 export async function startTestCluster<State, Operation, Result>(
   machine: Machine<State, Operation, Result>,
   options: ClusterOptions = {},
 ): Promise<TestCluster<State, Operation, Result>> {
-  const settings = { snapshotBlocks: SNAPSHOT_BLOCKS, ...options };
-  const { cluster, secretKeys } = await createCluster(settings);
-  const token = generateToken();
-  const network = new MemoryNetwork();
-  const stores = cluster.replicas.map(() => new MemoryStore());
-  const machines = cluster.replicas.map(() => machine);
-  const running = new Map<number, Running<State, Operation, Result>>();
-  const closing = new AbortController();
+  type Node = TestNode<State, Operation, Result>;
+  const created = await createCluster({ snapshotBlocks: SNAPSHOT_BLOCKS, ...options });
+  let { cluster } = created;
+  const [token, network, closing] = [generateToken(), new MemoryNetwork(), new AbortController()];
+  const surroundings = { network, token, signal: closing.signal };
+  /** By id, with those that have left or are about to join. */
+  const nodes: Node[] = cluster.replicas
+    .map((member, id) => new TestNode(member, created.secretKeys[id]!, machine, surroundings));
+  const isolated = new Set<number>();
+  let isChanging = false;
 
-  const member = (id: number): number => {
-    demand(cluster.replicas[id], `there is no replica ${id}; use 0 to ${stores.length - 1}`);
-    return id;
+  const ids = (): number[] => cluster.replicas.map(({ id }) => id);
+  const runsOf = (ids: number[]) => ids.flatMap((id) => nodes[id]!.run ?? []);
+  const reachable = () => runsOf(ids().filter((id) => !isolated.has(id)));
+  const nodeOf = (id: number): Node => {
+    demand(ids().includes(id), `there is no replica ${id}; the ids are ${ids().join(", ")}`);
+    return nodes[id]!;
   };
-  const runOf = (id: number): Running<State, Operation, Result> => {
-    const run = running.get(member(id));
+  const runOf = (id: number): Run<State, Operation, Result> => {
+    const { run } = nodeOf(id);
     if (run) return run;
     throw new SwleError("stopped", `replica ${id} is not running; restart it first`);
   };
-  const crash = async (id: number): Promise<void> => {
-    const run = running.get(member(id));
-    running.delete(id);
-    run?.unplug();
-    await run?.replica.stop();
-  };
-  const restart = async (self: number, { wipe = false, machine = machines[self]! } = {}) => {
-    await crash(self);
-    closing.signal.throwIfAborted();
-    machines[self] = machine;
-    if (wipe) stores[self] = new MemoryStore({ fresh: false });
-    const { store, unplug } = pluggable(stores[self]!);
-    const parts = {
-      store,
-      transport: network.transport(self),
-      machine: new MachineAdapter(machine),
-    };
-    const identity = { cluster, self, secretKey: secretKeys[self]!, token };
-    const replica = await TypedReplica.start({ ...identity, ...parts, signal: closing.signal });
-    const serve = replica.clientRoutes().fetch;
-    running.set(self, { replica, machine: parts.machine, serve, unplug });
-    return replica;
-  };
   const stop = async (): Promise<void> => {
     closing.abort(new SwleError("stopped", "the test cluster has stopped"));
-    await Promise.all(cluster.replicas.map(({ id }) => crash(id)));
+    await Promise.all(nodes.map((node) => node.crash()));
   };
   const fetch = (url: string, init: RequestInit): Promise<Response> =>
     new Promise((resolve, reject) => {
       init.signal?.throwIfAborted();
-      const { id } = cluster.replicas.find(({ api }) => url.startsWith(`${api}/`))!;
+      const member = cluster.replicas.find(({ api }) => url.startsWith(`${api}/`));
+      const run = url.startsWith(ANY_MEMBER) ? reachable()[0] : member && runOf(member.id);
+      if (!run) throw new SwleError("stopped", "no member runs at that address");
       const request = new Request(url, init);
       request.signal.onabort = () => reject(request.signal.reason);
-      Promise.resolve(runOf(id).serve(request)).then(resolve, reject);
+      Promise.resolve(run.serve(request)).then(resolve, reject);
     });
+  const addNode = async (): Promise<Node> => {
+    const host = `replica-${nodes.length}.invalid`;
+    const { member, secretKey } = await createMember({ peer: `${host}:1`, api: `http://${host}` });
+    const node = new TestNode(member, secretKey, machine, surroundings);
+    nodes.push(node);
+    await node.restart(cluster);
+    return node;
+  };
+  const change: TestCluster<State, Operation, Result>["change"] = async (edits) => {
+    const { add: count = 0, remove, set } = edits;
+    const isCount = Number.isInteger(count) && count >= 0 && count <= MAX_REPLICAS;
+    demand(isCount, "`add` must be the number of new replicas");
+    demand(!isChanging, "a change is under way; await it first");
+    isChanging = true;
+    try {
+      const add = [];
+      while (add.length < count) add.push((await addNode()).member);
+      let proposal = proposeChange(cluster, { add, remove, set });
+      for (const id of ids()) proposal = approveChange(proposal, nodes[id]!.secretKey);
+      await settled(reachable, cluster);
+      const [run] = reachable();
+      demand(run, "no replica can be reached; restart one, or heal the network");
+      cluster = await run.replica.change(proposal);
+      await settled(reachable, cluster);
+      return cluster;
+    } finally {
+      const unused = nodes.splice(committeeOf(cluster).charter.nextId);
+      await Promise.all(unused.map((node) => node.crash()));
+      isChanging = false;
+    }
+  };
 
   try {
-    for (const { id } of cluster.replicas) await restart(id);
+    for (const node of nodes) await node.restart(cluster);
   } catch (error) {
     await stop();
     throw error;
   }
   return {
-    cluster,
+    get cluster() {
+      return cluster;
+    },
     replica: (id) => runOf(id).replica,
-    crash,
-    restart,
-    isolate: (id) => network.isolate(member(id)),
-    heal: () => network.heal(),
-    client: () => new Client(cluster, { token, fetch, signal: closing.signal }),
-    converged: () => converged(running),
+    crash: async (id) => await nodeOf(id).crash(),
+    restart: async (id, options) => await nodeOf(id).restart(cluster, options),
+    isolate(id) {
+      nodeOf(id);
+      isolated.add(id);
+      network.isolate(id);
+    },
+    heal() {
+      isolated.clear();
+      network.heal();
+    },
+    change,
+    client: () => new Client(cluster, { token, fetch, via: [ANY_MEMBER], signal: closing.signal }),
+    converged: () => converged(() => runsOf(ids())),
     stop,
     [Symbol.asyncDispose]: stop,
   };
-}
-
-function pluggable(disk: MemoryStore): { store: MemoryStore; unplug: () => void } {
-  let isPlugged = true;
-  const store = new Proxy(disk, {
-    get: (_, method: keyof MemoryStore) =>
-      method === "write" && !isPlugged ? () => {} : disk[method].bind(disk),
-  });
-  return { store, unplug: () => isPlugged = false };
-}
-
-async function converged<S, O, R>(running: Map<number, Running<S, O, R>>): Promise<S> {
-  for (const deadlineMs = performance.now() + CONVERGE_TIMEOUT_MS;; await sleep(POLL_MS)) {
-    const runs = [...running.values()];
-    demand(runs.length > 0, "no replica is running; restart one first");
-    // Messages between replicas are no microtasks, so nothing commits before the states are read.
-    const statuses = await Promise.all(runs.map(({ replica }) => replica.status()));
-    const heights = statuses.map(({ height }) => height);
-    if (new Set(heights).size === 1) return commonState(runs, heights[0]!);
-    if (performance.now() < deadlineMs) continue;
-    throw new SwleError("unavailable", `the replicas stay at heights ${heights}; heal the network`);
-  }
-}
-
-function commonState<S, O, R>([first, ...others]: Running<S, O, R>[], height: number): S {
-  const expected = first!.machine.snapshot();
-  for (const { replica, machine } of others) {
-    const pieces = machine.snapshot();
-    const isSame = pieces.length === expected.length &&
-      pieces.every((piece, index) => equalBytes(piece, expected[index]!));
-    if (isSame) continue;
-    throw new SwleError(
-      "damaged",
-      `replicas ${
-        first!.replica.id
-      } and ${replica.id} hold different states at height ${height}; ` +
-        "make `apply` deterministic, and `restore` the inverse of `snapshot`",
-    );
-  }
-  return first!.machine.copy();
 }

@@ -12,7 +12,9 @@ import { Batcher, isCrowdedOut } from "../../client/batcher.ts";
 import type { Result } from "../../client/sender.ts";
 import { DEFAULT_MAX_IN_FLIGHT } from "../../client/settings.ts";
 import { HttpTransport } from "../../net/http/http_transport.ts";
+import { encodeProposal, type Proposal } from "../change/mod.ts";
 import { type HostOptions, type ReplicaHost, startHost } from "../replica_host.ts";
+import { ClusterKeeper } from "./cluster_keeper.ts";
 import { Feed, type FeedOptions } from "./feed.ts";
 import type { MachineAdapter, RanWrite } from "./machine.ts";
 import type { Applied, Commit, Replica, SubmitOptions } from "./replica.ts";
@@ -24,13 +26,13 @@ const WRITE_WEIGHT_BYTES = 256;
 export interface TypedOptions<S, O, R> extends HostOptions {
   readonly machine: MachineAdapter<S, O, R>;
   readonly token?: string;
+  /** Where `cluster.json` is kept up to date. */
+  readonly folder?: string;
   readonly signal?: AbortSignal;
 }
 
 /** A host behind the types of its machine. */
 export class TypedReplica<S, O, R> implements Replica<O, R> {
-  readonly id: number;
-  readonly cluster: Cluster;
   readonly stopped: Promise<void>;
   readonly #host: ReplicaHost;
   readonly #options: TypedOptions<S, O, R>;
@@ -57,25 +59,40 @@ export class TypedReplica<S, O, R> implements Replica<O, R> {
   }
 
   private constructor(host: ReplicaHost, options: TypedOptions<S, O, R>) {
-    this.id = host.id;
-    this.cluster = options.cluster;
     this.#host = host;
     this.#options = options;
     const closed = this.#closing.signal;
-    const send = (operations: Uint8Array[], traceparent?: string) =>
-      this.#execute(operations, { traceparent });
-    const { batch } = options.cluster.consensus;
-    const lane = { send, closed, batch, maxInFlight: DEFAULT_MAX_IN_FLIGHT };
-    this.#writes = new Batcher(lane);
-    this.#reads = new Batcher(lane);
+    const batch = (): number => host.cluster.consensus.batch;
+    // A change may lower `batch` while a request waits.
+    const isDivisible = ({ code }: SwleError, operations: number): boolean =>
+      code === "too_large" && operations > batch();
+    const lane = { closed, batch, isDivisible, maxInFlight: DEFAULT_MAX_IN_FLIGHT };
+    this.#writes = new Batcher({
+      ...lane,
+      send: (operations, traceparent) => this.#execute(operations, { traceparent }),
+    });
+    this.#reads = new Batcher({
+      ...lane,
+      send: async (operations, traceparent) =>
+        decodeResults(await host.read(operations, { traceparent })),
+    });
+    const keeper = new ClusterKeeper(host, options);
     host.subscribe((event) => this.#onEvent(event));
     options.signal?.addEventListener("abort", () => void this.stop(), { signal: closed });
     this.stopped = host.stopped.then(() => this.#release(), (failure) => {
       this.#release(failure);
       throw failure;
-    });
+    }).finally(() => keeper.saved);
     // Calls and feeds report a failure too, so nobody has to be watching this promise.
     this.stopped.catch(() => {});
+  }
+
+  get id(): number {
+    return this.#host.id;
+  }
+
+  get cluster(): Cluster {
+    return this.#host.cluster;
   }
 
   async submit(operation: O, options?: SubmitOptions): Promise<R> {
@@ -101,6 +118,10 @@ export class TypedReplica<S, O, R> implements Replica<O, R> {
   async readLocal(operation: O): Promise<R> {
     const { codecs } = this.#options.machine;
     return typedResult(codecs, await this.#host.readLocal(codecs.operationCodec.encode(operation)));
+  }
+
+  async change(proposal: Proposal, options?: { readonly signal?: AbortSignal }): Promise<Cluster> {
+    return await this.#host.change(encodeProposal(proposal), options);
   }
 
   commits(options?: FeedOptions): Feed<Commit<O, R>> {
@@ -138,7 +159,7 @@ export class TypedReplica<S, O, R> implements Replica<O, R> {
   }
 
   peerRoutes(): Hono {
-    const { transport } = this.#options;
+    const { transport } = this.#host;
     demand(
       transport instanceof HttpTransport,
       "peerRoutes needs a cluster whose transport is http, and a replica with `listen: false`",

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { setTimeout as sleep } from "node:timers/promises";
 import { bank } from "../../../docs/examples/bank.ts";
 import { typedClient } from "../../../client.ts";
 import { startTestCluster } from "../../../testing.ts";
@@ -14,6 +15,31 @@ test("concurrent operations share blocks, and each gets its own result", async (
   assert.equal(new Set(results).size, 2000);
   assert.ok((await replica.status()).height <= 10);
   assert.equal(await cluster.replica(2).submit(BALANCE), 2000);
+});
+
+test("a read makes no block, and sees every write that was answered before it", async () => {
+  await using cluster = await startTestCluster(bank);
+  for (let total = 1; total <= 20; total++) {
+    await cluster.replica(total % 4).submit(deposit(1));
+    const reads = [0, 1, 2, 3].map((id) => cluster.replica(id).submit(BALANCE));
+    assert.deepEqual(await Promise.all(reads), [total, total, total, total]);
+  }
+  await cluster.converged();
+  const { height } = await cluster.replica(0).status();
+  for (let i = 0; i < 20; i++) await cluster.replica(i % 4).submit(BALANCE);
+  assert.equal((await cluster.replica(0).status()).height, height);
+});
+
+test("a replica that is cut off answers no read until it has caught up", async () => {
+  await using cluster = await startTestCluster(bank, { timeoutMs: 300 });
+  await cluster.replica(3).submit(deposit(1));
+  cluster.isolate(3);
+  await cluster.replica(0).submit(deposit(1));
+  const read = cluster.replica(3).submit(BALANCE);
+  assert.equal(await cluster.replica(3).readLocal(BALANCE), 1);
+  assert.equal(await Promise.race([read, sleep(50, "waiting")]), "waiting");
+  cluster.heal();
+  assert.equal(await read, 2);
 });
 
 test("a refused or oversized operation fails alone", async () => {
@@ -87,7 +113,8 @@ test("a commit lists the writes that ran, with their outcomes, and no reads", as
   const commits = cluster.replica(3).commits();
   const replica = cluster.replica(0);
   await Promise.allSettled([replica.submit(deposit(2)), replica.submit(deposit(-1))]);
-  await replica.submit(BALANCE);
+  // A key puts even a read into a block.
+  await replica.submit(BALANCE, { idempotencyKey: "read" });
   const { height, writes: [first, second, ...rest] } = (await commits.next()).value;
   assert.deepEqual([height, first, rest], [1, { operation: deposit(2), result: 2 }, []]);
   assert.deepEqual([second.operation, second.error.message], [deposit(-1), "bad amount"]);

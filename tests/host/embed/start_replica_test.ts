@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { freePortRange } from "../../../bench/free_ports.ts";
 import { bank, type Operation } from "../../../docs/examples/bank.ts";
 import { initCluster } from "../../../host/config/create_cluster.ts";
-import { createCluster, type Replica, startReplica } from "../../../mod.ts";
+import { createCluster, createMember, type Replica, startReplica } from "../../../mod.ts";
 import { MemoryNetwork } from "../../../net/memory_transport.ts";
 import { tempFolder } from "../../support/processes.ts";
 import { test } from "./sanitized.ts";
@@ -59,6 +59,9 @@ test("a start that fails says why, and leaves the folder and the port free", asy
   await refused({ folder, secretKey }, /either `folder`/);
   await refused({ cluster, secretKey }, /give `data`/);
   await refused({ cluster, secretKey: new Uint8Array(32), data: folder }, /no member/);
+  const { member } = await createMember({ peer: "127.0.0.1:1", api: "http://127.0.0.1:2" });
+  await refused({ cluster, secretKey: new Uint8Array(32), member, data: folder }, /not the record/);
+  await refused({ folder, member }, /leave out `member`/);
   await refused({ folder, listen: false }, /HTTP transport/);
   await refused({ folder, token: "short" }, /16 or more/);
   {

@@ -1,0 +1,58 @@
+// What a test cluster waits for, so that a test need not.
+
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Cluster } from "../../core/cluster.ts";
+import { demand, SwleError } from "../../core/errors.ts";
+import { equalBytes } from "../../core/wire/bytes.ts";
+import type { Run } from "./test_node.ts";
+
+const CONVERGE_TIMEOUT_MS = 30_000;
+const SETTLE_TIMEOUTS = 2;
+const POLL_MS = 5;
+
+/** Gives replicas a while to reach the epoch of `cluster` and to find each other ready. */
+export async function settled<S, O, R>(
+  runs: () => Run<S, O, R>[],
+  cluster: Cluster,
+): Promise<void> {
+  const deadlineMs = performance.now() + SETTLE_TIMEOUTS * cluster.consensus.timeoutMs;
+  for (; performance.now() < deadlineMs; await sleep(POLL_MS)) {
+    const statuses = await Promise.all(runs().map(({ replica }) => replica.status()));
+    const ids = statuses.map(({ id }) => id);
+    const isSettled = statuses.every(({ epoch, peers }) =>
+      epoch === cluster.epoch && peers.every(({ id, state }) => state === "up" || !ids.includes(id))
+    );
+    if (isSettled) return;
+  }
+}
+
+export async function converged<S, O, R>(running: () => Run<S, O, R>[]): Promise<S> {
+  for (const deadlineMs = performance.now() + CONVERGE_TIMEOUT_MS;; await sleep(POLL_MS)) {
+    const runs = running();
+    demand(runs.length > 0, "no replica is running; restart one first");
+    // Messages between replicas are no microtasks, so nothing commits before the states are read.
+    const statuses = await Promise.all(runs.map(({ replica }) => replica.status()));
+    const heights = statuses.map(({ height }) => height);
+    if (new Set(heights).size === 1) return commonState(runs, heights[0]!);
+    if (performance.now() < deadlineMs) continue;
+    throw new SwleError("unavailable", `the replicas stay at heights ${heights}; heal the network`);
+  }
+}
+
+function commonState<S, O, R>([first, ...others]: Run<S, O, R>[], height: number): S {
+  const expected = first!.machine.snapshot();
+  for (const { replica, machine } of others) {
+    const pieces = machine.snapshot();
+    const isSame = pieces.length === expected.length &&
+      pieces.every((piece, index) => equalBytes(piece, expected[index]!));
+    if (isSame) continue;
+    throw new SwleError(
+      "damaged",
+      `replicas ${
+        first!.replica.id
+      } and ${replica.id} hold different states at height ${height}; ` +
+        "make `apply` deterministic, and `restore` the inverse of `snapshot`",
+    );
+  }
+  return first!.machine.copy();
+}
