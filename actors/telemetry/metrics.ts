@@ -8,7 +8,6 @@ import type {
   Observable,
 } from "@opentelemetry/api";
 import type { ElectionReport, Exclusion } from "../../core/election/election.ts";
-import { everyone } from "../../core/election/schedule.ts";
 import type { PeerState } from "../../core/events.ts";
 import type { ReplicaService, ReplicaStatus } from "../service.ts";
 import { clusterId } from "./trace_ids.ts";
@@ -16,6 +15,9 @@ import { clusterId } from "./trace_ids.ts";
 const GAUGES = {
   swle_view: "The view that this replica is in.",
   swle_height: "The height of its last committed block.",
+  swle_epoch: "The epoch that it is in.",
+  swle_members: "How many members that epoch has.",
+  swle_member: "1 if the replica with this id is one of them.",
   swle_leader: "The id of the current view's leader.",
   swle_ready: "1 if it is caught up and in touch with a quorum.",
   swle_pending_requests: "Requests that wait for a block.",
@@ -31,6 +33,7 @@ const GAUGES = {
 const COUNTERS = {
   swle_operations_total: "Operations that were committed and run.",
   swle_blocks_total: "Committed blocks, by leader.",
+  swle_commits_total: "Views that it saw commit, by their number of voting phases.",
   swle_timeouts_total: "Views that ended in a timeout certificate, by leader.",
   swle_rejected_messages_total: "Messages and connections that were refused, by reason.",
 };
@@ -44,6 +47,7 @@ const MAX_WAITING_DURATIONS = 512;
 // observed, and a rate misses the first step of a counter that appears out of nowhere.
 const PEER_STATES: readonly PeerState[] = ["unknown", "up", "syncing", "silent", "down"];
 const EXCLUSIONS: readonly Exclusion["reason"][] = ["absent", "probation", "score"];
+const PHASE_COUNTS = [1, 2, 3];
 const REJECTIONS = ["malformed", "signature", "certificate", "leader-certificate", "block"]
   .concat("request", "future-view", "mailbox-full", "pool-full")
   .concat("outsider", "mismatch", "oversized", "tampered", "timeout", "crowded");
@@ -55,25 +59,38 @@ type Observe = (name: Name, value: number | boolean, labels?: Attributes) => voi
 class Durations {
   #waitingMs: number[] = [];
 
-  constructor(private readonly histogram: Histogram, private readonly labels: Attributes) {}
+  constructor(private readonly histogram: Histogram, private readonly labels: () => Attributes) {}
 
   add(durationMs: number): void {
     if (this.#waitingMs.push(durationMs) >= MAX_WAITING_DURATIONS) this.flush();
   }
 
   flush(): void {
-    for (const ms of this.#waitingMs.splice(0)) this.histogram.record(ms / 1000, this.labels);
+    const labels = this.labels();
+    for (const ms of this.#waitingMs.splice(0)) this.histogram.record(ms / 1000, labels);
   }
 }
 
-/** Every point names its replica, so several may share a meter. */
+class Counts {
+  readonly #counts = new Map<number, number>();
+
+  add(key: number): void {
+    this.#counts.set(key, this.of(key) + 1);
+  }
+
+  of(key: number): number {
+    return this.#counts.get(key) ?? 0;
+  }
+}
+
+/** Every point names its replica, so several may share a meter. A candidate is -1 for now. */
 export function labelsOf({ committee, id }: ReplicaService): Attributes {
   return { cluster_id: clusterId(committee), replica: String(id) };
 }
 
 /** Returns a function that stops. */
 export function recordMetrics(service: ReplicaService, meter: Meter): () => void {
-  const own = labelsOf(service);
+  const own = () => labelsOf(service);
   const histogram = (name: string, description: string) =>
     new Durations(
       meter.createHistogram(name, {
@@ -99,16 +116,19 @@ export function recordMetrics(service: ReplicaService, meter: Meter): () => void
 
   let operations = 0;
   let hasDiskFault = false;
-  const byLeader = everyone(service.committee.size).map(() => ({ blocks: 0, timeouts: 0 }));
+  const [blocks, timeouts, commits] = [new Counts(), new Counts(), new Counts()];
+  /** Every id that a series has named. */
+  const named = new Set<number>();
   const rejected = new Map(REJECTIONS.map((reason) => [reason, 0]));
   const unsubscribe = service.subscribe((event) => {
     switch (event.type) {
       case "commit":
         operations += event.operations;
-        byLeader[event.leader]!.blocks++;
+        blocks.add(event.leader);
         break;
       case "view-end":
-        if (event.outcome === "timeout") byLeader[event.leader]!.timeouts++;
+        if (event.outcome === "timeout") timeouts.add(event.leader);
+        if (event.phases) commits.add(event.phases);
         break;
       case "answered":
         return latency.add(event.latencyMs);
@@ -123,8 +143,10 @@ export function recordMetrics(service: ReplicaService, meter: Meter): () => void
   });
 
   const collect = async (result: BatchObservableResult): Promise<void> => {
+    const common = own();
     const observe: Observe = (name, value, labels) =>
-      result.observe(instruments.get(name)!, Number(value), { ...own, ...labels });
+      result.observe(instruments.get(name)!, Number(value), { ...common, ...labels });
+    const { id: self, committee: { epoch, ids } } = service;
     flush();
     // Before the questions below join the queues.
     for (const [actor, depth] of Object.entries(service.mailboxDepths())) {
@@ -132,14 +154,25 @@ export function recordMetrics(service: ReplicaService, meter: Meter): () => void
     }
     observe("swle_operations_total", operations);
     observe("swle_disk_fault", hasDiskFault);
-    byLeader.forEach(({ blocks, timeouts }, id) => {
-      observe("swle_blocks_total", blocks, { leader: String(id) });
-      observe("swle_timeouts_total", timeouts, { leader: String(id) });
-    });
+    observe("swle_epoch", epoch);
+    observe("swle_members", ids.length);
+    for (const id of ids) {
+      observe("swle_blocks_total", blocks.of(id), { leader: String(id) });
+      observe("swle_timeouts_total", timeouts.of(id), { leader: String(id) });
+    }
+    for (const phases of PHASE_COUNTS) {
+      observe("swle_commits_total", commits.of(phases), { phases: String(phases) });
+    }
     rejected.forEach((count, reason) => observe("swle_rejected_messages_total", count, { reason }));
     const state = await Promise.all([service.status(), service.election()]).catch(() => undefined);
     if (state) observeState(observe, ...state);
     else observe("swle_ready", false);
+    for (const id of [self, ...ids, ...state?.[0].peers.map(({ id }) => id) ?? []]) named.add(id);
+    // The API cannot end a series, so a 0 here says that all others with that id are stale.
+    for (const id of named) {
+      const isMember = ids.includes(id);
+      if (isMember || id !== self) observe("swle_member", isMember, { member: String(id) });
+    }
   };
   const observed = [...instruments.values()];
   meter.addBatchObservableCallback(collect, observed);
@@ -161,15 +194,15 @@ function observeState(observe: Observe, status: ReplicaStatus, election: Electio
       observe("swle_peer_state", peer.state === state, { peer: String(peer.id), state });
     }
   }
-  election.scores.forEach((score, id) => {
+  for (const id of status.members) {
     const member = String(id);
     const exclusion = election.excluded.find(({ replica }) => replica === id);
-    observe("swle_reputation", score, { member });
+    observe("swle_reputation", election.scores[id] ?? 0, { member });
     observe("swle_eligible", !exclusion, { member });
     observe("swle_excluded_until_view", exclusion?.untilView ?? 0, { member });
     observe("swle_equivocator", status.equivocators.includes(id), { member });
     for (const reason of EXCLUSIONS) {
       observe("swle_excluded", exclusion?.reason === reason, { member, reason });
     }
-  });
+  }
 }

@@ -63,7 +63,7 @@ export function keepsView(
 ): boolean {
   if (ratio === 0 || ratio === 1) return ratio === 1;
   if (ratio !== undefined) {
-    return parseInt(viewContext(committee, view).traceId.slice(-12), 16) < ratio * 2 ** 48;
+    return parseInt(viewContext(committee.charter, view).traceId.slice(-12), 16) < ratio * 2 ** 48;
   }
   if (timedOut || view <= FIRST_VIEWS) return true;
   const { size, settings: { windowViews } } = committee;

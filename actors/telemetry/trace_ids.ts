@@ -9,6 +9,7 @@ import {
   TraceFlags,
   type Tracer,
 } from "@opentelemetry/api";
+import type { Charter } from "../../core/epochs/charter.ts";
 import { utf8 } from "../../core/wire/bytes.ts";
 import { sha256 } from "../../core/wire/hash.ts";
 import type { Domain } from "../../core/wire/statement.ts";
@@ -28,8 +29,8 @@ export function clusterId({ identity }: Domain): string {
 }
 
 /** The trace of a view, with a span id that stands for the view as a whole. */
-export function viewContext({ identity, epoch }: Domain, view: number): SpanContext {
-  const digest = sha256(utf8(`swle trace 1 ${identity} ${epoch} ${view}`));
+export function viewContext({ history, epoch }: Charter, view: number): SpanContext {
+  const digest = sha256(utf8(`swle trace 1 ${history} ${epoch} ${view}`));
   return {
     traceId: digest.slice(0, 32),
     spanId: digest.slice(32, 48),

@@ -1,6 +1,7 @@
 // Follows a replica's events, and hands the views that sampling keeps to `ViewSpans`.
 
 import type { Tracer } from "@opentelemetry/api";
+import type { Committee } from "../../core/committee.ts";
 import type { ReplicaEvent } from "../../core/events.ts";
 import { MAX_BACKOFF } from "../../core/hotstuff/pacemaker.ts";
 import type { ReplicaService } from "../service.ts";
@@ -23,15 +24,29 @@ export interface TraceOptions {
 
 /** Returns a function that writes the spans still owed, and stops. */
 export function traceViews(service: ReplicaService, options: TraceOptions): () => void {
-  const recorder = new ViewRecorder(service, options);
-  const unsubscribe = service.subscribe((event) => recorder.onEvent(event));
+  let recorder = new ViewRecorder(service, options);
+  let previous: ViewRecorder | undefined;
+  const unsubscribe = service.subscribe((event) => {
+    if (event.type === "epoch") {
+      previous?.stop();
+      previous = recorder;
+      previous.endViews();
+      recorder = new ViewRecorder(service, options);
+    } else if (event.type === "commit" || event.type === "answered") {
+      // The last blocks of an epoch may run after the next one has begun.
+      (event.view < recorder.committee.firstView ? previous : recorder)?.onEvent(event);
+    } else recorder.onEvent(event);
+  });
   return () => {
     unsubscribe();
+    previous?.stop();
     recorder.stop();
   };
 }
 
+/** Records the views of the epoch in which it is made. */
 class ViewRecorder {
+  readonly committee: Committee;
   readonly #spans: ViewSpans;
   /** The views that are under way or linger, oldest first. */
   readonly #records = new Map<number, ViewRecord>();
@@ -39,12 +54,8 @@ class ViewRecorder {
   #timer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(private readonly service: ReplicaService, private readonly options: TraceOptions) {
-    this.#spans = new ViewSpans(
-      service.committee,
-      service.id,
-      options.tracer,
-      options.startInTrace,
-    );
+    this.committee = service.committee;
+    this.#spans = new ViewSpans(this.committee, service.id, options.tracer, options.startInTrace);
   }
 
   onEvent(event: ReplicaEvent): void {
@@ -76,17 +87,23 @@ class ViewRecorder {
         this.#forgetFalseStart(record, atMs);
         record.leader = event.leader;
         record.outcome = event.outcome;
+        record.votingPhases = event.phases;
         return this.#end(record, atMs);
     }
   }
 
-  stop(): void {
+  /** Ends the views that are under way. */
+  endViews(): void {
     for (const record of this.#records.values()) {
       const hasBegun = record.phases.length > 0 || record.timeout !== undefined;
       if (record.endMs !== undefined || !hasBegun) continue;
       this.#forgetFalseStart(record, performance.now());
       this.#end(record, performance.now());
     }
+  }
+
+  stop(): void {
+    this.endViews();
     clearTimeout(this.#timer);
     this.#write(Infinity);
     this.#records.clear();
@@ -111,7 +128,7 @@ class ViewRecorder {
   /** Work that stayed would have led to a timeout by now, so it went away and the view idled. */
   #forgetFalseStart({ phases, timeout }: ViewRecord, nowMs: number): void {
     if (timeout || phases.length !== 1 || phases[0]!.name !== "new-view") return;
-    const longestMs = (MAX_BACKOFF + 1) * this.service.committee.settings.timeoutMs;
+    const longestMs = (MAX_BACKOFF + 1) * this.committee.settings.timeoutMs;
     if (nowMs - phases[0]!.atMs > longestMs) phases.pop();
   }
 
@@ -119,7 +136,7 @@ class ViewRecorder {
     const { service, options: { sampling } } = this;
     record.endMs = endMs;
     this.#endedView = Math.max(this.#endedView, record.view);
-    if (!keepsView(sampling, service.committee, record.view, record.outcome === "timeout")) {
+    if (!keepsView(sampling, this.committee, record.view, record.outcome === "timeout")) {
       return void this.#records.delete(record.view);
     }
     const tally = record.election?.event;

@@ -20,6 +20,7 @@ export interface ViewRecord {
   readonly view: number;
   leader?: number;
   outcome?: EventOf<"view-end">["outcome"];
+  votingPhases?: number;
   endMs?: number;
   readonly phases: { readonly name: PhaseName; readonly atMs: number }[];
   readonly scores: { readonly change: ScoreChange; readonly atMs: number }[];

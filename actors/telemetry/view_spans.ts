@@ -14,8 +14,9 @@ import {
 } from "@opentelemetry/api";
 import type { Committee } from "../../core/committee.ts";
 import type { Exclusion } from "../../core/election/election.ts";
-import { horizonViews, initialLeader } from "../../core/election/schedule.ts";
+import { horizonViews } from "../../core/election/schedule.ts";
 import type { ElectionEvent } from "../../core/events.ts";
+import { initialLeaderId } from "./rotation.ts";
 import { clusterId, isSampled, type StartInTrace, viewContext } from "./trace_ids.ts";
 import type { TracedRequest, ViewRecord } from "./view_record.ts";
 
@@ -44,7 +45,7 @@ export class ViewSpans {
     private readonly tracer: Tracer,
     private readonly startInTrace: StartInTrace,
   ) {
-    this.#identity = { "swle.cluster_id": clusterId(committee), "swle.replica": self };
+    this.#identity = { "swle.cluster_id": clusterId(committee), "swle.epoch": committee.epoch, "swle.replica": self };
   }
 
   /** Notes that the block of `view` committed, which may be long after that view failed. */
@@ -63,15 +64,16 @@ export class ViewSpans {
     const common = { ...this.#identity, "swle.view": view, ...defined({ "swle.leader": leader }) };
     const attributes = defined({
       ...common,
-      "swle.initial_leader": initialLeader(view, this.committee.size),
+      "swle.initial_leader": initialLeaderId(this.committee, view),
       "swle.outcome": outcome,
+      "swle.phases": record.votingPhases,
       "swle.height": commit?.height,
       "swle.operations": commit?.operations,
     });
     const span = this.startInTrace(
       "swle.view",
       { startTime: this.#time(startMs), attributes, links },
-      viewContext(this.committee, view),
+      viewContext(this.committee.charter, view),
     );
     // Deno's provider calls a span recording even when its sampler has dropped it.
     if (span.isRecording() && isSampled(span.spanContext())) {
@@ -107,7 +109,7 @@ export class ViewSpans {
     const traced = this.#recent.get(view);
     if (!isSampled(caller) || !(traced || evenIfDropped)) return;
     this.#followWallClock();
-    const target = traced ?? { ...viewContext(this.committee, view), traceFlags: TraceFlags.NONE };
+    const target = traced ?? { ...viewContext(this.committee.charter, view), traceFlags: TraceFlags.NONE };
     this.tracer.startSpan("swle.request", {
       kind: SpanKind.SERVER,
       startTime: this.#time(startMs),
@@ -147,14 +149,13 @@ export class ViewSpans {
 }
 
 function tallyAttributes(
-  { size, maxFaulty }: Committee,
+  { ids, maxFaulty }: Committee,
   { view, targetView, initialLeader, elected, ballots }: ElectionEvent,
   exclusion: Exclusion | undefined,
 ): Attributes {
-  const tally = new Array<number>(size).fill(0);
-  for (const { candidates } of ballots) for (const id of candidates) tally[id]!++;
+  const votesFor = (id: number) => ballots.filter(({ candidates }) => candidates.includes(id)).length;
   const isReplaced = elected !== null && elected !== initialLeader;
-  const shortfall = `replica ${initialLeader} is on ${tally[initialLeader]} of ${ballots.length} ` +
+  const shortfall = `replica ${initialLeader} is on ${votesFor(initialLeader)} of ${ballots.length} ` +
     `ballots and needs ${maxFaulty + 1}`;
   return defined({
     "swle.ballot_view": view - 1,
@@ -163,7 +164,8 @@ function tallyAttributes(
     "swle.elected_leader": elected ?? initialLeader,
     "swle.result": isReplaced ? "replaced" : elected === null ? "none" : "confirmed",
     "swle.voters": ballots.map(({ signer }) => signer),
-    "swle.tally": tally,
+    "swle.members": [...ids],
+    "swle.tally": ids.map(votesFor),
     "swle.passed_over": isReplaced ? shortfall : undefined,
     "swle.exclusion.reason": exclusion?.reason,
     "swle.exclusion.until_view": exclusion?.untilView ?? undefined,

@@ -1,9 +1,10 @@
 // A replica's recent past. Events do a few additions each, and it is they and readers that turn the
 // seconds over, so there is no timer.
 
-import { initialLeader } from "../../core/election/schedule.ts";
-import type { ReplicaEvent } from "../../core/events.ts";
-import { type EndedView, Mark, type Past, type Second } from "./picture.ts";
+import { initialLeaderId, type Rotation } from "../../actors/telemetry/rotation.ts";
+import { committeeOf } from "../../core/committee.ts";
+import type { EpochEvent, ReplicaEvent } from "../../core/events.ts";
+import { type ById, type EndedView, type Incident, Mark, type Past, type Second } from "./picture.ts";
 
 export const HISTORY_SECONDS = 120;
 export const MAX_ENDED_VIEWS = 8;
@@ -18,14 +19,14 @@ function keep<T>(items: T[], item: T, limit: number): void {
 }
 
 export class History {
-  readonly #size: number;
   readonly #now: () => number;
   readonly #seconds: Second[] = [];
-  readonly #views: EndedView[] = [];
-  readonly #incidents: { event: ReplicaEvent; atMs: number }[] = [];
-  /** `NaN` until an event or `seed` tells. */
-  readonly #scores: Float64Array;
-  readonly #failedViews: number[];
+  readonly #incidents: { event: Incident["event"]; atMs: number }[] = [];
+  #committee: Rotation;
+  #views: EndedView[] = [];
+  /** Lacks a member until an event or `seed` tells. */
+  readonly #scores = new Map<number, number>();
+  readonly #failedViews: Record<number, number> = {};
   /** Peers whose return is news. At a start, links come up one by one, which is not. */
   readonly #lost = new Set<number>();
   readonly #met = new Set<number>();
@@ -35,19 +36,22 @@ export class History {
   #workBeganMs: number | undefined;
 
   /** `now` gives milliseconds, and never runs backwards. */
-  constructor(size: number, now: () => number = () => performance.now()) {
-    this.#size = size;
+  constructor(committee: Rotation, now: () => number = () => performance.now()) {
+    this.#committee = committee;
     this.#now = now;
-    this.#scores = new Float64Array(size).fill(NaN);
-    this.#failedViews = new Array(size).fill(0);
     this.#currentNumber = Math.floor(now() / 1000);
   }
 
+  /** Whether a score is missing that `seed` could give. */
+  get lacksScores(): boolean {
+    return this.#committee.ids.some((id) => !this.#scores.has(id));
+  }
+
   /** Gives the scores that no event has told of yet. */
-  seed(scores: readonly number[]): void {
-    scores.forEach((score, id) => {
-      if (Number.isNaN(this.#scores[id])) this.#scores[id] = score;
-    });
+  seed(scoreOf: (id: number) => number): void {
+    for (const id of this.#committee.ids) {
+      if (!this.#scores.has(id)) this.#scores.set(id, scoreOf(id));
+    }
     this.#scoresChanged = true;
   }
 
@@ -64,12 +68,12 @@ export class History {
         this.#workBeganMs ??= this.#now();
         return;
       case "view-end":
-        return this.#endView({ ...event, initial: initialLeader(event.view, this.#size) });
+        return this.#endView({ ...event, initial: initialLeaderId(this.#committee, event.view) });
       case "score":
         // R3 or R2 follows. Until then a healthy leader, and any idle one, would look disgraced.
         if (event.rule === "R1") return;
         this.#second();
-        this.#scores[event.replica] = event.score;
+        this.#scores.set(event.replica, event.score);
         this.#scoresChanged = true;
         if (event.rule === "probation" || event.rule === "pardon") this.#note(event);
         return;
@@ -85,6 +89,8 @@ export class History {
       case "snapshot":
         if (event.action === "installed") this.#note(event);
         return;
+      case "epoch":
+        return this.#enterEpoch(event);
       case "equivocation":
       case "disk-fault":
       case "recovery":
@@ -95,7 +101,7 @@ export class History {
   read(): Past {
     const { marks, ...sums } = this.#second();
     const scores = this.#roundedScores();
-    const seconds = [...this.#seconds, { ...sums, marks: marks?.slice(), scores }];
+    const seconds = [...this.#seconds, { ...sums, marks: marks && { ...marks }, scores }];
     const nowMs = this.#now();
     return {
       seconds: [...new Array(HISTORY_SECONDS + 1 - seconds.length).fill(null), ...seconds],
@@ -103,8 +109,18 @@ export class History {
       incidents: this.#incidents.map(({ event, atMs }) => ({ event, ageMs: nowMs - atMs }))
         .reverse(),
       scores,
-      failedViews: [...this.#failedViews],
+      failedViews: { ...this.#failedViews },
     };
+  }
+
+  #enterEpoch({ cluster, isRestore }: EpochEvent): void {
+    this.#second();
+    const { ids } = this.#committee = committeeOf(cluster);
+    // Each epoch has an election of its own, in which view numbers may recur.
+    this.#scores.clear();
+    this.#views = [];
+    this.#workBeganMs = undefined;
+    this.#note({ type: "epoch", epoch: cluster.epoch, members: ids, isRestore });
   }
 
   #endView(ended: EndedView): void {
@@ -114,16 +130,17 @@ export class History {
     if (this.#workBeganMs !== undefined) second.viewMs += this.#now() - this.#workBeganMs;
     this.#workBeganMs = undefined;
     keep(this.#views, ended, MAX_ENDED_VIEWS);
-    const marks = second.marks ??= new Array<number>(this.#size).fill(0);
-    if (leader !== initial) marks[initial]! |= Mark.passedOver;
-    if (outcome === "committed") marks[leader]! |= leader === initial ? Mark.led : Mark.stoodIn;
+    const marks = second.marks ??= {};
+    const mark = (id: number, bit: number) => marks[id] = (marks[id] ?? 0) | bit;
+    if (leader !== initial) mark(initial, Mark.passedOver);
+    if (outcome === "committed") mark(leader, leader === initial ? Mark.led : Mark.stoodIn);
     if (outcome !== "timeout") return;
-    marks[leader]! |= Mark.timedOut;
+    mark(leader, Mark.timedOut);
     this.#failedViews[leader] = view;
     this.#note(ended);
   }
 
-  #note(event: ReplicaEvent): void {
+  #note(event: Incident["event"]): void {
     keep(this.#incidents, { event, atMs: this.#now() }, MAX_INCIDENTS);
   }
 
@@ -132,7 +149,7 @@ export class History {
     const number = Math.floor(this.#now() / 1000);
     const passed = Math.min(number - this.#currentNumber, HISTORY_SECONDS + 1);
     for (let i = 0; i < passed; i++) {
-      const isNews = this.#scoresChanged && !this.#scores.includes(NaN);
+      const isNews = this.#scoresChanged && !this.lacksScores;
       if (isNews) this.#current.scores = this.#roundedScores();
       this.#scoresChanged = false;
       if (this.#seconds.push(this.#current) > HISTORY_SECONDS) {
@@ -145,7 +162,8 @@ export class History {
     return this.#current;
   }
 
-  #roundedScores(): number[] {
-    return Array.from(this.#scores, (score) => Math.floor((score || 0) * 100 + 1e-6) / 100);
+  #roundedScores(): ById {
+    const rounded = (id: number) => Math.floor((this.#scores.get(id) ?? 0) * 100 + 1e-6) / 100;
+    return Object.fromEntries(this.#committee.ids.map((id) => [id, rounded(id)]));
   }
 }

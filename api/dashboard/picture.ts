@@ -2,10 +2,13 @@
 
 import type { ReplicaStatus } from "../../actors/service.ts";
 import type { ElectionReport } from "../../core/election/election.ts";
-import type { ReplicaEvent } from "../../core/events.ts";
+import type { EpochEvent, ReplicaEvent } from "../../core/events.ts";
 
 /** What a replica did with the views of one second, as bits. page/replicas.js draws them. */
 export const Mark = { led: 1, stoodIn: 2, timedOut: 4, passedOver: 8 } as const;
+
+/** Ids have gaps, which grow with every change of members. */
+export type ById = Record<number, number>;
 
 /** One second of a replica's life. */
 export interface Second {
@@ -17,16 +20,22 @@ export interface Second {
   answers: number;
   answerMs: number;
   /** `Mark` bits by replica id. Left out if no view ended. */
-  marks?: number[];
+  marks?: ById;
   /** Reputation by replica id, as the second ended. Left out if it is that of the one before. */
-  scores?: number[];
+  scores?: ById;
 }
 
 export type EndedView = Extract<ReplicaEvent, { type: "view-end" }> & { readonly initial: number };
 
+/** An `EpochEvent` without the whole cluster, which is too large to send twice a second. */
+export interface EnteredEpoch extends Pick<EpochEvent, "type" | "isRestore"> {
+  readonly epoch: number;
+  readonly members: readonly number[];
+}
+
 /** An event worth a line of its own. */
 export interface Incident {
-  readonly event: ReplicaEvent;
+  readonly event: Exclude<ReplicaEvent, EpochEvent> | EnteredEpoch;
   readonly ageMs: number;
 }
 
@@ -38,9 +47,9 @@ export interface Past {
   /** Newest first. */
   readonly incidents: readonly Incident[];
   /** Reputation by replica id, without what R1 holds back from a leader until its view ends. */
-  readonly scores: readonly number[];
-  /** By replica id, the last view that it led to a timeout; 0 if none was seen. */
-  readonly failedViews: readonly number[];
+  readonly scores: Readonly<ById>;
+  /** By replica id, the last view that it led to a timeout, if one was seen. */
+  readonly failedViews: Readonly<ById>;
 }
 
 /** A cluster as one replica sees it. */

@@ -75,10 +75,11 @@ export class DevReplica {
     await served.close();
   }
 
-  readonly #attach: Attach = ({ cluster }) => {
-    const history = new History(cluster.replicas.length);
+  readonly #attach: Attach = () => {
+    let history: History;
     return {
       wrapTransport: (transport) => stallable(transport, () => this.#isStalled),
+      onCreate: ({ committee }) => history = new History(committee),
       onEvent: (event) => history.record(event),
       extend: (app, host) => {
         this.#picture = observe(host, history);

@@ -1,3 +1,4 @@
+import { unstamp } from "../../core/wire/envelope.ts";
 import { decodeMessage } from "../../core/wire/messages.ts";
 import type { Transport } from "../../net/transport.ts";
 
@@ -6,8 +7,9 @@ export function stallable(transport: Transport, isStalled: () => boolean): Trans
   return {
     start: (listener) => transport.start(listener),
     send(to, message) {
-      if (!isStalled() || decodeMessage(message).type !== "proposal") transport.send(to, message);
+      if (!isStalled() || decodeMessage(unstamp(message).bytes).type !== "proposal") transport.send(to, message);
     },
+    update: transport.update?.bind(transport),
     close: () => transport.close(),
   };
 }

@@ -1,13 +1,13 @@
-import type { ReplicaFolder } from "../../host/config/replica_folder.ts";
 import { History } from "../../api/dashboard/history.ts";
 import { observe } from "../../api/dashboard/observer.ts";
 import { addDashboard } from "../../api/dashboard/routes.ts";
 import type { Attachment } from "./serve_replica.ts";
 
 /** The live page at `/`. It only watches. */
-export function dashboard({ cluster }: ReplicaFolder): Attachment {
-  const history = new History(cluster.replicas.length);
+export function dashboard(): Attachment {
+  let history: History;
   return {
+    onCreate: ({ committee }) => history = new History(committee),
     onEvent: (event) => history.record(event),
     extend: (app, host) => addDashboard(app, observe(host, history)),
   };

@@ -1,9 +1,10 @@
 // Logs what an operator may have to act on, and the end of it. Silent while all is well.
 
-import type { ReplicaService } from "../../actors/service.ts";
+import { NO_ID, type ReplicaService } from "../../actors/service.ts";
 import { Arrivals } from "../../core/election/arrivals.ts";
 import type { ReplicaEvent } from "../../core/events.ts";
 import type { Attach } from "./serve_replica.ts";
+import { EpochLog } from "./telemetry/epoch_log.ts";
 import type { Log, LogEntry } from "./telemetry/log.ts";
 import { PeerLog } from "./telemetry/peer_log.ts";
 import { StandingLog } from "./telemetry/standing_log.ts";
@@ -16,17 +17,21 @@ const SETTLE_MS = 100;
 const ORDINARY_REJECTIONS = new Set(["future-view", "pool-full", "timeout", "mismatch"]);
 
 export function eventLog(log: Log, graceMs = START_GRACE_MS): Attach {
-  return ({ cluster, self }) => {
+  return ({ self }) => {
     log.replica = self;
     const peers = new PeerLog(log);
-    const arrivals = new Arrivals(cluster.replicas.length, self);
-    const isNewcomer = () => arrivals.isNew(self, performance.now());
+    const epochs = new EpochLog(log);
+    // Only the members at the start can be late for it. `Arrivals` knows them by seat.
+    let seats: readonly number[] = [];
+    let arrivals: Arrivals | undefined;
+    const seatOf = (id: number | undefined) => seats.indexOf(id ?? NO_ID);
+    const isNewcomer = () => arrivals?.isNew(seatOf(log.replica), performance.now()) ?? false;
     const standing = new StandingLog(log, (id) => peers.isStarting(id), isNewcomer);
     let view = 0;
     /** A peer that never starts has a line of its own, when the grace ends. */
     const isLateStart = (event: ReplicaEvent) =>
-      event.type === "view-end" && event.outcome === "timeout" &&
-      arrivals.excuses(event.leader, event.view, performance.now());
+      event.type === "view-end" && event.outcome === "timeout" && seats.includes(event.leader) &&
+      arrivals?.excuses(seatOf(event.leader), event.view, performance.now());
     let service: ReplicaService | undefined;
     let review: ReturnType<typeof setTimeout> | undefined;
     const reviewSoon = () =>
@@ -42,12 +47,24 @@ export function eventLog(log: Log, graceMs = START_GRACE_MS): Attach {
     }, graceMs);
 
     return {
-      onCreate: (created) => service = created,
+      onCreate(created) {
+        service = created;
+        log.replica = created.id;
+        epochs.start(created);
+        seats = created.committee.ids;
+        if (seats.includes(created.id)) arrivals = new Arrivals(seats.length, seatOf(created.id));
+      },
       onEvent(event) {
         if (event.type === "view") view = event.view;
         if (event.type === "peer") {
           peers.onPeer(event.peer, event.state, event.reason);
-          arrivals.note(event.peer, event.state === "up", performance.now(), view);
+          const seat = seatOf(event.peer);
+          if (seat >= 0) arrivals?.note(seat, event.state === "up", performance.now(), view);
+        }
+        if (event.type === "epoch" && service) {
+          log.replica = service.id;
+          epochs.onEpoch(event, service);
+          peers.keepOnly(service.committee.ids);
         }
         if (affectsStanding(event) || (event.type === "view" && standing.isUnsettled)) reviewSoon();
         const entry = describe(event);
@@ -64,7 +81,7 @@ export function eventLog(log: Log, graceMs = START_GRACE_MS): Attach {
 
 function affectsStanding(event: ReplicaEvent): boolean {
   if (event.type === "score") return ["R2", "probation", "pardon"].includes(event.rule);
-  return event.type === "peer" || event.type === "disk-fault" || event.type === "recovery";
+  return ["peer", "disk-fault", "recovery", "epoch"].includes(event.type);
 }
 
 function describe(event: ReplicaEvent): LogEntry | undefined {

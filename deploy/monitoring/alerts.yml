@@ -5,10 +5,25 @@ groups:
   - name: swle
     rules:
       # A replica that has reported within a day, and no longer does, counts as not ready.
-      - record: replica:swle_ready:or_zero
+      - record: replica:swle_ready:last_day
         expr: |
           max by (cluster_id, replica) (swle_ready)
             or 0 * max by (cluster_id, replica) (last_over_time(swle_ready[1d]))
+
+      # The members, in the opinion of at least half of those that report.
+      - record: replica:swle_member:agreed
+        expr: |
+          label_replace(
+            sum by (cluster_id, member) (swle_member)
+              >= on (cluster_id) group_left count by (cluster_id) (swle_members) / 2,
+            "replica", "$1", "member", "(.*)"
+          )
+
+      # Candidates and removed members do not count, unless too few report to say who they are.
+      - record: replica:swle_ready:or_zero
+        expr: |
+          replica:swle_ready:last_day and on (cluster_id, replica) replica:swle_member:agreed
+            or replica:swle_ready:last_day unless on (cluster_id) count by (cluster_id) (swle_members) > 2
 
       - alert: SwleNotReporting
         expr: absent(swle_ready)
@@ -39,6 +54,16 @@ groups:
         annotations:
           summary: "Replica {{ $labels.replica }} is down or not ready; swle status says why"
 
+      # A replica that catches up may be behind, but not for long. A candidate, -1, may wait.
+      - alert: SwleEpochsDiffer
+        expr: |
+          swle_epoch{replica!="-1"}
+            != on (cluster_id) group_left ceil(quantile by (cluster_id) (0.5, swle_epoch{replica!="-1"}))
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "Replica {{ $labels.replica }} stays in another epoch than most; see its log and its release"
+
       # An idle cluster commits nothing either, hence the waiting requests.
       - alert: SwleCommitsStalled
         expr: min_over_time(swle_pending_requests[2m]) > 0 and changes(swle_height[2m]) == 0
@@ -55,14 +80,18 @@ groups:
           summary: "Views led by replica {{ $labels.leader }} keep timing out"
 
       - alert: SwleMemberExcluded
-        expr: avg by (cluster_id, member) (avg_over_time(swle_eligible[5m])) < 0.5
+        expr: |
+          avg by (cluster_id, member) (avg_over_time(swle_eligible[5m])) < 0.5
+            unless avg by (cluster_id, member) (swle_member) < 0.5
         for: 15m
         labels: { severity: warning }
         annotations:
           summary: "Replica {{ $labels.member }} is left off most ballots; swle status says why"
 
       - alert: SwlePeerUnreachable
-        expr: avg by (cluster_id, peer) (1 - avg_over_time(swle_peer_state{state="up"}[3m])) > 0.5
+        expr: |
+          avg by (cluster_id, peer) (1 - avg_over_time(swle_peer_state{state="up"}[3m])) > 0.5
+            unless avg by (cluster_id, peer) (label_replace(swle_member, "peer", "$1", "member", "(.*)")) < 0.5
         for: 5m
         labels: { severity: warning }
         annotations:

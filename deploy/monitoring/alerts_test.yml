@@ -412,3 +412,62 @@ tests:
           - exp_labels: { severity: warning, cluster_id: c, replica: "0" }
             exp_annotations:
               summary: "Disk syncs at replica 0 take over 100 ms"
+
+  - name: a member that stays in another epoch is named, and a candidate is not
+    interval: 1m
+    input_series:
+      - series: 'swle_epoch{cluster_id="c",replica="0"}'
+        values: 0 1x20
+      - series: 'swle_epoch{cluster_id="c",replica="1"}'
+        values: 0 1x20
+      - series: 'swle_epoch{cluster_id="c",replica="2"}'
+        values: 0x3 1x17
+      - series: 'swle_epoch{cluster_id="c",replica="3"}'
+        values: 0x21
+      - series: 'swle_epoch{cluster_id="c",replica="-1"}'
+        values: 0x21
+    alert_rule_test:
+      - eval_time: 4m
+        alertname: SwleEpochsDiffer
+        exp_alerts: []
+      - eval_time: 12m
+        alertname: SwleEpochsDiffer
+        exp_alerts:
+          - exp_labels: { severity: warning, cluster_id: c, replica: "3" }
+            exp_annotations:
+              summary: "Replica 3 stays in another epoch than most; see its log and its release"
+
+  - name: a removed member is not missed, and a member that is down is
+    interval: 1m
+    input_series:
+      - series: 'swle_ready{cluster_id="c",replica="0"}'
+        values: 1 1 stale
+      - series: 'swle_ready{cluster_id="c",replica="1"}'
+        values: 1 1 stale
+      - series: 'swle_ready{cluster_id="c",replica="2"}'
+        values: 1x20
+      - series: 'swle_members{cluster_id="c",replica="2"}'
+        values: 4x20
+      - series: 'swle_member{cluster_id="c",replica="2",member="1"}'
+        values: 1x20
+      - series: 'swle_ready{cluster_id="c",replica="3"}'
+        values: 1x20
+      - series: 'swle_members{cluster_id="c",replica="3"}'
+        values: 4x20
+      - series: 'swle_member{cluster_id="c",replica="3",member="1"}'
+        values: 1x20
+      - series: 'swle_ready{cluster_id="c",replica="4"}'
+        values: 1x20
+      - series: 'swle_members{cluster_id="c",replica="4"}'
+        values: 4x20
+      - series: 'swle_member{cluster_id="c",replica="4",member="1"}'
+        values: 1x20
+      - series: 'swle_member{cluster_id="c",replica="2",member="0"}'
+        values: 1x20
+    alert_rule_test:
+      - eval_time: 15m
+        alertname: SwleReplicaNotReady
+        exp_alerts:
+          - exp_labels: { severity: warning, cluster_id: c, replica: "1" }
+            exp_annotations:
+              summary: "Replica 1 is down or not ready; swle status says why"

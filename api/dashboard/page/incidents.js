@@ -1,7 +1,7 @@
 /** @import { Incident, Picture } from "../picture.ts" */
 
 import { html } from "./dom.js";
-import { number, span } from "./words.js";
+import { number, replicaNames, span } from "./words.js";
 
 /** @param {Incident["event"]} event */
 function describe(event) {
@@ -16,6 +16,10 @@ function describe(event) {
       return `Replica ${event.peer} is ${event.state}${event.reason ? `: ${event.reason}` : ""}`;
     case "equivocation":
       return `Replica ${event.replica} signed conflicting votes in view ${number(event.view)}`;
+    case "epoch":
+      return `Entered epoch ${event.epoch}${event.isRestore ? ", which a restore began," : ""} with ${
+        replicaNames(event.members).toLowerCase()
+      }`;
     case "snapshot":
       return `Caught up by a snapshot at height ${number(event.height)}`;
     case "disk-fault":

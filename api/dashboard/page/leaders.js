@@ -49,6 +49,7 @@ const group = (name, caption, chips) =>
 /** @param {Picture} picture */
 export function leaders({ election: { upcoming }, past }) {
   const shown = upcoming.slice(0, MAX_SHOWN_VIEWS);
+  if (shown.length === 0) return [html("p", { class: "none" }, "Only a member knows the leaders.")];
   const [from, to] = [shown[0].view, shown[shown.length - 1].view];
   const ended = past.views.filter(({ view }) => view < from);
   const coming = shown.map((slot, i) =>

@@ -46,11 +46,10 @@ async function draw(picture) {
   const framed = { ...picture, past: { ...picture.past, seconds: seconds.slice(-span - 1) } };
   for (const [id, panel] of Object.entries(PANELS)) patch(find(`#${id}`), panel(framed));
   const instead = dev && dev.host !== status.id ? `, in place of replica ${dev.host}` : "";
-  setText(
-    "#viewpoint",
-    `Seen by replica ${status.id}${instead} · ${size} replicas · ${status.election} election`,
-  );
-  document.title = `swle · replica ${status.id}`;
+  const name = status.role === "candidate" ? "a candidate" : `replica ${status.id}`;
+  const facts = [`${size} replicas`, `${status.election} election`, `${status.protocol} protocol`];
+  setText("#viewpoint", [`Seen by ${name}${instead}`, ...facts].join(" · "));
+  document.title = `swle · ${name}`;
   if (dev) (await import("./controls.js")).showControls(dev, call);
   find("main").hidden = false;
 }

@@ -56,6 +56,8 @@ function reputation({ past: { seconds }, bar }, id, top) {
 function row(picture, id, top) {
   const { status, past } = picture;
   const peer = status.peers.find((peer) => peer.id === id);
+  const isSelf = id === status.id;
+  const link = isSelf ? "up" : peer?.state ?? "unknown";
   const trouble = troubleOf(picture, id);
   const isTroubled = trouble !== undefined && !trouble.isOver;
   const standing = status.equivocators.includes(id) ? "Equivocated" : trouble?.label ?? "Eligible";
@@ -66,21 +68,22 @@ function row(picture, id, top) {
     html("th", { scope: "row" }, String(id)),
     html(
       "td",
-      { class: `link ${peer?.state ?? "up"}`, title: peer?.reason },
-      peer ? LINKS[peer.state] : "This one",
+      { class: `link ${link}`, title: peer?.reason },
+      isSelf ? "This one" : LINKS[link],
     ),
-    html("td", { class: "height" }, number((peer ?? status).height)),
+    html("td", { class: "height" }, number((isSelf ? status : peer)?.height ?? 0)),
     html("td", { class: standing === "Eligible" ? "standing" : "standing noted" }, standing),
     html("td", { class: "lane" }, lane(picture, id)),
     html("td", { class: "reputation" }, hasScores ? reputation(picture, id, top) : "Not kept"),
-    html("td", { class: "score" }, hasScores && past.scores[id].toFixed(2)),
+    html("td", { class: "score" }, hasScores && past.scores[id]?.toFixed(2)),
   );
 }
 
 /** @param {Picture} picture */
 export function replicas(picture) {
-  const { size, past: { seconds }, bar } = picture;
-  const top = Math.max(2 * bar, ...seconds.map((second) => Math.max(0, ...second?.scores ?? [])));
+  const { size, status, past: { seconds }, bar } = picture;
+  const highest = seconds.map((second) => Math.max(0, ...Object.values(second?.scores ?? {})));
+  const top = Math.max(2 * bar, ...highest);
   const columns = {
     id: "Id",
     link: "Link",
@@ -96,6 +99,6 @@ export function replicas(picture) {
     "table",
     { class: size > MAX_ROOMY_ROWS ? "dense" : undefined },
     html("thead", {}, html("tr", {}, ...headings)),
-    html("tbody", {}, ...Array.from({ length: size }, (_, id) => row(picture, id, top))),
+    html("tbody", {}, ...status.members.map((id) => row(picture, id, top))),
   )];
 }

@@ -21,6 +21,8 @@ function verdict({ status, election, size, dev }, troubles) {
   if (dev?.replicas.every((condition) => condition === "crashed")) {
     return ["bad", "Every replica is crashed"];
   }
+  if (status.role === "candidate") return ["warn", "This replica waits to be admitted"];
+  if (status.role === "removed") return ["warn", `Replica ${status.id} was removed, and stops`];
   if (!status.ready) return ["bad", `Replica ${status.id} is not ready: ${status.problem}`];
   const excluded = election.excluded.map(({ replica }) => replica);
   if (excluded.length > 0) return ["warn", claim(excluded, "excluded from leading")];
@@ -51,12 +53,14 @@ function proofNotice(equivocators) {
 /** @param {Picture} picture */
 export function summary(picture) {
   const { status, size, quorum } = picture;
-  const troubles = Array.from({ length: size }, (_, id) => id).flatMap((id) => {
+  const troubles = status.members.flatMap((id) => {
     const trouble = troubleOf(picture, id);
     return trouble ? [{ ...trouble, id }] : [];
   });
   const [tone, headline] = verdict(picture, troubles);
-  const inTouch = 1 + status.peers.filter(({ state }) => state === "up").length;
+  const inTouch = status.members.filter((id) =>
+    id === status.id || status.peers.some((peer) => peer.id === id && peer.state === "up")
+  ).length;
   const isIdle = viewsPerSecond(picture) === 0 && status.pendingRequests === 0 &&
     !picture.past.seconds.at(-1)?.views;
   const detail = [
@@ -87,6 +91,7 @@ export function summary(picture) {
       html(
         "dl",
         { class: "figures" },
+        fact("Epoch", number(status.epoch)),
         fact("View", number(status.view)),
         fact("Height", number(status.height)),
         fact("Timeouts", number(status.timeouts)),

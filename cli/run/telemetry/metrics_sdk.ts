@@ -14,6 +14,7 @@ import {
 } from "@opentelemetry/sdk-metrics";
 import { SCOPE } from "../../../actors/telemetry/trace_ids.ts";
 import config from "../../../deno.json" with { type: "json" };
+import { withoutDeparted } from "./departed.ts";
 import { logLosses } from "./export_log.ts";
 import type { Log } from "./log.ts";
 import type { TelemetrySettings } from "./settings.ts";
@@ -52,7 +53,7 @@ export async function startMetrics(
   const serializer = new PrometheusSerializer(undefined, false, undefined, true, true);
   return {
     meter: provider.getMeter(SCOPE),
-    scrape: async () => serializer.serialize((await scraper.collect()).resourceMetrics),
+    scrape: async () => serializer.serialize(withoutDeparted((await scraper.collect()).resourceMetrics)),
     shutdown: () => provider.shutdown(),
   };
 }
@@ -68,6 +69,8 @@ async function pushReader(
     : await import("@opentelemetry/exporter-metrics-otlp-proto");
   // The reader moves on at its timeout while the exporter still retries, and that must not pile up.
   const exporter = new OTLPMetricExporter({ url, concurrencyLimit: 2 });
+  const send = exporter.export.bind(exporter);
+  exporter.export = (metrics, done) => send(withoutDeparted(metrics), done);
   logLosses(exporter, "metrics", log);
   return new PeriodicExportingMetricReader({
     exporter,

@@ -33,6 +33,13 @@ export class PeerLog {
     this.#starting.clear();
   }
 
+  /** Forgets the peers that are no members any more. */
+  keepOnly(members: readonly number[]): void {
+    for (const known of [this.#everUp, this.#everLost, this.#starting, this.#said]) {
+      for (const peer of known.keys()) if (!members.includes(peer)) known.delete(peer);
+    }
+  }
+
   onPeer(peer: number, state: PeerState, reason: string | undefined): void {
     if (this.#everUp.has(peer) && (state === "down" || state === "silent")) {
       this.#everLost.add(peer);

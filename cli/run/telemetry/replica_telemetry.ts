@@ -1,10 +1,12 @@
 // Imports only those parts of the SDK that the settings call for.
 
+import { NO_ID } from "../../../actors/service.ts";
 import { labelsOf, recordMetrics } from "../../../actors/telemetry/metrics.ts";
 import { clusterId } from "../../../actors/telemetry/trace_ids.ts";
 import { traceViews } from "../../../actors/telemetry/tracing.ts";
 import { committeeOf } from "../../../core/committee.ts";
 import type { ReplicaFolder } from "../../../host/config/replica_folder.ts";
+import { publicKeyOf } from "../../../host/config/secret_files.ts";
 import { droppedNotes } from "../../common/output.ts";
 import { within } from "../../common/within.ts";
 import type { Attachment } from "../serve_replica.ts";
@@ -14,10 +16,11 @@ import { telemetrySettings } from "./settings.ts";
 
 /** How long a stop waits for the collector to take what is left. */
 const MAX_FLUSH_MS = 1500;
+const KEY_DIGITS = 8;
 const PROMETHEUS_TEXT = "text/plain; version=0.0.4; charset=utf-8";
 
 export async function replicaTelemetry(
-  { cluster, self }: ReplicaFolder,
+  { cluster, self, secretKey }: ReplicaFolder,
   log: Log,
 ): Promise<Attachment> {
   log.replica = self;
@@ -28,7 +31,9 @@ export async function replicaTelemetry(
   if (settings.isDisabled) return {};
   for (const to of [settings.traces, settings.metrics]) if (to) bypassProxyForLoopback(to.url);
   const { replicaResource, startMetrics } = await import("./metrics_sdk.ts");
-  const resource = replicaResource(`${clusterId(committeeOf(cluster))}-${self}`);
+  // A resource cannot change, so one that starts without an id goes by its key.
+  const name = self === NO_ID ? publicKeyOf(secretKey).slice(0, KEY_DIGITS) : self;
+  const resource = replicaResource(`${clusterId(committeeOf(cluster))}-${name}`);
   const metrics = await startMetrics(resource, settings.metrics, log);
   const traces = settings.traces &&
     await (await import("./traces_sdk.ts")).startTraces(resource, settings.traces, log);

@@ -20,7 +20,10 @@ export class StandingLog {
     return this.#excluded.size > 0 || this.#readiness !== "ready";
   }
 
-  compare({ id, view, ready, problem }: ReplicaStatus, { excluded }: ElectionReport): void {
+  compare(status: ReplicaStatus, { excluded }: ElectionReport): void {
+    const { id, role, members, view, ready, problem } = status;
+    // Others have a line of their own, and elect nobody.
+    if (role !== "member") return;
     for (const now of excluded) {
       const before = this.#excluded.get(now.replica);
       if (now.reason === "absent" && this.isStarting(now.replica)) continue;
@@ -40,6 +43,7 @@ export class StandingLog {
     for (const [member, before] of this.#excluded) {
       if (excluded.some(({ replica }) => replica === member)) continue;
       this.#excluded.delete(member);
+      if (!members.includes(member)) continue;
       this.log.write({
         level: "info",
         event: "election",
