@@ -1,6 +1,7 @@
 import type { Command } from "commander";
-import { type RestoreOptions, restoreReplica } from "../host/maintenance/backup.ts";
-import { dataOption, type MaintenanceFlags } from "./common/maintenance.ts";
+import { quorumSize } from "../core/election/quorum.ts";
+import { type RestoreOptions, restoreReplica } from "../host/maintenance/restore.ts";
+import { dataOption, type MaintenanceFlags, replicaName } from "./common/maintenance.ts";
 import { formatCount, plural, printResult } from "./common/output.ts";
 
 type Flags = MaintenanceFlags & RestoreOptions;
@@ -12,7 +13,7 @@ export function register(program: Command): void {
     .argument("<folder>", "the replica's folder, with its key and cluster.json")
     .option(
       "--whole-cluster",
-      "only when EVERY replica is lost: restore each from this one backup before starting any",
+      "only when the cluster is lost: a quorum restored from this one backup begins a new history",
     )
     .addOption(dataOption())
     .option("--json", "print the result as JSON")
@@ -22,16 +23,21 @@ export function register(program: Command): void {
 async function restore(backup: string, folder: string, flags: Flags): Promise<void> {
   const { wholeCluster = false, data } = flags;
   const restored = await restoreReplica(backup, folder, flags);
-  const { replica, height, head, droppedBlocks } = restored;
-  const text = [`Restored replica ${replica} at height ${formatCount(height)}, head ${head}.`];
+  const { replica, epoch, height, head, droppedBlocks, members } = restored;
+  const place = `height ${formatCount(height)}, epoch ${epoch}, head ${head}`;
+  const text = [`Restored ${replicaName(replica)} at ${place}.`];
   if (droppedBlocks > 0) {
     text.push(`Left out ${plural(droppedBlocks, "block")} after the last commit certificate.`);
   }
   const command = `swle run ${folder}${data === undefined ? "" : ` --data ${data}`}`;
-  text.push(
-    wholeCluster
-      ? "Restore every other replica from this same backup before you start any."
-      : `Start it with ${command}; it catches up with its peers before it votes.`,
-  );
-  await printResult(flags, { replica, height, head, droppedBlocks, wholeCluster }, text.join("\n"));
+  if (wholeCluster) {
+    text.push(
+      `Restore the other members from this same backup, and start each as with ${command}.`,
+      `Once ${quorumSize(members.length)} of replicas ${members.join(", ")} run, they begin a new ` +
+        "history without the writes that came after the backup.",
+      "A member that still has later data then stops and says so; move its database away.",
+    );
+  } else text.push(`Start it with ${command}; it catches up with its peers before it votes.`);
+  const result = { replica, epoch, height, head, droppedBlocks, wholeCluster };
+  await printResult(flags, result, text.join("\n"));
 }

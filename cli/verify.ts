@@ -6,7 +6,7 @@ import { formatCount, plural, printResult } from "./common/output.ts";
 
 export function register(program: Command): void {
   program.command("verify")
-    .description("check the chain, certificates and snapshots of a stopped replica or a backup")
+    .description("check the chain, epochs, certificates and snapshots of a stopped replica or a backup")
     .argument("<folder>", "the replica's folder, such as DIR/replica-0, or a backup")
     .addOption(dataOption())
     .option("--json", "print the result as JSON")
@@ -25,11 +25,12 @@ async function verify(folder: string, flags: MaintenanceFlags): Promise<void> {
     plural(report.blocks, "block"),
     plural(report.certificates, "commit certificate"),
     plural(report.snapshots.length, "snapshot"),
+    ...report.transitions > 0 ? [`${plural(report.transitions, "change")} of epoch`] : [],
   ];
   const text = [
     `${flags.data ?? folder} is sound at height ${
       formatCount(report.height)
-    }, head ${report.head}.`,
+    }, epoch ${report.epoch}, head ${report.head}.`,
     `Checked ${checked.join(", ")}.`,
     ...remarksOn(report),
   ];

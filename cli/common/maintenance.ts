@@ -1,6 +1,7 @@
 // What verify, backup and restore share.
 
 import { Option } from "commander";
+import { NO_ID } from "../../actors/service.ts";
 import type { DataOptions } from "../../host/maintenance/data_folder.ts";
 import { note } from "./output.ts";
 
@@ -10,6 +11,10 @@ export interface MaintenanceFlags extends DataOptions {
 
 export function dataOption(): Option {
   return new Option("--data <dir>", "the folder of the database, if swle run is given one");
+}
+
+export function replicaName(id: number): string {
+  return id === NO_ID ? "a candidate" : `replica ${id}`;
 }
 
 /** A replica that runs with `--data` leaves behind the empty database that `swle init` made. */

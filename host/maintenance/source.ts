@@ -6,17 +6,20 @@ import { peekMark } from "../../actors/storage/folder_lock.ts";
 import { checkOwner } from "../../actors/storage/owner.ts";
 import { readSafety } from "../../actors/storage/rows.ts";
 import { checkWal } from "../../actors/storage/wal_check.ts";
-import type { Committee } from "../../core/committee.ts";
+import type { Cluster } from "../../core/cluster.ts";
+import { committeeOf } from "../../core/committee.ts";
 import { SwleError } from "../../core/errors.ts";
+import type { ReplicaFolder } from "../config/replica_folder.ts";
+import { publicKeyOf } from "../config/secret_files.ts";
 
 /**
  * Opens one moment of a database, whose replica may be running. Refuses one of which SQLite would
- * show an earlier state without a word. `self` is the replica that must own it, unless it is a backup.
+ * show an earlier state without a word. It must belong to `owner`, unless it is a backup.
  */
-export function openSource(dir: string, committee: Committee, self?: number): Database {
+export function openSource(dir: string, cluster: Cluster, owner?: ReplicaFolder): Database {
   const path = databasePath(dir);
   if (!hasDatabase(dir)) {
-    const remedy = self === undefined
+    const remedy = !owner
       ? "give the folder that swle backup made"
       : "if the replica runs with --data, give the same --data here";
     throw new SwleError("configuration", `${dir} has no database; ${remedy}`);
@@ -27,7 +30,7 @@ export function openSource(dir: string, committee: Committee, self?: number): Da
     checkWal(path);
     using stack = new DisposableStack();
     const database = stack.use(Database.open(dir, { readOnly: true }));
-    checkOwner(database, committee, self);
+    checkOwner(database, committeeOf(cluster), owner?.self, owner && publicKeyOf(owner.secretKey));
     if ((readSafety(database)?.serial ?? 0) < mark) {
       throw new DamageError(
         path,

@@ -2,7 +2,8 @@
 
 import assert from "node:assert/strict";
 import { basename } from "node:path";
-import { backupReplica, restoreReplica } from "../../../host/maintenance/backup.ts";
+import { backupReplica } from "../../../host/maintenance/backup.ts";
+import { restoreReplica } from "../../../host/maintenance/restore.ts";
 import { storedCluster } from "./stored_cluster.ts";
 
 /** Notes the name of all that is synced, and fails where `refuses` says so. */
