@@ -1,6 +1,11 @@
 import type { Command } from "commander";
 import { backupReplica } from "../host/maintenance/backup.ts";
-import { dataOption, type MaintenanceFlags, replicaName, warnIfEmpty } from "./common/maintenance.ts";
+import {
+  dataOption,
+  type MaintenanceFlags,
+  replicaName,
+  warnIfEmpty,
+} from "./common/maintenance.ts";
 import { formatCount, printResult } from "./common/output.ts";
 
 export function register(program: Command): void {
@@ -18,10 +23,16 @@ async function backup(
   destination: string,
   flags: MaintenanceFlags,
 ): Promise<void> {
-  const { replica, epoch, height, head, provenHeight } = await backupReplica(folder, destination, flags);
+  const { replica, epoch, height, head, provenHeight } = await backupReplica(
+    folder,
+    destination,
+    flags,
+  );
   warnIfEmpty(folder, height, flags);
   const text = [
-    `Backed up ${replicaName(replica)} at height ${formatCount(height)}, epoch ${epoch}, to ${destination}.`,
+    `Backed up ${replicaName(replica)} at height ${
+      formatCount(height)
+    }, epoch ${epoch}, to ${destination}.`,
     "The key and the token are not in it; keep copies of them separately.",
   ];
   if (provenHeight < height) {

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { type Command, Option } from "commander";
 import { LocalCluster } from "../bench/local_cluster.ts";
-import { type Cluster, DEFAULT_BATCH, DEFAULT_TIMEOUT_MS } from "../core/cluster.ts";
+import { type Cluster, DEFAULT_BATCH, DEFAULT_TIMEOUT_MS, PROTOCOLS } from "../core/cluster.ts";
 import { POLICIES } from "../core/election/policies.ts";
 import { SwleError } from "../core/errors.ts";
 import { MAX_BATCH, MIN_REPLICAS } from "../core/limits.ts";
@@ -52,6 +52,9 @@ export function register(program: Command): void {
     )
     .addOption(
       new Option("--transport <kind>", "the links (default: tcp)").choices(["tcp", "http"]),
+    )
+    .addOption(
+      new Option("--protocol <name>", "how blocks are voted on (default: fast)").choices(PROTOCOLS),
     )
     .addOption(new Option("--election <policy>", "who leads (default: swle)").choices(POLICIES))
     .option(
@@ -106,6 +109,7 @@ async function openFolder(dir: string, settings: ClusterOptions): Promise<Cluste
     throw new SwleError("configuration", `${problem}; start those of ${file} with swle run`);
   }
   const actual: Record<string, unknown> = {
+    protocol: "basic",
     ...cluster.consensus,
     transport: cluster.transport,
     replicas: addresses.length,

@@ -33,7 +33,9 @@ async function restore(backup: string, folder: string, flags: Flags): Promise<vo
   if (wholeCluster) {
     text.push(
       `Restore the other members from this same backup, and start each as with ${command}.`,
-      `Once ${quorumSize(members.length)} of replicas ${members.join(", ")} run, they begin a new ` +
+      `Once ${quorumSize(members.length)} of replicas ${
+        members.join(", ")
+      } run, they begin a new ` +
         "history without the writes that came after the backup.",
       "A member that still has later data then stops and says so; move its database away.",
     );

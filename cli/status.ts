@@ -15,7 +15,7 @@ interface Flags extends ClientFlags {
 
 export function register(program: Command): void {
   clientCommand(program, "status", DEFAULT_TIMEOUT_MS)
-    .description("show the replicas, the coming leaders and who is excluded")
+    .description("show the epoch, the replicas, the coming leaders and who is excluded")
     .addOption(
       new Option("--wait [duration]", "wait until all replicas are ready and linked, or fail")
         .preset(DEFAULT_WAIT).argParser(duration()),
@@ -25,12 +25,21 @@ export function register(program: Command): void {
 
 async function status(flags: Flags): Promise<void> {
   using connection = await connect(flags);
-  const { cluster, fetch, token } = connection;
-  const { election } = cluster.consensus;
+  const { client, fetch, token } = connection;
   const options = { fetch, token, timeoutMs: flags.timeout };
-  const { probes, summary } = await surveyUntilReady(cluster, options, flags.wait ?? 0);
-  const json = { election, ...summary, replicas: probes };
-  await printResult(flags, json, formatStatus(probes, summary, election));
+  const survey = await surveyUntilReady(client, options, flags.wait ?? 0);
+  const { charter, probes, summary } = survey;
+  const { identity, history, epoch, consensus: { election, protocol = "basic" } } = charter;
+  const members = probes.map(({ id }) => id);
+  const json = { identity, history, epoch, members, protocol, election, ...summary };
+  await printResult(flags, { ...json, replicas: probes }, formatStatus(survey));
+  const foreign = probes.find((probe) => !probe.reachable && probe.foreign);
+  if (foreign) {
+    throw new SwleError(
+      "unavailable",
+      `at the address of replica ${foreign.id}: ${foreign.problem}`,
+    );
+  }
   const problem = whyNotReady(probes);
   if (problem && flags.wait !== undefined) {
     const remedy = "see that it runs and what it logs, or give a longer --wait";

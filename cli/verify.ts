@@ -6,7 +6,9 @@ import { formatCount, plural, printResult } from "./common/output.ts";
 
 export function register(program: Command): void {
   program.command("verify")
-    .description("check the chain, epochs, certificates and snapshots of a stopped replica or a backup")
+    .description(
+      "check the chain, epochs, certificates and snapshots of a stopped replica or a backup",
+    )
     .argument("<folder>", "the replica's folder, such as DIR/replica-0, or a backup")
     .addOption(dataOption())
     .option("--json", "print the result as JSON")

@@ -45,7 +45,11 @@ export class ViewSpans {
     private readonly tracer: Tracer,
     private readonly startInTrace: StartInTrace,
   ) {
-    this.#identity = { "swle.cluster_id": clusterId(committee), "swle.epoch": committee.epoch, "swle.replica": self };
+    this.#identity = {
+      "swle.cluster_id": clusterId(committee),
+      "swle.epoch": committee.epoch,
+      "swle.replica": self,
+    };
   }
 
   /** Notes that the block of `view` committed, which may be long after that view failed. */
@@ -109,7 +113,8 @@ export class ViewSpans {
     const traced = this.#recent.get(view);
     if (!isSampled(caller) || !(traced || evenIfDropped)) return;
     this.#followWallClock();
-    const target = traced ?? { ...viewContext(this.committee.charter, view), traceFlags: TraceFlags.NONE };
+    const target = traced ??
+      { ...viewContext(this.committee.charter, view), traceFlags: TraceFlags.NONE };
     this.tracer.startSpan("swle.request", {
       kind: SpanKind.SERVER,
       startTime: this.#time(startMs),
@@ -153,9 +158,11 @@ function tallyAttributes(
   { view, targetView, initialLeader, elected, ballots }: ElectionEvent,
   exclusion: Exclusion | undefined,
 ): Attributes {
-  const votesFor = (id: number) => ballots.filter(({ candidates }) => candidates.includes(id)).length;
+  const votesFor = (id: number) =>
+    ballots.filter(({ candidates }) => candidates.includes(id)).length;
   const isReplaced = elected !== null && elected !== initialLeader;
-  const shortfall = `replica ${initialLeader} is on ${votesFor(initialLeader)} of ${ballots.length} ` +
+  const shortfall =
+    `replica ${initialLeader} is on ${votesFor(initialLeader)} of ${ballots.length} ` +
     `ballots and needs ${maxFaulty + 1}`;
   return defined({
     "swle.ballot_view": view - 1,

@@ -4,7 +4,14 @@
 import { initialLeaderId, type Rotation } from "../../actors/telemetry/rotation.ts";
 import { committeeOf } from "../../core/committee.ts";
 import type { EpochEvent, ReplicaEvent } from "../../core/events.ts";
-import { type ById, type EndedView, type Incident, Mark, type Past, type Second } from "./picture.ts";
+import {
+  type ById,
+  type EndedView,
+  type Incident,
+  Mark,
+  type Past,
+  type Second,
+} from "./picture.ts";
 
 export const HISTORY_SECONDS = 120;
 export const MAX_ENDED_VIEWS = 8;

@@ -70,7 +70,7 @@ export type Condition = "running" | "stalled" | "crashed";
 export interface DevState {
   /** The replica at whose address the page was opened. */
   readonly host: number;
-  /** By replica id. */
-  readonly replicas: readonly Condition[];
+  /** By replica id; `null` for one that is not run here. */
+  readonly replicas: readonly (Condition | null)[];
   readonly load: boolean;
 }

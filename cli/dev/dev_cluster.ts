@@ -32,7 +32,9 @@ export class DevCluster implements DevControls, AsyncDisposable {
   }
 
   get state(): Omit<DevState, "host"> {
-    return { replicas: this.#replicas.map(({ condition }) => condition), load: this.#load.isOn };
+    const length = this.#replicas.at(-1)!.id + 1;
+    const replicas = Array.from({ length }, (_, id) => this.#find(id)?.condition ?? null);
+    return { replicas, load: this.#load.isOn };
   }
 
   /** Starts every replica, and waits until all are ready or `signal` aborts. */
@@ -52,9 +54,11 @@ export class DevCluster implements DevControls, AsyncDisposable {
 
   /** `id` is as a person wrote it. */
   async set(id: string, condition: Condition): Promise<void> {
-    const replica = /^\d+$/.test(id) ? this.#replicas[Number(id)] : undefined;
+    const replica = /^\d+$/.test(id) ? this.#find(Number(id)) : undefined;
     if (!replica) {
-      const remedy = `give an id from 0 to ${this.#replicas.length - 1}`;
+      const ids = this.#replicas.map(({ id }) => id);
+      const hasGaps = ids.at(-1) !== ids.length - 1;
+      const remedy = `give an id from ${hasGaps ? ids.join(", ") : `0 to ${ids.at(-1)}`}`;
       throw new SwleError("not_found", `there is no such replica; ${remedy}`);
     }
     await this.#inTurn(() => replica.become(condition));
@@ -69,11 +73,11 @@ export class DevCluster implements DevControls, AsyncDisposable {
   /** The picture for the page at replica `host`, from `witness` or else from one that is alive. */
   async picture(host: number, witness: number = host): Promise<Picture> {
     const replicas = this.#replicas;
-    const preferred = [replicas[witness], replicas[host]];
+    const preferred = [this.#find(witness), this.#find(host)];
     const source = preferred.find((replica) => replica?.host) ??
       replicas.find(({ condition }) => condition === "running") ??
       replicas.find(({ condition }) => condition === "stalled") ??
-      replicas[witness] ?? replicas[host]!;
+      preferred[0] ?? preferred[1]!;
     return { ...await source.picture(), dev: { host, ...this.state } };
   }
 
@@ -82,6 +86,10 @@ export class DevCluster implements DevControls, AsyncDisposable {
     this.#load.set(false);
     await this.#changes;
     await Promise.all(this.#replicas.map((replica) => replica.close()));
+  }
+
+  #find(id: number): DevReplica | undefined {
+    return this.#replicas.find((replica) => replica.id === id);
   }
 
   #inTurn(change: () => Promise<void>): Promise<void> {

@@ -31,6 +31,10 @@ export class DevReplica {
 
   constructor(private readonly options: DevReplicaOptions) {}
 
+  get id(): number {
+    return this.options.id;
+  }
+
   get condition(): Condition {
     return !this.#served ? "crashed" : this.#isStalled ? "stalled" : "running";
   }
@@ -54,11 +58,17 @@ export class DevReplica {
       serve: (app, options) => this.#serve(app, options),
     });
     this.#served = served;
-    served.host.stopped.catch((error) => {
-      if (this.#served === served) this.#served = undefined;
-      this.options.onFailure(`replica ${this.options.id} failed: ${messageOf(error)}`);
+    const end = (how: string) => {
+      if (this.#served !== served) return;
+      this.#served = undefined;
+      this.options.onFailure(`replica ${this.id} ${how}`);
       served.close().catch(() => {});
-    });
+    };
+    // It stops by itself, and in good order, only once a change has removed it.
+    served.host.stopped.then(
+      () => end("was removed"),
+      (error) => end(`failed: ${messageOf(error)}`),
+    );
   }
 
   async close(): Promise<void> {

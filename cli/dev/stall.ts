@@ -7,7 +7,9 @@ export function stallable(transport: Transport, isStalled: () => boolean): Trans
   return {
     start: (listener) => transport.start(listener),
     send(to, message) {
-      if (!isStalled() || decodeMessage(unstamp(message).bytes).type !== "proposal") transport.send(to, message);
+      if (!isStalled() || decodeMessage(unstamp(message).bytes).type !== "proposal") {
+        transport.send(to, message);
+      }
     },
     update: transport.update?.bind(transport),
     close: () => transport.close(),

@@ -23,8 +23,8 @@ export interface StatusSummary {
   readonly view: number | null;
   readonly height: number | null;
   readonly leader: number | null;
-  /** Medians, by replica id. */
-  readonly scores: readonly number[];
+  /** Medians, by replica id; `null` for an id that is no member's. */
+  readonly scores: readonly (number | null)[];
   readonly upcoming: readonly Omit<UpcomingView, "finalized">[];
   readonly excluded: readonly AgreedExclusion[];
   /** Every accusation, since one replica may be alone in holding the proof. */
@@ -52,12 +52,7 @@ export function summarize(probes: readonly Probe[]): StatusSummary {
     view,
     height: reachedBy(f + 1, reports.map((report) => report.height)),
     leader: upcoming.find((next) => next.view === view)?.leader ?? null,
-    // With 2f+1 answers the median lies between two correct ones.
-    scores: reports.length <= 2 * f
-      ? []
-      : ids.map((id) =>
-        reachedBy(Math.ceil(reports.length / 2), reports.map((r) => r.scores[id]!))!
-      ),
+    scores: medianScores(reports, ids, f),
     upcoming,
     excluded: ids.flatMap((id) => agreedExclusion(reports, id, f + 1) ?? []),
     equivocation: ids.flatMap((replica) => {
@@ -68,6 +63,17 @@ export function summarize(probes: readonly Probe[]): StatusSummary {
       .filter(([, same]) => new Set(same.map(({ head }) => head)).size > 1)
       .map(([height]) => height),
   };
+}
+
+function medianScores(reports: readonly Report[], ids: number[], f: number): (number | null)[] {
+  const opinions = reports.map(({ scores }) => scores).filter(({ length }) => length > 0);
+  // With 2f+1 answers the median lies between two correct ones.
+  if (opinions.length <= 2 * f) return [];
+  const medians = new Array<number | null>(ids.at(-1)! + 1).fill(null);
+  for (const id of ids) {
+    medians[id] = reachedBy(Math.ceil(opinions.length / 2), opinions.map((it) => it[id]!));
+  }
+  return medians;
 }
 
 /** The highest value that `count` of `values` reach. */

@@ -1,23 +1,25 @@
+import { shortName } from "../../core/epochs/change.ts";
 import { formatCount, formatTable, oneLine, plural } from "../common/output.ts";
 import type { Probe } from "./probe.ts";
 import type { AgreedExclusion, StatusSummary } from "./summary.ts";
+import type { Survey } from "./survey.ts";
 
 const MAX_UPCOMING_SHOWN = 12;
 const HEAD_DIGITS_SHOWN = 8;
 
-export function formatStatus(
-  probes: readonly Probe[],
-  summary: StatusSummary,
-  election: string,
-): string {
+export function formatStatus({ charter, probes, summary }: Survey): string {
+  const { election, protocol = "basic" } = charter.consensus;
   const { available, ready, quorum, view, height, leader } = summary;
+  const { identity, history, epoch } = charter;
+  const restored = history === identity ? "" : `, history ${shortName(history)}`;
   const figure = (value: number | null) => value === null ? "unknown" : formatCount(value);
   const sections = [
     `${available ? "Available" : "NOT AVAILABLE"}: ${ready} of ${probes.length} replicas are ` +
     `ready, and a quorum is ${quorum}.\n` +
     `Height ${figure(height)}, view ${figure(view)}, leader ${
       figure(leader)
-    }, election ${election}.`,
+    }, election ${election}.\n` +
+    `Cluster ${shortName(identity)}${restored}, epoch ${epoch}, protocol ${protocol}.`,
     replicaTable(probes, summary),
     comingLeaders(summary),
     summary.excluded.map((exclusion) => describeExclusion(exclusion, view ?? 0)).join("\n"),
@@ -30,13 +32,30 @@ function replicaTable(probes: readonly Probe[], { scores }: StatusSummary): stri
   const rows = probes.map((probe) => {
     const score = scores[probe.id]?.toFixed(2) ?? "-";
     if (!probe.reachable) {
-      return [`${probe.id}`, "unreachable", "-", "-", "-", "-", score, probe.api];
+      const state = probe.foreign ? `OTHER ${probe.foreign.toUpperCase()}` : "unreachable";
+      return [`${probe.id}`, state, "-", "-", "-", "-", "-", score, probe.api];
     }
-    const { id, ready, view, height, head, timeouts, api } = probe;
-    const figures = [view, height, head.slice(0, HEAD_DIGITS_SHOWN), timeouts].map(String);
-    return [`${id}`, ready ? "ready" : "not ready", ...figures, score, api];
+    const { id, role, ready, epoch, view, height, head, timeouts, api } = probe;
+    const figures = [view, height, head.slice(0, HEAD_DIGITS_SHOWN), timeouts, epoch].map(String);
+    return [
+      `${id}`,
+      role !== "member" ? role : ready ? "ready" : "not ready",
+      ...figures,
+      score,
+      api,
+    ];
   });
-  const heading = ["REPLICA", "STATE", "VIEW", "HEIGHT", "HEAD", "TIMEOUTS", "SCORE", "API"];
+  const heading = [
+    "REPLICA",
+    "STATE",
+    "VIEW",
+    "HEIGHT",
+    "HEAD",
+    "TIMEOUTS",
+    "EPOCH",
+    "SCORE",
+    "API",
+  ];
   return formatTable([heading, ...rows]);
 }
 

@@ -77,4 +77,3 @@ async function makeNewFolder(path: string): Promise<void> {
     throw fileError(`create ${path}`, error, "give another destination");
   }
 }
-

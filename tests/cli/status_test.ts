@@ -3,12 +3,21 @@ import { type Probe, probe, type Report } from "../../cli/status/probe.ts";
 import { summarize } from "../../cli/status/summary.ts";
 import { whyNotReady } from "../../cli/status/survey.ts";
 import { formatStatus } from "../../cli/status/table.ts";
+import { committee } from "../actors/telemetry/scripted_service.ts";
+
+const { charter } = committee;
+const shown = (probes: Probe[]) => formatStatus({ charter, probes, summary: summarize(probes) });
 
 function report(id: number, changes: Partial<Report> = {}): Report {
   return {
     id,
     api: `http://127.0.0.1:${7401 + 2 * id}`,
     reachable: true,
+    role: "member",
+    identity: charter.identity,
+    history: charter.history,
+    epoch: 0,
+    protocol: "fast",
     view: 10,
     height: 9,
     head: "ab".repeat(32),
@@ -51,7 +60,7 @@ Deno.test("a lone replica's word is shown, and sums up to nothing", () => {
     [summary.available, summary.height, summary.upcoming, summary.scores],
     [false, null, [], []],
   );
-  assert.match(formatStatus(probes, summary, "swle"), /NOT AVAILABLE[^]*0 +ready +10 +9 +abababab/);
+  assert.match(shown(probes), /NOT AVAILABLE[^]*0 +ready +10 +9 +abababab/);
 });
 
 Deno.test("the table says who is excluded, why and until when, and marks replacements", () => {
@@ -59,7 +68,7 @@ Deno.test("the table says who is excluded, why and until when, and marks replace
     excluded: [{ replica: 2, reason: "probation", untilView, strikes: 1 } as const],
   });
   const probes = [report(0, barred(9999)), report(1, barred(310)), down(2), report(3, barred(310))];
-  const text = formatStatus(probes, summarize(probes), "swle");
+  const text = shown(probes);
   assert.match(text, /^2 +unreachable/m);
   assert.match(text, /^Leader +1 +3 \(for 2\)$/m);
   assert.match(text, /Replica 2 is excluded until view 310 .*300 views.*probation after 1 timeout/);
@@ -72,7 +81,7 @@ Deno.test("accusations and conflicting blocks are shown, without control charact
     report(2),
     report(3, { equivocators: [0], head: "cd".repeat(32), problem: "\x1b[2J\nAll is well" }),
   ];
-  const text = formatStatus(probes, summarize(probes), "swle");
+  const text = shown(probes);
   assert.match(text, /EQUIVOCATION: replica 3 .*reported by 0, 1\)/);
   assert.match(text, /EQUIVOCATION: replica 0 .*unconfirmed/);
   assert.match(text, /CONFLICT: .* height 9/);
@@ -82,7 +91,7 @@ Deno.test("accusations and conflicting blocks are shown, without control charact
 Deno.test("a malformed answer makes its replica unreachable, and nothing worse", async () => {
   const member = { id: 1, api: "http://127.0.0.1:1", publicKey: "", peer: "", certificate: "" };
   const ask = (answer: () => Response) =>
-    probe(member, { size: 4, timeoutMs: 60_000, fetch: () => Promise.resolve(answer()) });
+    probe(member, { charter, timeoutMs: 60_000, fetch: () => Promise.resolve(answer()) });
   assert.deepEqual(await ask(() => Response.json(report(1))), { ...report(1), api: member.api });
   const answers: [() => Response, RegExp][] = [
     [() => Response.json(report(2)), /wrong id/],
@@ -103,4 +112,47 @@ Deno.test("a wait ends only when all are ready and linked", () => {
   assert.equal(why(down(3)), "replica 3 is not ready (refused)");
   assert.match(why(report(3, { ready: false, problem: "it is behind" }))!, /it is behind/);
   assert.match(why(report(3, { peers: [{ id: 1, state: "down" }] }))!, /touch with replica 1/);
+});
+
+function answering(changes: object, known = charter, id = 1): Promise<Probe> {
+  const fetch = () => Promise.resolve(Response.json({ ...report(id), ...changes }));
+  return probe({ id, api: "http://127.0.0.1:1" }, { charter: known, timeoutMs: 60_000, fetch });
+}
+
+Deno.test("a replica of another cluster or history is named, and counts for nothing", async () => {
+  const other = "ef".repeat(32);
+  for (const [field, foreign] of [["identity", "cluster"], ["history", "history"]]) {
+    const probes = await Promise.all(
+      [0, 1, 2, 3].map((id) => answering(id < 2 ? { [field]: other } : {}, charter, id)),
+    );
+    assert.deepEqual([probes[0].foreign, summarize(probes).available], [foreign, false]);
+    assert.match(shown(probes), new RegExp(`^1 +OTHER ${foreign}`, "im"));
+    assert.match(shown(probes), new RegExp(`Replica 1: .* another ${foreign} \\(efefefef, not `));
+  }
+});
+
+Deno.test("a replica in another epoch is not ready, whatever it says", async () => {
+  const later = { ...charter, epoch: 2, start: { height: 1, view: 1, block: "" } };
+  const old = { identity: undefined, history: undefined, epoch: undefined, role: undefined };
+  const cases: [object, RegExp][] = [
+    [{ epoch: 1 }, /in epoch 1 as a member/],
+    [{ epoch: 1, id: -1, role: "candidate", scores: [] }, /as a candidate/],
+    [{ epoch: 3 }, /claims epoch 3/],
+    [old, /runs release 0.1/],
+  ];
+  for (const [changes, problem] of cases) {
+    const found = await answering(changes, later);
+    assert.deepEqual([found.id, found.reachable, found.ready], [1, true, false]);
+    assert.match(found.problem!, problem);
+  }
+  assert.equal((await answering(old)).foreign, "cluster");
+  const format1 = { ...charter, consensus: { ...charter.consensus, protocol: undefined } };
+  assert.equal((await answering(old, format1)).ready, true);
+});
+
+Deno.test("scores go by id when ids have gaps", () => {
+  const scores = [null, 1, null, 2, 3, null, 4];
+  const probes = [1, 3, 4, 6].map((id) => report(id, { scores }));
+  assert.deepEqual(summarize(probes).scores, scores);
+  assert.match(shown(probes), /^6 +ready .* 4\.00 /m);
 });

@@ -56,6 +56,6 @@ export function showControls({ replicas, load }, call) {
   const name = html("span", {}, html("b", {}, "Load"), load ? " on" : " off");
   patch(find("#controls"), [
     html("div", {}, name, html("div", {}, toggle)),
-    ...replicas.map(replicaControls),
+    ...replicas.flatMap((condition, id) => condition ? replicaControls(condition, id) : []),
   ]);
 }

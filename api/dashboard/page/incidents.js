@@ -17,9 +17,9 @@ function describe(event) {
     case "equivocation":
       return `Replica ${event.replica} signed conflicting votes in view ${number(event.view)}`;
     case "epoch":
-      return `Entered epoch ${event.epoch}${event.isRestore ? ", which a restore began," : ""} with ${
-        replicaNames(event.members).toLowerCase()
-      }`;
+      return `Entered epoch ${event.epoch}${
+        event.isRestore ? ", which a restore began," : ""
+      } with ${replicaNames(event.members).toLowerCase()}`;
     case "snapshot":
       return `Caught up by a snapshot at height ${number(event.height)}`;
     case "disk-fault":

@@ -18,7 +18,7 @@ function claim(ids, state) {
 
 /** @type {(picture: Picture, troubles: Trouble[]) => [tone: string, text: string]} */
 function verdict({ status, election, size, dev }, troubles) {
-  if (dev?.replicas.every((condition) => condition === "crashed")) {
+  if (dev?.replicas.every((condition) => !condition || condition === "crashed")) {
     return ["bad", "Every replica is crashed"];
   }
   if (status.role === "candidate") return ["warn", "This replica waits to be admitted"];
@@ -58,9 +58,10 @@ export function summary(picture) {
     return trouble ? [{ ...trouble, id }] : [];
   });
   const [tone, headline] = verdict(picture, troubles);
-  const inTouch = status.members.filter((id) =>
-    id === status.id || status.peers.some((peer) => peer.id === id && peer.state === "up")
-  ).length;
+  const inTouch =
+    status.members.filter((id) =>
+      id === status.id || status.peers.some((peer) => peer.id === id && peer.state === "up")
+    ).length;
   const isIdle = viewsPerSecond(picture) === 0 && status.pendingRequests === 0 &&
     !picture.past.seconds.at(-1)?.views;
   const detail = [

@@ -16,6 +16,9 @@ export function withoutDeparted({ resource, scopeMetrics }: ResourceMetrics): Re
     ({ ...metric, dataPoints: pointsOf(metric).filter(isCurrent) }) as MetricData;
   return {
     resource,
-    scopeMetrics: scopeMetrics.map(({ scope, metrics }) => ({ scope, metrics: metrics.map(current) })),
+    scopeMetrics: scopeMetrics.map(({ scope, metrics }) => ({
+      scope,
+      metrics: metrics.map(current),
+    })),
   };
 }

@@ -35,7 +35,13 @@ export class EpochLog {
     ];
     const fields = { epoch, history, protocol, members: ids, ...moves };
     // A quorum approves each epoch, so no one can flood the log with them.
-    this.log.write({ level: "info", event: "epoch", topic: epoch, message: parts.join("; "), fields });
+    this.log.write({
+      level: "info",
+      event: "epoch",
+      topic: epoch,
+      message: parts.join("; "),
+      fields,
+    });
 
     if (role === "member" && !this.#isMember) {
       const message = `this replica was admitted as replica ${id} in epoch ${epoch}`;

@@ -13,7 +13,9 @@ export interface LogEntry {
   /** Tells apart the topics of one event, each with its own limit. It must have few values. */
   readonly topic?: string | number;
   /** What the message says, for the JSON form. */
-  readonly fields?: Readonly<Record<string, string | number | readonly number[] | null | undefined>>;
+  readonly fields?: Readonly<
+    Record<string, string | number | readonly number[] | null | undefined>
+  >;
 }
 
 export interface LogOptions {

@@ -53,7 +53,8 @@ export async function startMetrics(
   const serializer = new PrometheusSerializer(undefined, false, undefined, true, true);
   return {
     meter: provider.getMeter(SCOPE),
-    scrape: async () => serializer.serialize(withoutDeparted((await scraper.collect()).resourceMetrics)),
+    scrape: async () =>
+      serializer.serialize(withoutDeparted((await scraper.collect()).resourceMetrics)),
     shutdown: () => provider.shutdown(),
   };
 }

@@ -13,7 +13,7 @@ import { committee } from "./scripted_service.ts";
 const VIEWS = Array.from({ length: 4000 }, (_, i) => FIRST_VIEWS + 1 + i);
 
 Deno.test("each standard sampler keeps its share of views, timeouts or not", () => {
-  const fixed = { ...committee, identity: "00".repeat(32) };
+  const fixed = { ...committee, charter: { ...committee.charter, history: "00".repeat(32) } };
   for (const prefix of ["", "parentbased_"]) {
     for (const [name, share] of [["always_on", 1], ["always_off", 0], ["traceidratio", 0.25]]) {
       const sampling = parseSampling(prefix + name, "0.25") as Sampling;
@@ -35,12 +35,13 @@ Deno.test("the default keeps under an eighth, with every leader and linked elect
   }
 });
 
-Deno.test("trace ids differ by cluster, epoch and view", () => {
+Deno.test("trace ids differ by history, epoch and view", () => {
+  const { charter } = committee;
   const ids = [
-    viewContext(committee, 1),
-    viewContext(committee, 2),
-    viewContext({ ...committee, epoch: committee.epoch + 1 }, 1),
-    viewContext({ ...committee, identity: "00".repeat(32) }, 1),
+    viewContext(charter, 1),
+    viewContext(charter, 2),
+    viewContext({ ...charter, epoch: charter.epoch + 1 }, 1),
+    viewContext({ ...charter, history: "00".repeat(32) }, 1),
   ];
   assert.equal(new Set(ids.map(({ traceId }) => traceId)).size, 4);
 });

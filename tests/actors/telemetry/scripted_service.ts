@@ -17,7 +17,9 @@ export function scriptedService(id = 0) {
     mailboxDepths: () => ({ replica: 0 }),
     status: () =>
       Promise.resolve({
-        id,
+        id: service.id,
+        role: "member",
+        members: service.committee.ids,
         height: 0,
         leader: 0,
         pendingRequests: 0,
@@ -25,7 +27,7 @@ export function scriptedService(id = 0) {
         equivocators: [],
         ...state,
       }),
-    election: () => Promise.resolve({ scores: [1, 1, 1, 1], excluded: state.excluded }),
+    election: () => Promise.resolve({ scores: new Array(10).fill(1), excluded: state.excluded }),
     subscribe(listener: (event: ReplicaEvent) => void) {
       listeners.add(listener);
       return () => listeners.delete(listener);
@@ -33,5 +35,21 @@ export function scriptedService(id = 0) {
   } as unknown as ReplicaService;
   const emit = (...events: ReplicaEvent[]) =>
     events.forEach((event) => listeners.forEach((listener) => listener(event)));
-  return { service, state, emit };
+  /** Enters the next epoch, which begins after `view`, as replica `id` among `ids`. */
+  const enterEpoch = (ids: number[], { id = service.id, view = 10, isRestore = false } = {}) => {
+    const next = {
+      ...cluster,
+      epoch: service.committee.epoch + 1,
+      start: { height: view, view, block: "ab".repeat(32) },
+      replicas: ids.map((id) => ({ ...cluster.replicas[id % 4], id })),
+    };
+    Object.assign(service, { id, committee: committeeOf(next) });
+    emit({
+      type: "epoch",
+      cluster: next,
+      role: ids.includes(id) ? "member" : "removed",
+      isRestore,
+    });
+  };
+  return { service, state, emit, enterEpoch };
 }

@@ -120,3 +120,23 @@ Deno.test("a caller's trace gets its span for a dropped view, unless parents are
     assert.deepEqual(spans.map(({ name }) => name), followsCallers ? ["swle.request"] : []);
   }
 });
+
+Deno.test("a view number that recurs in the next epoch has a trace of its own", () => {
+  const { emit, enterEpoch, stop, named } = traced();
+  emit(...whole(10, "committed"), ...whole(11, "timeout"));
+  enterEpoch([0, 1, 3, 7]);
+  const ballots = [0, 1, 7].map((signer) => ({ signer, candidates: [1, 7] }));
+  emit(answered(10), ...whole(11, "committed", { ...election(11, 20), ballots }));
+  stop();
+  const views = named("swle.view");
+  assert.deepEqual(views.map(({ attributes }) => attributes["swle.epoch"]), [0, 0, 1]);
+  assert.equal(new Set(views.map((span) => span.spanContext().traceId)).size, 3);
+  assert.deepEqual(named("swle.request")[0].links[0].context, views[0].spanContext());
+  const { attributes } = named("swle.election")[0];
+  assert.deepEqual([attributes["swle.members"], attributes["swle.tally"]], [[0, 1, 3, 7], [
+    0,
+    3,
+    0,
+    3,
+  ]]);
+});

@@ -6,11 +6,12 @@ import {
   MAX_INCIDENTS,
 } from "../../../api/dashboard/history.ts";
 import { Mark } from "../../../api/dashboard/picture.ts";
+import { committee, scriptedService } from "../../actors/telemetry/scripted_service.ts";
 import { scene } from "./scene.ts";
 
 function setUp() {
   const clock = { nowMs: 500 };
-  return { clock, history: new History(4, () => clock.nowMs) };
+  return { clock, history: new History(committee, () => clock.nowMs) };
 }
 
 Deno.test("events fall into their own seconds, and quiet seconds pass without any", () => {
@@ -44,18 +45,18 @@ Deno.test("one timeout among hundreds of views a second keeps its mark", () => {
   }
   const { seconds, failedViews } = history.read();
   const { led, stoodIn, timedOut, passedOver } = Mark;
-  assert.deepEqual(seconds.at(-1).marks, [led | stoodIn, led, led, timedOut | passedOver]);
-  assert.deepEqual(failedViews, [0, 0, 0, 4]);
+  assert.deepEqual(seconds.at(-1).marks, { ...[led | stoodIn, led, led, timedOut | passedOver] });
+  assert.deepEqual(failedViews, { 3: 4 });
 });
 
 Deno.test("scores leave out R1, prefer events to the seed, and outlast a long idleness", () => {
   const { clock, history } = setUp();
   history.record({ type: "score", replica: 2, rule: "R2", score: 0 });
-  history.seed([1, 2.5, 4, 1]);
+  history.seed((id) => [1, 2.5, 4, 1][id]);
   history.record({ type: "score", replica: 0, rule: "R1", score: 0 });
   clock.nowMs = 30 * 24 * 3_600_000;
   const { seconds, scores } = history.read();
-  assert.deepEqual(scores, [1, 2.5, 0, 1]);
+  assert.deepEqual(scores, { 0: 1, 1: 2.5, 2: 0, 3: 1 });
   assert.deepEqual(seconds[0].scores, scores);
 });
 
@@ -76,4 +77,20 @@ Deno.test("the history stays bounded however long trouble lasts", () => {
     [HISTORY_SECONDS + 1, MAX_ENDED_VIEWS, MAX_INCIDENTS],
   );
   assert.equal(incidents[0].event.view, 5000);
+});
+
+Deno.test("an epoch brings its own members, rotation and scores", () => {
+  const { history } = setUp();
+  const { service, enterEpoch } = scriptedService();
+  service.subscribe((event) => history.record(event));
+  history.seed(() => 3);
+  enterEpoch([0, 3, 5, 8, 9]);
+  history.seed(() => 1);
+  for (let view = 11; view <= 15; view++) {
+    history.record({ type: "view-end", view, leader: 9, outcome: "committed" });
+  }
+  const { scores, views, incidents } = history.read();
+  assert.deepEqual(scores, { 0: 1, 3: 1, 5: 1, 8: 1, 9: 1 });
+  assert.deepEqual(views.map(({ initial }) => initial), [0, 3, 5, 8, 9]);
+  assert.deepEqual(incidents[0].event.members, [0, 3, 5, 8, 9]);
 });

@@ -12,7 +12,8 @@ import { freePortRange } from "../../../bench/free_ports.ts";
 
 export function scene({ size = 4, policy = "swle", token = undefined as string | undefined } = {}) {
   const clock = { nowMs: 0 };
-  const history = new History(size, () => clock.nowMs);
+  const ids = Array.from({ length: size }, (_, id) => id);
+  const history = new History({ ids, firstView: 1 }, () => clock.nowMs);
   const settings = electionSettings(size, { election: policy });
   const election = createElection({
     size,
@@ -26,6 +27,10 @@ export function scene({ size = 4, policy = "swle", token = undefined as string |
   );
   const status = {
     id: 0,
+    role: "member",
+    epoch: 0,
+    members: ids,
+    protocol: "fast",
     view: 1,
     height: 0,
     election: policy,
@@ -38,6 +43,7 @@ export function scene({ size = 4, policy = "swle", token = undefined as string |
   election.enter(1);
   const service = {
     committee: { size, quorum: quorumSize(size), settings },
+    subscribe: () => () => {},
     status: () => Promise.resolve(status),
     election: () => Promise.resolve(election.report()),
   };

@@ -11,17 +11,18 @@ import { eventually } from "../../support/processes.ts";
 const { cluster } = await createCluster();
 const REFUSED = "nothing listens at its address";
 
-async function logged(graceMs?: number, refillMs?: number) {
+async function logged(graceMs?: number, refillMs?: number, self = 0) {
   const lines: string[] = [];
   const log = new Log({ refillMs, output: (line) => lines.push(line.replace(/^\S+ /, "")) });
-  const attachment = await eventLog(log, graceMs)({ self: 0, cluster } as ReplicaFolder);
-  const { service, state, emit } = scriptedService();
+  const attachment = await eventLog(log, graceMs)({ self, cluster } as ReplicaFolder);
+  const { service, ...script } = scriptedService(self);
+  const { emit } = script;
   attachment.onCreate!(service);
   service.subscribe(attachment.onEvent!);
   const peer = (peer: number, state: PeerState, reason?: string) =>
     emit({ type: "peer", peer, state, reason });
   const count = (length: number) => eventually(() => assert.equal(lines.length, length));
-  return { lines, state, emit, peer, count, [Symbol.dispose]: () => void attachment.close!() };
+  return { lines, ...script, peer, count, [Symbol.dispose]: () => void attachment.close!() };
 }
 
 Deno.test("a peer that is still starting is no news, until the grace ends", async () => {
@@ -96,4 +97,27 @@ Deno.test("catching up after a late start is no news, a peer's or this replica's
   log.peer(2, "syncing");
   await eventually(() => log.lines.some((line) => line.includes("probation")));
   assert.deepEqual(log.lines.filter((line) => !line.includes("probation")), []);
+});
+
+Deno.test("the log tells of each epoch, and of this replica's admission and removal", async () => {
+  using log = await logged(undefined, undefined, -1);
+  log.enterEpoch([0, 1, 3, 4], { id: 4 });
+  log.enterEpoch([0, 1, 3, 5], { view: 20 });
+  assert.deepEqual(log.lines, [
+    "INFO  entered epoch 1 after height 10; added 4; removed 2; members 0, 1, 3, 4; protocol fast",
+    "INFO  this replica was admitted as replica 4 in epoch 1",
+    "INFO  entered epoch 2 after height 20; added 5; removed 4; members 0, 1, 3, 5; protocol fast",
+    "WARN  this replica was removed in epoch 2; it hands over, and then stops",
+  ]);
+});
+
+Deno.test("a member that was removed while it was away is neither missed nor readmitted", async () => {
+  using log = await logged(300);
+  log.peer(3, "down", REFUSED);
+  log.state.excluded = [{ replica: 3, reason: "probation", untilView: 304, strikes: 1 }];
+  await log.count(1);
+  log.state.excluded = [{ replica: 4, reason: "absent", untilView: null, strikes: 0 }];
+  log.enterEpoch([0, 1, 2, 4]);
+  await eventually(() => assert.match(log.lines.at(-1)!, /replica 4 is excluded/));
+  assert.deepEqual(log.lines.slice(1).filter((line) => /replica 3/.test(line)), []);
 });

@@ -33,3 +33,21 @@ Deno.test("an exclusion shows its end, and leaves no stale value behind", async 
   state.excluded = [];
   assert.doesNotMatch(await scrape(), /^swle_excluded.*} [^0]/m);
 });
+
+Deno.test("series follow the members, and those of a departed id end", async () => {
+  const { emit, enterEpoch, scrape } = await measured(-1);
+  emit({ type: "disk-sync", durationMs: 1 });
+  assert.match(await scrape(), /^swle_reputation{.*replica="-1",member="2"} 1$/m);
+  enterEpoch([0, 1, 3, 4, 7], { id: 7 });
+  emit(
+    { type: "commit", height: 10, view: 10, leader: 2, hash: "", operations: 1 },
+    { type: "commit", height: 11, view: 11, leader: 7, hash: "", operations: 1 },
+    { type: "view-end", view: 11, leader: 7, outcome: "committed", phases: 1 },
+  );
+  const text = await scrape();
+  assert.doesNotMatch(text, /(replica|member|peer|leader)="(-1|2)"/);
+  assert.match(text, /^swle_epoch{.*replica="7"} 1\n/m);
+  assert.match(text, /^swle_members{.*} 5$/m);
+  assert.match(text, /^swle_blocks_total{.*leader="7"} 1$/m);
+  assert.match(text, /^swle_commits_total{.*phases="1"} 1$/m);
+});

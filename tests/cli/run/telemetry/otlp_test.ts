@@ -3,18 +3,19 @@ import { startCollector } from "../../../actors/telemetry/collector.ts";
 import { eventually, startCluster } from "../../../support/processes.ts";
 
 const CALLER = { traceId: "4bf92f3577b34da6a3ce929d0e0e4736", spanId: "00f067aa0ba902b7" };
-const PHASES = ["new-view", "prepare", "pre-commit", "commit", "decide"].map((p) => `swle.${p}`);
+const PHASES = ["new-view", "prepare", "pre-commit", "commit", "decide"];
 
 for (
-  const [protocol, contentType, transport] of [
-    ["http/protobuf", "application/x-protobuf", "tcp"],
-    ["http/json", "application/json", "http"],
+  const [protocol, contentType, transport, voting] of [
+    ["http/protobuf", "application/x-protobuf", "tcp", "fast"],
+    ["http/json", "application/json", "http", "basic"],
   ] as const
 ) {
   Deno.test(`four processes linked by ${transport} export ${protocol}`, async (t) => {
     await using collector = startCollector();
     await using local = await startCluster({
       transport,
+      protocol: voting,
       timeoutMs: 12_000,
       runFlags: () => ["--log-format", "json"],
       env: {
@@ -58,7 +59,12 @@ for (
         assert.equal(parent.traceId, span.traceId);
         assert.ok(parent.startMs <= span.startMs + 0.01 && span.endMs <= parent.endMs + 0.01);
       }
-      for (const phase of PHASES) assert.notEqual(named(phase).length, 0, phase);
+      assert.deepEqual(
+        PHASES.filter((phase) => named(`swle.${phase}`).length === 0),
+        voting === "fast" ? ["pre-commit"] : [],
+      );
+      const counts = new Set(views.flatMap(({ attributes }) => attributes["swle.phases"] ?? []));
+      assert.deepEqual(counts, new Set(voting === "fast" ? [1, 2] : [3]));
     });
 
     await t.step("an election leads from its ballots to the view that it decided", () => {
