@@ -13,7 +13,7 @@ import { freePortRange } from "../../../bench/free_ports.ts";
 export function scene({ size = 4, policy = "swle", token = undefined as string | undefined } = {}) {
   const clock = { nowMs: 0 };
   const ids = Array.from({ length: size }, (_, id) => id);
-  const history = new History({ ids, firstView: 1 }, () => clock.nowMs);
+  const history = new History({ ids }, () => clock.nowMs);
   const settings = electionSettings(size, { election: policy });
   const election = createElection({
     size,
