@@ -28,7 +28,7 @@ Deno.test("an operator backs up, finds damage, and restores", async () => {
   assert.equal(sound.code, 0);
   assert.match(
     sound.stdout,
-    /sound at height 6.*\nChecked 6 blocks, 6 commit certificates, 0 snapshots.\n$/,
+    /sound at height 6.*\nChecked 6 blocks, 6 commit certificates, 0 snapshots.\n.*yet to begin.\n$/,
   );
 });
 

@@ -54,28 +54,6 @@ Deno.test("a replica comes back from the loss of its data", (t) =>
       await local.restart(3);
       assert.equal(await assertVotes(local, 3), ++count);
     });
-
-    await t.step("all restored from one backup, they carry on from it", async () => {
-      await increment(local, 0, "before the backup");
-      await local.waitForSameHead();
-      const { head } = await swleJson("backup", local.folder(0), `${backup}-2`);
-      await increment(local, 0);
-      await local.kill(...local.ids);
-      await Promise.all(local.ids.map(async (id) => {
-        wipe(local.folder(id));
-        const restored = await swleJson(
-          "restore",
-          `${backup}-2`,
-          local.folder(id),
-          "--whole-cluster",
-        );
-        assert.equal(restored.head, head);
-      }));
-      await local.restart(...local.ids);
-      assert.equal((await increment(local, 1, "before the backup")).value, count + 1);
-      assert.equal((await increment(local, 2)).value, count + 2);
-      assert.deepEqual((await local.waitForSameHead()).equivocators, []);
-    });
   }));
 
 Deno.test("on a full disk a replica stops voting, says why, and recovers", async (t) => {

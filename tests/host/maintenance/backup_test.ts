@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { cpSync, existsSync, readdirSync } from "node:fs";
 import { FolderLock } from "../../../actors/storage/folder_lock.ts";
-import { EMPTY, utf8 } from "../../../core/wire/bytes.ts";
+import { utf8 } from "../../../core/wire/bytes.ts";
 import { backupReplica } from "../../../host/maintenance/backup.ts";
 import { restoreReplica } from "../../../host/maintenance/restore.ts";
 import { verifyFolder } from "../../../host/maintenance/verify.ts";
@@ -67,7 +67,12 @@ Deno.test("a whole cluster restarts from the last commit certificate", async () 
     assert.deepEqual([height, droppedBlocks], [4, 2]);
     using store = c.store(id);
     const { safety, reputation, pending, snapshots, chunks } = contents(store, ["early", "late"]);
-    assert.deepEqual([safety, reputation, pending, snapshots.length], [EMPTY, undefined, [], 1]);
+    assert.deepEqual([safety, reputation, pending, snapshots.length], [
+      undefined,
+      undefined,
+      [],
+      1,
+    ]);
     assert.deepEqual(chunks, [utf8("early"), undefined]);
     assert.deepEqual(store.header(4)?.proof, c.proofOf(c.blocks[3]!.header));
     write(store, ...c.commit(child(c.blocks[3]!.header, 5, [7])));

@@ -22,5 +22,15 @@ export async function storedCluster() {
   };
   const blocks = chainOf(6, [3000, 10], genesisHeader(committee));
   const signers = signing({ ...cluster, replicas: [...cluster.replicas] }, [...secretKeys]);
-  return { ...dir, ...signers, cluster, folder, store, wipe, fill, blocks };
+  return {
+    ...dir,
+    ...signers,
+    cluster,
+    secretKeys: [...secretKeys],
+    folder,
+    store,
+    wipe,
+    fill,
+    blocks,
+  };
 }

@@ -23,7 +23,9 @@ Deno.test("a sound replica passes, and blocks with no proof yet are reported", a
   assert.deepEqual(report, {
     ...{ replica: 1, height: 6, head: c.blocks[5]!.header.hash, blocks: 5, certificates: 2 },
     ...{ provenHeight: 4, pendingBlocks: 1, snapshots: [3], equivocators: [3] },
+    ...{ epoch: 0, history: c.cluster.identity, transitions: 0 },
     hasSafetyRecord: true,
+    awaitsHistory: false,
   });
   assert.match(
     remarksOn(report).join("\n"),
