@@ -1,14 +1,9 @@
 // Answers peers' questions from the store.
 
 import { encodeManifest } from "../core/ledger/manifest.ts";
-import { KIB, MAX_MESSAGE_BYTES, MIB } from "../core/limits.ts";
+import { KIB, MAX_MESSAGE_BYTES, MAX_SYNC_ENTRIES, MIB } from "../core/limits.ts";
 import { encodeBody } from "../core/wire/block.ts";
-import {
-  answerAbout,
-  encodeMessage,
-  MAX_SYNC_ENTRIES,
-  type Message,
-} from "../core/wire/messages.ts";
+import { answerAbout, encodeMessage, type Message } from "../core/wire/messages.ts";
 import type { Query, SyncEntry } from "../core/wire/messages.ts";
 import type { ActorTimer } from "./runtime/actor_system.ts";
 import type { Clock } from "./runtime/clock.ts";
@@ -30,6 +25,8 @@ export interface Question {
   readonly query: Query;
   /** The answer, if it is at hand. */
   readonly held?: Message;
+  /** Where the peer's epoch began. */
+  readonly startHeight?: number;
   reply(bytes: Uint8Array | undefined): void;
 }
 
@@ -46,7 +43,7 @@ export class Archive {
   ) {}
 
   serve(question: Question): void {
-    const { peer, query, held, reply } = question;
+    const { peer, query, held, startHeight, reply } = question;
     const used = this.#used.get(peer) ?? { bytes: 0, ms: 0 };
     this.#used.set(peer, used);
     if (used.bytes >= PERIOD_BYTES || used.ms >= PERIOD_WORK_MS / Math.max(2, this.#used.size)) {
@@ -54,7 +51,7 @@ export class Archive {
     }
     if (!this.timer.isSet) this.timer.set(PERIOD_MS);
     const startMs = this.clock.now();
-    const answer = held ?? answerQuery(this.store, query);
+    const answer = held ?? answerQuery(this.store, query, startHeight);
     const bytes = answer && encodeMessage(answer);
     used.bytes += Math.max(QUERY_BYTES, bytes?.length ?? 0);
     used.ms += this.clock.now() - startMs;
@@ -67,7 +64,7 @@ export class Archive {
   }
 }
 
-export function answerQuery(store: Store, query: Query): Message | undefined {
+export function answerQuery(store: Store, query: Query, startHeight = 0): Message | undefined {
   switch (query.type) {
     case "get-block":
     case "get-rest": {
@@ -77,7 +74,8 @@ export function answerQuery(store: Store, query: Query): Message | undefined {
       return answerAbout(store.block(query.height)!, query);
     }
     case "get-chain": {
-      const entries = chainFrom(store, query.fromHeight);
+      const isTooOld = startHeight - query.fromHeight >= MAX_SYNC_ENTRIES;
+      const entries = isTooOld ? [] : chainFrom(store, query.fromHeight, startHeight);
       return entries.length > 0 ? { type: "chain", entries } : missing(store, query.fromHeight);
     }
     case "get-manifests": {
@@ -99,22 +97,23 @@ function missing(store: Store, height: number): Message | undefined {
   return height > 0 && height <= store.height() ? { type: "pruned" } : undefined;
 }
 
-/** Blocks up to the limits, then bare headers up to the next commit certificate. */
-function chainFrom(store: Store, fromHeight: number): SyncEntry[] {
+/** Blocks up to the limits, then bare headers up to the next commit certificate or the epoch's start. */
+function chainFrom(store: Store, fromHeight: number, startHeight: number): SyncEntry[] {
   const entries: SyncEntry[] = [];
   let bytes = 0;
   let signatures = 0;
   while (entries.length < MAX_SYNC_ENTRIES) {
     const height = fromHeight + entries.length;
     const isFull = bytes >= ANSWER_BYTES || signatures >= ANSWER_SIGNATURES;
-    if (isFull && entries.at(-1)!.proof) break;
+    if (isFull && (entries.at(-1)!.proof || height - 1 === startHeight)) break;
     const block = isFull ? undefined : store.block(height);
     const found = block ?? (isFull ? store.header(height) : undefined);
     if (!found) break;
     const body = block && encodeBody(block.requests);
-    entries.push({ header: found.header, proof: found.proof, body });
+    const proof = height > startHeight ? found.proof : undefined;
+    entries.push({ header: found.header, proof, body });
     bytes += body?.length ?? 0;
-    signatures += found.proof?.votes.length ?? 0;
+    signatures += proof?.votes.length ?? 1;
   }
   return entries;
 }

@@ -1,6 +1,7 @@
 import type { Block, Header } from "../core/wire/block.ts";
 import type { Hash } from "../core/wire/bytes.ts";
-import type { Committee } from "../core/committee.ts";
+import type { Lineage } from "../core/epochs/lineage.ts";
+import type { Succession } from "../core/epochs/succession.ts";
 import { messageOf, SwleError } from "../core/errors.ts";
 import type { ReplicaEvent } from "../core/events.ts";
 import type { LedgerCall } from "../core/hotstuff/effects.ts";
@@ -15,11 +16,15 @@ import type { Answer } from "../core/wire/request_format.ts";
 import type { StateMachine } from "../core/ledger/state_machine.ts";
 import type { Write } from "../core/writes.ts";
 import { AnswerQueue } from "./answer_queue.ts";
+import { Bundler } from "./bundler.ts";
+import { Queries, type Query } from "./queries.ts";
 import type { ActorContext, ActorTimer, Behaviour, Reply } from "./runtime/actor_system.ts";
 import type { Store } from "./storage/store.ts";
 import { Waiters } from "./waiters.ts";
 
 const EXPIRY_CHECK_MS = 500;
+/** The share of the view timeout after which a read goes through consensus. */
+const QUERY_PATIENCE_SHARE = 1 / 4;
 /** The pause between two chunks of a snapshot, in which views carry on. */
 const CHUNK_PAUSE_MS = 2;
 
@@ -29,8 +34,13 @@ export type LedgerMessage =
     readonly type: "submit";
     readonly request: Request;
     readonly idempotencyKey?: string;
+    /** Whether it may wait a moment, to travel with others. */
+    readonly isShared?: boolean;
     readonly reply: Reply<Answer>;
   }
+  | Query & { readonly type: "query" }
+  /** The replica has entered an epoch. With `refusal`, it has no part in it. */
+  | { readonly type: "epoch"; readonly refusal?: SwleError }
   | { readonly type: "watch"; readonly id: Hash; readonly reply: Reply<Answer> }
   /** Ends one caller's wait with an error. */
   | {
@@ -40,18 +50,27 @@ export type LedgerMessage =
     readonly error: Error;
   }
   | { readonly type: "read"; readonly operation: Uint8Array; readonly reply: Reply<Uint8Array> }
-  | { readonly type: "expire" | "answer-turn" | "write-chunk" | "chunk-written" };
+  | {
+    readonly type:
+      | "expire"
+      | "expire-queries"
+      | "flush"
+      | "answer-turn"
+      | "write-chunk"
+      | "chunk-written";
+  };
 
 export interface LedgerLinks {
-  readonly committee: Committee;
+  readonly epochs: Pick<Succession, "cluster" | "committee" | "lineage">;
   readonly machine: StateMachine;
-  readonly retainBlocks: number;
   readonly recordRequests?: number;
   write(writes: readonly Write[]): void;
   /** Calls `done` once all writes so far are on disk. */
   sync(done: () => void): void;
   /** Passes a request on for ordering. */
   order(request: Request, refuse: (error: Error) => void): void;
+  /** Asks when the reads up to this serial number may run. */
+  confirm(serial: number): void;
   emit(event: ReplicaEvent): void;
 }
 
@@ -62,49 +81,47 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
   readonly #retention: Retention;
   readonly #waiters = new Waiters();
   readonly #answers: AnswerQueue;
+  readonly #queries: Queries;
+  readonly #bundler: Bundler;
   readonly #expiryTimer: ActorTimer;
   readonly #chunkTimer: ActorTimer;
   /** They go to the disk as one message, since a snapshot may have more than a mailbox holds. */
   readonly #writes: Write[] = [];
   #awaitsDisk = false;
+  #lineage: Lineage | undefined;
+  /** The last block that has run; `undefined` until the state is loaded. */
+  #last: Pick<Header, "height" | "view"> | undefined;
 
-  /** Rebuilds the state from the last snapshot in `store` and the blocks after it. */
   constructor(
     private readonly context: ActorContext<LedgerMessage>,
     private readonly links: LedgerLinks,
-    store: Store,
+    private readonly store: Store,
   ) {
     this.#answers = new AnswerQueue(context.timer({ type: "answer-turn" }));
+    this.#queries = new Queries(context.clock, context.timer({ type: "expire-queries" }));
+    this.#bundler = new Bundler(links.order, context.timer({ type: "flush" }));
     this.#expiryTimer = context.timer({ type: "expire" });
     this.#chunkTimer = context.timer({ type: "write-chunk" });
     this.#executor = new Executor(links.machine, links.recordRequests);
-    this.#retention = new Retention(links.retainBlocks);
-    this.#snapshotter = new Snapshotter(links.committee, (write) => {
+    this.#retention = new Retention(links.epochs.cluster.retainBlocks);
+    this.#snapshotter = new Snapshotter((height) => this.#lineage!.at(height), (write) => {
       this.#writes.push(write);
       if (write.type !== "snapshot") return;
       links.emit({ type: "snapshot", height: headOf(write.manifest).height, action: "taken" });
     });
-    const [manifest] = store.snapshots();
-    if (manifest) {
-      const chunks = manifest.chunks.values().map((hash) => store.chunk(hash) ?? lacks("a chunk"));
-      this.#restore(manifest, chunks);
-    }
-    const end = store.height();
-    for (let height = manifest ? headOf(manifest).height + 1 : 1; height <= end; height++) {
-      this.#run(store.block(height) ?? lacks(`block ${height}`));
-    }
-    this.#flush();
+    this.#onEpoch();
   }
 
   /** The latest committed headers, oldest first. */
   get headers(): readonly Header[] {
-    return this.#snapshotter.headers;
+    return this.#last ? this.#snapshotter.headers : [];
   }
 
   receive(message: LedgerMessage): void {
     switch (message.type) {
       case "apply":
         message.blocks.forEach((block) => this.#apply(block));
+        this.#bundler.onBlock();
         return this.#flush();
       case "install":
         return this.#install(message.manifest, message.chunks);
@@ -112,7 +129,19 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
         return this.#waiters.take(message.id, message.variant)
           .forEach((reply) => reply(message.error));
       case "submit":
-        return this.#submit(message.request, message.idempotencyKey, message.reply);
+        return this.#submit(message);
+      case "flush":
+        return this.#bundler.flush();
+      case "query":
+        return this.#onQuery(message);
+      case "readable":
+        return this.#queries.take(message.serial)
+          .forEach((query) => message.isConfirmed ? this.#answer(query) : query.reply(undefined));
+      case "expire-queries":
+        return this.#queries.expire();
+      case "epoch":
+        this.#onEpoch();
+        return message.refusal && this.#waiters.refuseAll(message.refusal);
       case "watch":
         return void this.#wait(message.id, message.reply);
       case "dismiss":
@@ -132,8 +161,46 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
     }
   }
 
-  #submit(request: Request, key: string | undefined, reply: Reply<Answer>): void {
-    const { id } = request;
+  /** Blocks run under the settings of their epoch, so the state waits until all epochs are known. */
+  #onEpoch(): void {
+    const { lineage, cluster } = this.links.epochs;
+    this.#retention.retainBlocks = cluster.retainBlocks;
+    this.#lineage = lineage ?? this.#lineage;
+    if (lineage && !this.#last) this.#load();
+  }
+
+  /** Rebuilds the state from the last snapshot in the store and the blocks after it. */
+  #load(): void {
+    const { store } = this;
+    this.#last = { height: 0, view: 0 };
+    const [manifest] = store.snapshots();
+    if (manifest) {
+      const chunks = manifest.chunks.values().map((hash) => store.chunk(hash) ?? lacks("a chunk"));
+      this.#restore(manifest, chunks);
+    }
+    const end = store.height();
+    for (let height = this.#last.height + 1; height <= end; height++) {
+      this.#run(store.block(height) ?? lacks(`block ${height}`));
+    }
+    this.#flush();
+  }
+
+  #onQuery(query: Query): void {
+    const patienceMs = QUERY_PATIENCE_SHARE * this.links.epochs.committee.settings.timeoutMs;
+    const serial = this.#queries.add(query, patienceMs);
+    if (serial !== undefined) this.links.confirm(serial);
+  }
+
+  #answer({ operations, reply }: Query): void {
+    const answer = attempt(() => this.#executor.query(operations, this.#last!));
+    if (answer instanceof Error) reply(answer);
+    else this.#answers.give(reply, answer);
+  }
+
+  #submit(message: Extract<LedgerMessage, { type: "submit" }>): void {
+    const { request, idempotencyKey: key, isShared, reply } = message;
+    const { id, parts, isChange } = request;
+    if (parts || isChange) return reply(new SwleError("invalid", "this is no ordinary request"));
     if (
       key !== undefined && !this.#executor.answer(id) && this.#executor.isKeyTaken(key, request)
     ) {
@@ -141,10 +208,12 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
       return reply(new SwleError("invalid", reason));
     }
     if (!this.#wait(id, reply, request.digest)) return;
-    this.links.order(
-      request,
-      (error) => this.context.self.tell({ type: "dismiss", id, reply, error }),
-    );
+    const refuse = (error: Error) => this.context.self.tell({ type: "dismiss", id, reply, error });
+    const { committee: { format, settings }, cluster: { clients } } = this.links.epochs;
+    // Where clients are listed, one write would have a whole bundle refused.
+    if (isShared && format > 1 && clients.length === 0) {
+      this.#bundler.add(request, refuse, settings.batch);
+    } else this.links.order(request, refuse);
   }
 
   /** Returns whether the caller is left waiting. */
@@ -160,20 +229,19 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
   };
 
   #read(operation: Uint8Array): Uint8Array | Error {
-    try {
-      return this.#executor.readLocal(operation);
-    } catch (error) {
-      return error instanceof SwleError ? error : new SwleError("rejected", messageOf(error));
-    }
+    if (!this.#last) return new SwleError("unavailable", "the replica has yet to load its state");
+    return attempt(() => this.#executor.readLocal(operation));
   }
 
   #apply(block: Block): void {
-    const { height, view, leader, hash } = block.header;
+    const { height, view, leader: seat, hash } = block.header;
     const operations = this.#run(block);
+    const leader = this.#lineage!.at(height).replicas[seat]!.id;
     this.links.emit({ type: "commit", height, view, leader, hash, operations });
   }
 
   #run(block: Block): number {
+    this.#last = block.header;
     const operations = this.#executor.apply(block, this.#resolve);
     this.#snapshotter.onBlock(block, () => this.#executor.snapshot());
     this.#scheduleChunk();
@@ -211,6 +279,15 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
   #restore(manifest: Manifest, chunks: Iterable<Uint8Array>): void {
     this.#executor.restore(piecesOf(chunks));
     this.#snapshotter.resume(manifest);
+    this.#last = headOf(manifest);
+  }
+}
+
+function attempt<T>(read: () => T): T | SwleError {
+  try {
+    return read();
+  } catch (error) {
+    return error instanceof SwleError ? error : new SwleError("rejected", messageOf(error));
   }
 }
 

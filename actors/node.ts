@@ -1,37 +1,43 @@
-import { admissionOf } from "../core/ledger/admission.ts";
-import type { Header } from "../core/wire/block.ts";
+import type { Cluster } from "../core/cluster.ts";
 import type { Committee } from "../core/committee.ts";
 import type { ElectionFactory } from "../core/election/election.ts";
-import type { ReplicaEvent } from "../core/events.ts";
-import { Consensus, type DurableState } from "../core/hotstuff/consensus.ts";
-import type { Signer } from "../core/wire/signer.ts";
-import type { StateMachine } from "../core/ledger/state_machine.ts";
-import { electionActor, type ElectionMessage } from "./election_actor.ts";
+import type { Lineage } from "../core/epochs/lineage.ts";
+import type { ReplicaEvent, Role } from "../core/events.ts";
+import type { Header } from "../core/wire/block.ts";
+import type { CoreOptions } from "./cores.ts";
+import { Elections, electionsActor, type ElectionsMessage } from "./elections.ts";
 import { LedgerActor, type LedgerLinks, type LedgerMessage } from "./ledger_actor.ts";
-import { ReplicaActor, type ReplicaLinks, type ReplicaMessage } from "./replica_actor.ts";
+import {
+  ReplicaActor,
+  type ReplicaLinks,
+  type ReplicaMessage,
+  type Roll,
+} from "./replica_actor.ts";
 import { type ActorRef, ActorSystem } from "./runtime/actor_system.ts";
 import type { Clock } from "./runtime/clock.ts";
+import { NO_ID } from "./service.ts";
 import { StorageActor, type StorageMessage } from "./storage/storage_actor.ts";
 import type { Store } from "./storage/store.ts";
 
-export interface NodeOptions {
-  readonly committee: Committee;
-  readonly self: number;
-  readonly signer: Signer;
+export type { Roll };
+
+/** Peers are named by id here. */
+export interface NodeOptions extends CoreOptions {
+  /** What `cluster.json` says. The store may know of later epochs. */
+  readonly cluster: Cluster;
+  /** This replica's key, which need not be a member's yet. */
+  readonly publicKey: string;
   readonly store: Store;
-  readonly machine: StateMachine;
   readonly createElection: ElectionFactory;
   readonly clock: Clock;
-  /** See `Cluster.clients`. */
-  readonly clients: readonly string[];
-  readonly retainBlocks: number;
-  /** A safe integer that differs at each start. */
-  readonly nonce: number;
   /** Shrinks the record of what has run, for tests of its end. All replicas must agree. */
   readonly recordRequests?: number;
   send(to: number, bytes: Uint8Array): void;
-  /** Runs inside the actors, so it must be quick and must not throw. */
+  /** These four run inside the actors, so they must be quick and must not throw. */
   onEvent(event: ReplicaEvent): void;
+  onRoll(roll: Roll): void;
+  /** The replica was removed, and may now be stopped. */
+  onRetired(): void;
   /** An actor failed, and the node has stopped. Its next start begins from what is on disk. */
   onFailure(error: Error): void;
 }
@@ -43,46 +49,35 @@ export interface NodeOptions {
 export class ReplicaNode {
   readonly system: ActorSystem;
   readonly replica: ActorRef<ReplicaMessage>;
-  readonly election: ActorRef<ElectionMessage>;
+  readonly election: ActorRef<ElectionsMessage>;
   readonly storage: ActorRef<StorageMessage>;
   readonly ledger: ActorRef<LedgerMessage>;
-  readonly #options: NodeOptions;
-  readonly #core: Consensus;
+  readonly #onEvent: NodeOptions["onEvent"];
+  #actor!: ReplicaActor;
   #isInformed = false;
 
   /** Restores the replica from its store. It first acts once the current call stack has ended. */
   constructor(options: NodeOptions) {
-    const { committee, self, store, machine, send, onEvent: emit } = options;
-    this.#options = options;
-    const election = options.createElection({
-      size: committee.size,
-      self,
-      settings: committee.settings,
-      saved: store.reputation(),
-      now: () => options.clock.now(),
-      onScore: (change) => emit({ type: "score", ...change }),
-    });
-    const admit = admissionOf(committee, options.clients, machine);
-    const durable = durableState(store);
-    const core = this.#core = new Consensus({ ...options, rules: election.rules, admit, durable });
-
+    const { store } = options;
+    const emit = this.#onEvent = options.onEvent;
     // The order is their priority: votes first, then the syncs that votes wait for, then execution.
     const system = this.system = new ActorSystem(options);
     const replicaLinks: ReplicaLinks = {
-      send,
+      ...options,
       emit,
+      elections: new Elections(options, store.reputation()),
       election: (message) => this.election.tell(message),
       storage: (message) => this.storage.tell(message),
-      ledger: (call) => this.ledger.tell(call),
+      ledger: (message) => this.ledger.tell(message),
     };
     this.replica = system.spawn({
       name: "replica",
-      start: (context) => new ReplicaActor(context, replicaLinks, core),
+      start: (context) => this.#actor = new ReplicaActor(context, replicaLinks, store),
     });
-    this.election = system.spawn(electionActor(election, {
-      onSave: (bytes) =>
-        this.storage.tell({ type: "write", writes: [{ type: "reputation", bytes }] }),
-    }));
+    this.election = system.spawn(electionsActor(
+      this.#actor.term,
+      (bytes) => this.storage.tell({ type: "write", writes: [{ type: "reputation", bytes }] }),
+    ));
     const onFault = (message: string | null) => this.replica.tell({ type: "disk-fault", message });
     this.storage = system.spawn({
       name: "storage",
@@ -91,48 +86,72 @@ export class ReplicaNode {
     const ledgerLinks: LedgerLinks = {
       ...options,
       emit,
+      epochs: this.#actor.succession,
       write: (writes) => this.storage.tell({ type: "write", writes }),
       sync: (done) => this.storage.tell({ type: "sync", done }),
       order: (request, refuse) => this.replica.tell({ type: "submit", request, refuse }),
+      confirm: (serial) => this.replica.tell({ type: "read", serial }),
     };
-    let proposals: readonly Header[] = [];
+    let headers: readonly Header[] = [];
     this.ledger = system.spawn({
       name: "ledger",
       start(context) {
         const ledger = new LedgerActor(context, ledgerLinks, store);
-        proposals = ledger.headers;
+        headers = ledger.headers;
         return ledger;
       },
     });
+    const proposals = headers.filter(({ view }) => view >= this.committee.firstView);
     this.election.tell({ type: "finalize", proposals });
+  }
+
+  get id(): number {
+    return this.#actor.succession.id ?? NO_ID;
+  }
+
+  get role(): Role {
+    return this.#actor.succession.role;
+  }
+
+  get cluster(): Cluster {
+    return this.#actor.succession.cluster;
+  }
+
+  get committee(): Committee {
+    return this.#actor.succession.committee;
+  }
+
+  get lineage(): Lineage | undefined {
+    return this.#actor.succession.lineage;
+  }
+
+  get roll(): Roll {
+    return this.#actor.roll;
   }
 
   /** The highest height known to be committed. */
   get height(): number {
-    const { chain, presence } = this.#core.context;
+    const { chain, presence } = this.#actor.core.context;
     return Math.max(chain.decidedHeight, presence.vouchedHeight);
   }
 
   /** Whether enough peers have been heard since the start for `height` to be current. */
   get isInformed(): boolean {
-    const { presence, committee } = this.#core.context;
+    const { presence, committee } = this.#actor.core.context;
     return this.#isInformed ||=
       presence.peers.filter(({ view }) => view > 0).length > committee.maxFaulty;
   }
 
   /** The size of the requests, uncommitted blocks and parts that it keeps in memory. */
   get heldBytes(): number {
-    const { pool, chain, courier } = this.#core.context;
+    const { pool, chain, courier } = this.#actor.core.context;
     return pool.bytes + chain.heldBytes + courier.heldBytes;
   }
 
   /** Takes a message from an authenticated peer. */
   receive(from: number, bytes: Uint8Array): void {
-    const { committee, self, onEvent } = this.#options;
-    if (from === self || !Number.isInteger(from) || from < 0 || from >= committee.size) {
-      onEvent({ type: "rejected", peer: null, reason: "stranger" });
-    } else if (!this.replica.tell({ type: "bytes", from, bytes }, "peer")) {
-      onEvent({ type: "rejected", peer: from, reason: "mailbox-full" });
+    if (!this.replica.tell({ type: "bytes", from, bytes }, "peer")) {
+      this.#onEvent({ type: "rejected", peer: from, reason: "mailbox-full" });
     }
   }
 
@@ -140,15 +159,4 @@ export class ReplicaNode {
   link(peer: number, up: boolean, reason?: string): void {
     this.replica.tell({ type: "link", peer, up, reason });
   }
-}
-
-function durableState(store: Store): DurableState {
-  const last = store.header(store.height());
-  return {
-    safety: store.safety(),
-    head: last?.header ?? store.snapshots()[0]?.headers.at(-1),
-    proof: last?.proof,
-    pending: store.pendingBlocks(),
-    equivocators: store.evidence().map(({ first }) => first.signer),
-  };
 }

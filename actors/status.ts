@@ -1,19 +1,33 @@
 import type { Consensus } from "../core/hotstuff/consensus.ts";
 import { MAX_LAG_BLOCKS } from "../core/hotstuff/presence.ts";
-import type { ReplicaStatus } from "./service.ts";
+import type { Succession } from "../core/epochs/succession.ts";
+import { NO_ID, type ReplicaStatus } from "./service.ts";
 
-export function statusOf(core: Consensus, diskFault: string | null): ReplicaStatus {
+export function statusOf(
+  core: Consensus,
+  succession: Succession,
+  diskFault: string | null,
+): ReplicaStatus {
   const { self, safety, chain, committee, presence, pool, signatures } = core.context;
-  const problem = diskFault === null ? problemOf(core) : `it cannot write: ${diskFault}`;
+  const { ids, settings, charter: { identity, history, epoch } } = committee;
+  const problem = diskFault === null
+    ? succession.problem ?? problemOf(core)
+    : `it cannot write: ${diskFault}`;
   return {
-    id: self,
+    id: succession.id ?? NO_ID,
+    role: succession.role,
+    identity,
+    history,
+    epoch,
+    members: ids,
+    protocol: settings.protocol ?? "basic",
     view: safety.view,
     height: chain.head.height,
     head: chain.head.hash,
-    leader: core.views.current.pacemaker.leader ?? self,
-    election: committee.settings.election,
+    leader: ids[core.views.current.pacemaker.leader ?? self] ?? ids[0]!,
+    election: settings.election,
     timeouts: core.views.timeouts,
-    peers: presence.peers.map((peer) => ({ ...peer })),
+    peers: presence.peers.map((peer) => ({ ...peer, id: ids[peer.id]! })),
     ready: problem === undefined,
     problem,
     pendingRequests: pool.size,

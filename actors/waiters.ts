@@ -51,6 +51,10 @@ export class Waiters {
     if (this.#remove(id, reply)) reply(error);
   }
 
+  refuseAll(error: Error): void {
+    for (const id of this.ids) for (const reply of this.take(id)) reply(error);
+  }
+
   expire(nowMs: number): void {
     let error: SwleError | undefined;
     for (const [id, replies] of this.#byId) {

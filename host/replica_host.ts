@@ -1,17 +1,19 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Reply } from "../actors/runtime/actor_system.ts";
+import type { ActorRef, Reply } from "../actors/runtime/actor_system.ts";
 import { ReplicaNode } from "../actors/node.ts";
 import { systemClock } from "../actors/runtime/clock.ts";
 import type { ReplicaService, ReplicaStatus, WaitOptions } from "../actors/service.ts";
 import type { CommittedBlock, Store } from "../actors/storage/store.ts";
 import type { LedgerMessage } from "../actors/ledger_actor.ts";
 import { type Hash, Writer } from "../core/wire/bytes.ts";
-import type { Cluster } from "../core/cluster.ts";
-import { type Committee, committeeOf } from "../core/committee.ts";
+import type { Cluster, Member } from "../core/cluster.ts";
+import type { Committee } from "../core/committee.ts";
 import type { ElectionReport } from "../core/election/election.ts";
 import { createElection } from "../core/election/policies.ts";
+import type { Lineage } from "../core/epochs/lineage.ts";
+import { verifyEd25519 } from "../core/epochs/native.ts";
 import { SwleError } from "../core/errors.ts";
-import type { ReplicaEvent } from "../core/events.ts";
+import type { ReplicaEvent, Role } from "../core/events.ts";
 import type { Equivocation } from "../core/wire/evidence.ts";
 import { keyedNonce } from "../core/ledger/idempotency.ts";
 import { parseRequest, type Request } from "../core/wire/request.ts";
@@ -19,6 +21,8 @@ import { type Answer, encodeRequest } from "../core/wire/request_format.ts";
 import { ed25519Signer, type Signer } from "../core/wire/signer.ts";
 import type { StateMachine } from "../core/ledger/state_machine.ts";
 import type { Transport } from "../net/transport.ts";
+import { publicKeyOf } from "./config/secret_files.ts";
+import { Peering, type TransportSource } from "./peering.ts";
 
 /** How long after its start a replica holds new requests back to learn its peers' height. */
 const GREETING_MS = 2000;
@@ -26,11 +30,12 @@ const GREETING_POLL_MS = 5;
 
 export interface HostOptions {
   readonly cluster: Cluster;
-  readonly self: number;
   readonly secretKey: Uint8Array;
+  /** Where this replica is, if `cluster` does not list its key. */
+  readonly member?: Omit<Member, "id">;
   /** The host closes the store and the transport when it stops, or fails to start. */
   readonly store: Store;
-  readonly transport: Transport;
+  readonly transport: TransportSource;
   readonly machine: StateMachine;
   /** Subscribed before the replica starts. */
   readonly onEvent?: (event: ReplicaEvent) => void;
@@ -47,20 +52,21 @@ export async function startHost(options: HostOptions): Promise<ReplicaHost> {
     await host.connect();
     return host;
   } catch (error) {
+    const { transport, store } = options;
     if (host) await host.stop();
-    else await options.transport.close().finally(() => options.store.close());
+    else if (typeof transport === "function") store.close();
+    else await transport.close().finally(() => store.close());
     throw error;
   }
 }
 
 /** A replica's actors on the real clock, behind promises. */
 export class ReplicaHost implements ReplicaService {
-  readonly id: number;
-  readonly committee: Committee;
   readonly signer: Signer;
-  /** Resolves after `stop`; rejects with the cause if the replica fails. */
+  /** Resolves after `stop` or the replica's removal; rejects with the cause if the replica fails. */
   readonly stopped: Promise<void>;
   readonly #node: ReplicaNode;
+  readonly #peering: Peering;
   readonly #options: HostOptions;
   readonly #end = Promise.withResolvers<void>();
   readonly #noncePrefix = crypto.getRandomValues(new Uint8Array(12));
@@ -70,30 +76,59 @@ export class ReplicaHost implements ReplicaService {
   #closing: Promise<void> | undefined;
 
   constructor(options: HostOptions) {
-    const { cluster, self, secretKey, store, transport, machine, onEvent } = options;
+    const { cluster, secretKey, store, machine, onEvent } = options;
     this.#options = options;
-    this.id = self;
-    this.committee = committeeOf(cluster);
     this.signer = ed25519Signer(cluster, secretKey);
     this.stopped = this.#end.promise;
     // Every later call reports a failure too, so nobody has to be watching this promise.
     this.stopped.catch(() => {});
     if (onEvent) this.subscribe(onEvent);
     this.#node = new ReplicaNode({
-      committee: this.committee,
-      self,
-      signer: this.signer,
+      cluster,
+      publicKey: publicKeyOf(secretKey),
+      signerOf: (charter) => ed25519Signer(charter, secretKey),
+      verifyKey: verifyEd25519,
       store,
       machine,
       createElection,
       clock: systemClock,
-      clients: cluster.clients,
-      retainBlocks: cluster.retainBlocks,
       nonce: Number(crypto.getRandomValues(new BigUint64Array(1))[0]! >> 12n),
-      send: (to, bytes) => transport.send(to, bytes),
+      send: (to, bytes) => this.#peering.send(to, bytes),
+      onRoll: (roll) => this.#peering.update(roll, this.id).catch((error) => this.#close(error)),
+      onRetired: () => void this.#close(),
       onEvent: (event) => this.#emit(event),
       onFailure: (error) => void this.#close(error),
     });
+    try {
+      this.#peering = new Peering(options, this.#node.roll, this.id);
+    } catch (error) {
+      this.#node.system.halt();
+      throw error;
+    }
+  }
+
+  get id(): number {
+    return this.#node.id;
+  }
+
+  get role(): Role {
+    return this.#node.role;
+  }
+
+  get cluster(): Cluster {
+    return this.#node.cluster;
+  }
+
+  get committee(): Committee {
+    return this.#node.committee;
+  }
+
+  get lineage(): Lineage | undefined {
+    return this.#node.lineage;
+  }
+
+  get transport(): Transport {
+    return this.#peering.transport;
   }
 
   get height(): number {
@@ -102,7 +137,7 @@ export class ReplicaHost implements ReplicaService {
 
   connect(): Promise<void> {
     this.#greetingEndsAt = performance.now() + GREETING_MS;
-    return this.#options.transport.start({
+    return this.#peering.start({
       onMessage: (from, bytes) => this.#node.receive(from, bytes),
       onLink: (peer, up, reason) => this.#node.link(peer, up, reason),
       onRefused: (reason) => this.#emit({ type: "rejected", peer: null, reason }),
@@ -110,7 +145,7 @@ export class ReplicaHost implements ReplicaService {
   }
 
   submit(request: Request, options: WaitOptions = {}): Promise<Answer> {
-    return this.#submit(request, options);
+    return this.#submit({ request }, options);
   }
 
   async execute(
@@ -121,12 +156,37 @@ export class ReplicaHost implements ReplicaService {
     while (!this.#node.isInformed && !this.#closing && performance.now() < this.#greetingEndsAt) {
       await sleep(GREETING_POLL_MS);
     }
-    const key = options.idempotencyKey;
-    const nonce = key === undefined
-      ? new Writer(32).raw(this.#noncePrefix).uint(this.#requests++).finish()
-      : keyedNonce(key, operations);
-    const fields = { anchor: this.height, nonce, keyed: key !== undefined, operations };
-    return await this.#submit(parseRequest(encodeRequest(fields)), options, key);
+    const { idempotencyKey } = options;
+    const keyed = idempotencyKey !== undefined;
+    const nonce = keyed
+      ? keyedNonce(idempotencyKey, operations)
+      : new Writer(32).raw(this.#noncePrefix).uint(this.#requests++).finish();
+    const request = parseRequest(encodeRequest({ anchor: this.height, nonce, keyed, operations }));
+    return await this.#submit({ request, idempotencyKey, isShared: true }, options);
+  }
+
+  /** The wait is short, so it is not cut off when its caller goes. */
+  async query(operations: readonly Uint8Array[]): Promise<Uint8Array | undefined> {
+    const answer = await this.#node.ledger
+      .ask<Answer | undefined>((reply) => ({ type: "query", operations, reply }));
+    return answer?.status === "done" ? answer.results : undefined;
+  }
+
+  async read(operations: readonly Uint8Array[], options?: WaitOptions): Promise<Uint8Array> {
+    const results = await this.query(operations);
+    if (results) return results;
+    const answer = await this.execute(operations, options);
+    if (answer.status === "done") return answer.results;
+    throw new SwleError("unavailable", "the answer to the read was not kept; read again");
+  }
+
+  change(bytes: Uint8Array, { signal }: WaitOptions = {}): Promise<Cluster> {
+    return askUntil(
+      this.#node.replica,
+      signal,
+      (reply: Reply<Cluster>) => ({ type: "change", bytes, reply } as const),
+      (reply, error) => ({ type: "dismiss", reply, error } as const),
+    );
   }
 
   watch(id: Hash, { signal }: WaitOptions = {}): Promise<Answer> {
@@ -173,7 +233,7 @@ export class ReplicaHost implements ReplicaService {
       await undefined;
       try {
         this.#node.system.stop();
-        await this.#options.transport.close();
+        await this.#peering.close();
       } finally {
         this.#options.store.close();
         if (failure) this.#end.reject(failure);
@@ -182,12 +242,15 @@ export class ReplicaHost implements ReplicaService {
     })();
   }
 
-  async #submit(request: Request, options: WaitOptions, idempotencyKey?: string): Promise<Answer> {
+  async #submit(
+    submission: { request: Request; idempotencyKey?: string; isShared?: boolean },
+    options: WaitOptions,
+  ): Promise<Answer> {
     const startedAt = performance.now();
     const answer = await this.#wait(
-      request.id,
+      submission.request.id,
       options.signal,
-      (reply) => ({ type: "submit", request, idempotencyKey, reply }),
+      (reply) => ({ type: "submit", ...submission, reply }),
     );
     if (answer.status === "done") {
       const latencyMs = performance.now() - startedAt;
@@ -206,19 +269,10 @@ export class ReplicaHost implements ReplicaService {
     signal: AbortSignal | undefined,
     make: (reply: Reply<Answer>) => LedgerMessage,
   ): Promise<Answer> {
-    const { ledger } = this.#node;
-    if (!signal) return ledger.ask(make);
-    if (signal.aborted) return Promise.reject(abortError(signal));
-    let onAbort: () => void;
-    return ledger.ask<Answer>((reply) => {
-      onAbort = () => {
-        const error = abortError(signal);
-        ledger.tell({ type: "dismiss", id, reply, error }, "client");
-        reply(error);
-      };
-      signal.addEventListener("abort", onAbort);
-      return make(reply);
-    }).finally(() => signal.removeEventListener("abort", onAbort));
+    const dismissal = (reply: Reply<Answer>, error: Error): LedgerMessage => (
+      { type: "dismiss", id, reply, error }
+    );
+    return askUntil(this.#node.ledger, signal, make, dismissal);
   }
 
   #read<T>(read: (store: Store) => T): Promise<T> {
@@ -238,6 +292,27 @@ export class ReplicaHost implements ReplicaService {
       }
     }
   }
+}
+
+/** Asks an actor, and tells it if the caller goes away. */
+function askUntil<M, T>(
+  actor: ActorRef<M>,
+  signal: AbortSignal | undefined,
+  make: (reply: Reply<T>) => NoInfer<M>,
+  dismissal: (reply: Reply<T>, error: Error) => NoInfer<M>,
+): Promise<T> {
+  if (!signal) return actor.ask(make);
+  if (signal.aborted) return Promise.reject(abortError(signal));
+  let onAbort: () => void;
+  return actor.ask<T>((reply) => {
+    onAbort = () => {
+      const error = abortError(signal);
+      actor.tell(dismissal(reply, error), "client");
+      reply(error);
+    };
+    signal.addEventListener("abort", onAbort);
+    return make(reply);
+  }).finally(() => signal.removeEventListener("abort", onAbort));
 }
 
 function abortError({ reason }: AbortSignal): Error {

@@ -9,7 +9,8 @@ import { DamageError, explain, ifPresent } from "./faults.ts";
 import { syncFile, syncFolder } from "./sync.ts";
 import { Table } from "./table.ts";
 
-const SCHEMA_VERSION = 1;
+/** A database stays at version 1, which release 0.1 opens, for as long as its cluster has format 1. */
+const SCHEMA_VERSION = 2;
 /** "swle" in ASCII. */
 const APPLICATION_ID = 0x73776c65;
 const PAGE_BYTES = 8 * KIB;
@@ -32,7 +33,7 @@ const SETTINGS = `
   PRAGMA journal_size_limit = ${WAL_LIMIT_BYTES};`;
 
 /** The keys of the `records` table. */
-export const RecordKey = { owner: 1, reputation: 2 } as const;
+export const RecordKey = { owner: 1, reputation: 2, restoration: 3, founding: 4 } as const;
 /** The one key of the `safety` table. */
 export const SAFETY_KEY = 1;
 
@@ -55,8 +56,12 @@ export class Database {
   /** By height. */
   readonly snapshots: Table<number>;
   readonly chunks: Table<Hash>;
-  /** By the replica that it accuses. */
+  /** By the member that it accuses. */
   readonly evidence: Table<number>;
+  /** By epoch: the transition into it. */
+  readonly epochs: Table<number>;
+  /** By hash: uncommitted blocks that another of the same view has displaced in `blocks`. */
+  readonly rivals: Table<Hash>;
   readonly #db: DatabaseSync;
   #begin?: StatementSync;
   #commit?: StatementSync;
@@ -70,6 +75,8 @@ export class Database {
     this.snapshots = new Table(db, path, "snapshots");
     this.chunks = new Table(db, path, "chunks");
     this.evidence = new Table(db, path, "evidence");
+    this.epochs = new Table(db, path, "epochs");
+    this.rivals = new Table(db, path, "rivals");
   }
 
   /** A read-only database shows one moment until it is closed, whatever a replica writes meanwhile. */
@@ -83,6 +90,8 @@ export class Database {
       database.#db.exec(SETTINGS + (readOnly ? "BEGIN" : ""));
       database.#checkVersion();
       if (!readOnly) database.#useWal();
+      // Release 0.1 lacks these, and ignores them.
+      for (const table of [database.epochs, database.rivals]) database.#ensure(table, readOnly);
       return database;
     } catch (error) {
       database?.close();
@@ -122,8 +131,15 @@ export class Database {
   }
 
   get tables(): Table<number | string>[] {
-    const { records, safety, blocks, chain, snapshots, chunks, evidence } = this;
-    return [records, safety, blocks, chain, snapshots, chunks, evidence];
+    const { records, safety, blocks, chain, snapshots, chunks, evidence, epochs, rivals } = this;
+    return [records, safety, blocks, chain, snapshots, chunks, evidence, epochs, rivals];
+  }
+
+  /** From now on, release 0.1 refuses it. */
+  markFormat2(): void {
+    if (this.pragma("user_version") !== SCHEMA_VERSION) {
+      this.pragma(`user_version = ${SCHEMA_VERSION}`);
+    }
   }
 
   transaction<T>(action: () => T): T {
@@ -158,14 +174,24 @@ export class Database {
       PRAGMA journal_mode = MEMORY;
       PRAGMA synchronous = OFF;
       PRAGMA application_id = ${APPLICATION_ID};
-      PRAGMA user_version = ${SCHEMA_VERSION};`);
+      PRAGMA user_version = 1;`);
     return this.transaction(() => {
-      for (const { name } of this.tables) {
-        const key = `key ${name === this.chunks.name ? "TEXT" : "INTEGER"} PRIMARY KEY`;
-        this.#db.exec(`CREATE TABLE ${name} (${key}, crc INTEGER, bytes BLOB, tail BLOB)`);
-      }
-      return fill(this);
+      for (const table of this.tables) this.#ensure(table, false);
+      const result = fill(this);
+      const needsFormat2 = this.epochs.keys().length > 0 || this.records.has(RecordKey.restoration);
+      if (needsFormat2) this.markFormat2();
+      return result;
     });
+  }
+
+  #ensure({ name }: Table<number | string>, isTemporary: boolean): void {
+    if (this.pragma(`table_info(${name})`) !== undefined) return;
+    if (this.pragma("user_version") !== 1) throw new DamageError(this.path, `it lacks ${name}`);
+    const isByHash = name === this.chunks.name || name === this.rivals.name;
+    const columns = `key ${
+      isByHash ? "TEXT" : "INTEGER"
+    } PRIMARY KEY, crc INTEGER, bytes BLOB, tail BLOB`;
+    this.#db.exec(`CREATE ${isTemporary ? "TEMP " : ""}TABLE ${name} (${columns})`);
   }
 
   #checkVersion(): void {

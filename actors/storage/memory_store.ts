@@ -1,7 +1,7 @@
 import type { Block, Header } from "../../core/wire/block.ts";
 import { EMPTY, type Hash } from "../../core/wire/bytes.ts";
 import type { Certificate } from "../../core/wire/certificate.ts";
-import type { Equivocation } from "../../core/wire/evidence.ts";
+import { accusedBy, type Equivocation } from "../../core/wire/evidence.ts";
 import { headOf, type Manifest } from "../../core/ledger/manifest.ts";
 import type { Write } from "../../core/writes.ts";
 import type { CommittedBlock, Store } from "./store.ts";
@@ -10,6 +10,8 @@ import { checkChunks, checkCommit, pruneLimit, snapshotsAfter, type Tip } from "
 interface Latest {
   safety?: Uint8Array;
   reputation?: Uint8Array;
+  restoration?: Uint8Array;
+  transitions: readonly Uint8Array[];
   tip: Tip;
   snapshots: readonly Manifest[];
 }
@@ -24,13 +26,19 @@ export class MemoryStore implements Store {
   readonly #chain = new Map<number, CommittedBlock>();
   /** By view. */
   readonly #pending = new Map<number, Block>();
+  readonly #rivals = new Map<Hash, Block>();
   readonly #chunks = new Map<Hash, Uint8Array>();
   readonly #evidence = new Map<number, Equivocation>();
   readonly #undo: (() => void)[] = [];
 
   /** With `fresh: false` it stands for a wiped disk, whose key may have signed before. */
   constructor({ fresh = true }: { readonly fresh?: boolean } = {}) {
-    this.#latest = { safety: fresh ? EMPTY : undefined, tip: undefined, snapshots: [] };
+    this.#latest = {
+      safety: fresh ? EMPTY : undefined,
+      transitions: [],
+      tip: undefined,
+      snapshots: [],
+    };
   }
 
   /** Calls `done` before it returns. */
@@ -69,7 +77,9 @@ export class MemoryStore implements Store {
   }
 
   pendingBlocks(): Block[] {
-    return [...this.#pending.values()].sort((a, b) => a.header.view - b.header.view);
+    return [...this.#rivals.values(), ...this.#pending.values()].sort((a, b) =>
+      a.header.view - b.header.view
+    );
   }
 
   snapshots(): Manifest[] {
@@ -81,7 +91,22 @@ export class MemoryStore implements Store {
   }
 
   evidence(): Equivocation[] {
-    return [...this.#evidence.values()].sort((a, b) => a.first.signer - b.first.signer);
+    return [...this.#evidence.values()].sort((a, b) => accusedBy(a) - accusedBy(b));
+  }
+
+  transitions(): Uint8Array[] {
+    return [...this.#latest.transitions];
+  }
+
+  restoration(): Uint8Array | undefined {
+    return this.#latest.restoration;
+  }
+
+  /** Does what a restore of the whole cluster does to a backup that ends in a commit certificate. */
+  markRestored(restoration: Uint8Array): void {
+    this.#latest = { ...this.#latest, restoration, safety: undefined, reputation: undefined };
+    this.#dropPending(() => true);
+    this.#undo.length = 0;
   }
 
   close(): void {}
@@ -94,10 +119,17 @@ export class MemoryStore implements Store {
         latest[write.type] = write.bytes;
         return;
       case "block": {
-        const { view } = write.block.header;
-        if (view > (latest.tip?.view ?? 0)) this.#set(this.#pending, view, write.block);
-        return;
+        const { view, hash } = write.block.header;
+        if (view <= (latest.tip?.view ?? 0)) return;
+        const displaced = this.#pending.get(view);
+        if (displaced) this.#set(this.#rivals, displaced.header.hash, displaced);
+        if (this.#rivals.has(hash)) this.#set(this.#rivals, hash, undefined);
+        return this.#set(this.#pending, view, write.block);
       }
+      case "epoch":
+        latest.transitions = [...latest.transitions, write.bytes];
+        latest.restoration = undefined;
+        return this.#dropPending((view) => view > write.afterView);
       case "commit": {
         const { header, proof } = write;
         const block = this.#pending.get(header.view);
@@ -114,8 +146,8 @@ export class MemoryStore implements Store {
         return this.#drop(this.#chain, (height) => height <= limit);
       }
       case "evidence": {
-        const { signer } = write.equivocation.first;
-        if (!this.#evidence.has(signer)) this.#set(this.#evidence, signer, write.equivocation);
+        const accused = accusedBy(write.equivocation);
+        if (!this.#evidence.has(accused)) this.#set(this.#evidence, accused, write.equivocation);
       }
     }
   }
@@ -133,7 +165,12 @@ export class MemoryStore implements Store {
 
   #advance(tip: Header): void {
     this.#latest.tip = tip;
-    this.#drop(this.#pending, (view) => view <= tip.view);
+    this.#dropPending((view) => view <= tip.view);
+  }
+
+  #dropPending(isOver: (view: number) => boolean): void {
+    this.#drop(this.#pending, isOver);
+    this.#drop(this.#rivals, (hash) => isOver(this.#rivals.get(hash)!.header.view));
   }
 
   #drop<K, V>(map: Map<K, V>, matches: (key: K) => boolean): void {

@@ -77,6 +77,11 @@ export function readSafety(database: Database): SafetyRecord | undefined {
   return row && { serial: new Reader(row.bytes).uint(), bytes: row.tail };
 }
 
+/** In order of epoch. */
+export function readTransitions({ epochs }: Database): Uint8Array[] {
+  return epochs.keys().map((epoch) => epochs.require(epoch).bytes);
+}
+
 /** Highest first. */
 export function readSnapshots({ snapshots }: Database): Manifest[] {
   return snapshots.keys().reverse().map((key) => decodeManifest(snapshots.require(key).bytes));

@@ -10,6 +10,8 @@ export interface Contents {
   tip: Tip;
   /** The hashes of the kept blocks that are not committed, by view. */
   pending: Map<number, Hash>;
+  /** The views of their rivals, by hash. */
+  rivals: Map<Hash, number>;
   /** Highest first. */
   snapshots: readonly Manifest[];
 }
@@ -52,5 +54,7 @@ export function scan(database: Database): Contents {
     const whole = manifest.chunks.every((hash) => chunks.has(hash));
     demand(whole, `the snapshot at height ${height} lacks a chunk`);
   }
-  return { tip, pending: kept, snapshots };
+  const rivals = database.rivals.keys()
+    .map((hash) => [hash, headerIn(database.rivals.require(hash)).view] as const);
+  return { tip, pending: kept, rivals: new Map(rivals), snapshots };
 }

@@ -3,6 +3,7 @@ import { EMPTY, type Hash } from "../../core/wire/bytes.ts";
 import type { Committee } from "../../core/committee.ts";
 import { SwleError } from "../../core/errors.ts";
 import {
+  accusedBy,
   decodeEquivocation,
   encodeEquivocation,
   type Equivocation,
@@ -14,6 +15,7 @@ import { explain, ifPresent } from "./faults.ts";
 import { FolderLock } from "./folder_lock.ts";
 import { claimOwner, putOwner } from "./owner.ts";
 import { blockIn, type Link, linkIn, putBlock, putLink, putSafety, readSafety } from "./rows.ts";
+import { readTransitions } from "./rows.ts";
 import { type Contents, scan } from "./scan.ts";
 import type { CommittedBlock, Store } from "./store.ts";
 import { syncFile } from "./sync.ts";
@@ -33,7 +35,7 @@ export interface SqliteStoreOptions {
 }
 
 /** Writes of one statement, which is a transaction by itself. */
-const ONE_STATEMENT: ReadonlySet<Write["type"]> = new Set(["safety", "reputation", "block"]);
+const ONE_STATEMENT: ReadonlySet<Write["type"]> = new Set(["safety", "reputation"]);
 
 /** Locks the folder `dir`, creates its database if there is none, and checks all of it. */
 export function openSqliteStore(
@@ -55,6 +57,7 @@ export function openSqliteStore(
     ifPresent(() => syncFile(`${databasePath(dir)}-wal`));
     database = Database.open(dir);
     claimOwner(database, committee, self, publicKey);
+    if (committee.format > 1) database.markFormat2();
     return new SqliteStore(database, lock);
   } catch (error) {
     database?.close();
@@ -121,8 +124,11 @@ class SqliteStore implements Store {
   }
 
   pendingBlocks(): Block[] {
-    const views = [...this.#contents.pending.keys()].sort((a, b) => a - b);
-    return views.map((view) => this.#blockOf(view));
+    const { pending, rivals } = this.#contents;
+    return [
+      ...rivals.keys().map((hash) => blockIn(this.#database.rivals.require(hash))),
+      ...pending.keys().map((view) => this.#blockOf(view)),
+    ].sort((a, b) => a.header.view - b.header.view);
   }
 
   snapshots(): Manifest[] {
@@ -138,6 +144,14 @@ class SqliteStore implements Store {
     return evidence.keys().map((replica) => decodeEquivocation(evidence.require(replica).bytes));
   }
 
+  transitions(): Uint8Array[] {
+    return readTransitions(this.#database);
+  }
+
+  restoration(): Uint8Array | undefined {
+    return this.#database.records.get(RecordKey.restoration)?.bytes;
+  }
+
   close(): void {
     this.#closed = true;
     using _lock = this.#lock;
@@ -149,7 +163,8 @@ class SqliteStore implements Store {
   }
 
   #applyAll(writes: readonly Write[]): void {
-    const before = { ...this.#contents, pending: new Map(this.#contents.pending) };
+    const { pending, rivals } = this.#contents;
+    const before = { ...this.#contents, pending: new Map(pending), rivals: new Map(rivals) };
     try {
       this.#database.transaction(() => writes.forEach((write) => this.#apply(write)));
     } catch (error) {
@@ -166,12 +181,13 @@ class SqliteStore implements Store {
         return putSafety(database, { serial: ++this.#serial, bytes: write.bytes });
       case "reputation":
         return database.records.put(RecordKey.reputation, write.bytes);
-      case "block": {
-        const { view, hash } = write.block.header;
-        if (view <= (tip?.view ?? 0) || pending.get(view) === hash) return;
-        putBlock(database, write.block);
-        return void pending.set(view, hash);
-      }
+      case "block":
+        return write.block.header.view > (tip?.view ?? 0) ? this.#keep(write.block) : undefined;
+      case "epoch":
+        database.markFormat2();
+        database.epochs.put(write.epoch, write.bytes);
+        database.records.delete(RecordKey.restoration);
+        return this.#dropPending((view) => view > write.afterView);
       case "commit":
         checkCommit(write.header, tip, pending.get(write.header.view));
         putLink(database, write);
@@ -185,11 +201,26 @@ class SqliteStore implements Store {
       case "prune":
         return this.#prune(pruneLimit(snapshots, write.throughHeight));
       case "evidence": {
-        const { signer } = write.equivocation.first;
-        if (database.evidence.has(signer)) return;
-        return database.evidence.put(signer, encodeEquivocation(write.equivocation));
+        const accused = accusedBy(write.equivocation);
+        if (database.evidence.has(accused)) return;
+        return database.evidence.put(accused, encodeEquivocation(write.equivocation));
       }
     }
+  }
+
+  #keep(block: Block): void {
+    const { view, hash } = block.header;
+    const { pending, rivals } = this.#contents;
+    const displaced = pending.get(view);
+    if (displaced === hash) return;
+    if (displaced) {
+      const { bytes, tail } = this.#database.blocks.require(view);
+      this.#database.rivals.put(displaced, bytes, tail);
+      rivals.set(displaced, view);
+    }
+    if (rivals.delete(hash)) this.#database.rivals.delete(hash);
+    putBlock(this.#database, block);
+    pending.set(view, hash);
   }
 
   #addSnapshot(manifest: Manifest): void {
@@ -214,12 +245,17 @@ class SqliteStore implements Store {
   }
 
   #advance(tip: Header): void {
-    const { pending } = this.#contents;
     this.#contents.tip = tip;
+    this.#dropPending((view) => view <= tip.view);
+  }
+
+  #dropPending(isOver: (view: number) => boolean): void {
+    const { pending, rivals } = this.#contents;
     for (const view of pending.keys()) {
-      if (view > tip.view) continue;
-      this.#database.blocks.delete(view);
-      pending.delete(view);
+      if (isOver(view) && pending.delete(view)) this.#database.blocks.delete(view);
+    }
+    for (const [hash, view] of rivals) {
+      if (isOver(view) && rivals.delete(hash)) this.#database.rivals.delete(hash);
     }
   }
 }

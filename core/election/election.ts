@@ -42,7 +42,7 @@ export interface FinalizedView {
   readonly leader: number;
   /** The winner in its leader certificate, for the target of `view - 1`; `null` if none. */
   readonly elected: number | null;
-  /** Whose ballots are in that certificate, in ascending order. Empty in view 1. */
+  /** Whose ballots are in that certificate, in ascending order. Empty in the first view. */
   readonly endorsers: readonly number[];
 }
 
@@ -168,6 +168,14 @@ export interface ElectionOptions {
   readonly settings: ElectionSettings;
   /** What `save` returned before a restart. */
   readonly saved?: Uint8Array;
+  /** The first view, if it is not 1: views count on when the members change. */
+  readonly firstView?: number;
+  /** After a change of members, in place of `saved`: what `save` returned before it. */
+  readonly inherited?: {
+    readonly saved: Uint8Array;
+    /** For each replica, its number then; `undefined` if it is new. */
+    readonly before: readonly (number | undefined)[];
+  };
   /**
    * The clock of `presence`. With it, `swle` blames nobody for views that fail while replicas are
    * starting, and `presence` must also be told when each peer is first seen.

@@ -14,13 +14,13 @@ export class LeaderList {
   #entered = 0;
   #filledThrough: number;
 
-  constructor(size: number, windowViews: number) {
+  constructor(size: number, windowViews: number, firstView = 1) {
     this.#size = size;
     this.#windowViews = windowViews;
     this.#views = new Float64Array(2 * horizonViews(size, windowViews));
     this.#leaders = new Uint16Array(this.#views.length);
     // No view has these as its target.
-    this.#filledThrough = windowViews + size;
+    this.#filledThrough = windowViews + size * (Math.ceil((firstView - 1) / size) + 1);
   }
 
   /** With `assuming`, the answer as it would be after `update(assuming)`. */

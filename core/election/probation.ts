@@ -78,6 +78,15 @@ export class Probation {
     offences.strikes--;
   }
 
+  /** Strikes follow a member into the next epoch. `before` has its number in `earlier`. */
+  inherit(earlier: Probation, before: readonly (number | undefined)[], view: number): void {
+    for (const [replica, offences] of this.#offences.entries()) {
+      const inherited = earlier.#offences[before[replica] ?? -1];
+      if (inherited && view < inherited.untilView) this.#makeRoom(view);
+      Object.assign(offences, inherited);
+    }
+  }
+
   write(writer: Writer): void {
     for (const { strikes, untilView, lastView } of this.#offences) {
       writer.uint(strikes).uint(untilView).uint(lastView);

@@ -2,7 +2,7 @@
 // (the target view), candidates.ts (Algorithms 1 and 2) and leader_list.ts (Algorithm 3). The policy
 // `swle` adds a score ceiling, probation.ts, absences.ts and arrivals.ts.
 
-import { decodeWhole, malformed, type Reader, Writer } from "../wire/bytes.ts";
+import { decodeWhole, malformed, Reader, Writer } from "../wire/bytes.ts";
 import { messageOf, SwleError } from "../errors.ts";
 import { generateCandidates, selectCandidate } from "./candidates.ts";
 import type {
@@ -44,7 +44,7 @@ export class Swle implements Election {
   #electedView = 0;
 
   constructor(options: ElectionOptions, hardened: boolean) {
-    const { size, settings, saved, onScore } = options;
+    const { size, settings, saved, inherited, onScore } = options;
     this.#options = options;
     this.#hardened = hardened;
     this.rules = {
@@ -54,7 +54,7 @@ export class Swle implements Election {
         selectCandidate(size, targetView(view, size, settings.windowViews), ballots),
     };
     this.#replicas = everyone(size);
-    this.#leaders = new LeaderList(size, settings.windowViews);
+    this.#leaders = new LeaderList(size, settings.windowViews, options.firstView);
     // No more can be banked than one timeout takes.
     const ceiling = hardened ? -settings.scoreChanges.timeout : Number.MAX_SAFE_INTEGER;
     this.#reputation = new Reputation(size, settings, ceiling, onScore && this.#announce);
@@ -62,6 +62,7 @@ export class Swle implements Election {
     this.#absences = new Absences(size);
     this.#arrivals = new Arrivals(size, options.self);
     if (saved) this.#restore(saved);
+    else if (hardened && inherited?.saved[0] === SAVE_VERSION) this.#inherit(inherited);
   }
 
   leaderOf(view: number): number {
@@ -87,7 +88,8 @@ export class Swle implements Election {
       if (this.#isPenalized(this.#options.self)) this.#pardon(this.#options.self);
     }
     // R3 could never make up for R1 in a view that is finalized already.
-    this.#reputation.enter(previous, view, view > this.#finalizedView ? leader : undefined);
+    const since = Math.max(previous, (this.#options.firstView ?? 1) - 1);
+    this.#reputation.enter(since, view, view > this.#finalizedView ? leader : undefined);
   }
 
   certify(view: number, leader: number): void {
@@ -170,6 +172,13 @@ export class Swle implements Election {
     this.#reputation.write(writer);
     this.#probation.write(writer);
     return writer.finish();
+  }
+
+  #inherit({ saved, before }: NonNullable<ElectionOptions["inherited"]>): void {
+    const { settings, firstView = 1 } = this.#options;
+    const size = new Reader(saved.subarray(1)).uint();
+    const earlier = new Swle({ size, self: 0, settings, saved }, false);
+    this.#probation.inherit(earlier.#probation, before, firstView);
   }
 
   #restore(saved: Uint8Array): void {

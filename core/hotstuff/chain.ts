@@ -1,6 +1,14 @@
-import { type Block, bytesOf, fitsBlock, type Header } from "../wire/block.ts";
+import {
+  type Block,
+  bytesOf,
+  endsEpoch,
+  fitsBlock,
+  genesisHeader,
+  type Header,
+} from "../wire/block.ts";
 import type { Hash } from "../wire/bytes.ts";
 import type { Certificate } from "../wire/certificate.ts";
+import { encodeTransition } from "../epochs/transition.ts";
 import { SwleError } from "../errors.ts";
 import { headOf, type Manifest } from "../ledger/manifest.ts";
 import type { Proposal } from "../wire/messages.ts";
@@ -31,34 +39,44 @@ export type Path =
   /** The block does not descend from the head. */
   | { readonly type: "stale" };
 
+/** A committed block. One that was committed as an ancestor has no certificate, and needs none. */
+export interface Decision {
+  readonly header: Header;
+  /** Left out if only the header is at hand, and for all that follow. */
+  readonly block?: Block;
+  readonly proof?: Certificate;
+}
+
 /** The committed head, and the tree of blocks that may follow it. */
 export class Chain {
+  /** The block before the epoch's first. It is committed, though this replica may lack it. */
+  readonly start: BlockRef;
   #head: Header;
   /** The highest commit certificate seen. Its block may still be missing. */
   #decided: Certificate | undefined;
   /** The highest that was within a walk of the head. A walk ends there, however far the others go on. */
-  #near: Certificate | undefined;
+  #near: BlockRef | Certificate | undefined;
   readonly #tree = new Map<Hash, Block>();
-  /** Which block the store holds for each uncommitted view. */
-  readonly #kept = new Map<number, Hash>();
+  /** The uncommitted blocks that the store holds. Of one view, it can commit only the last. */
+  #kept: Block[];
   readonly #announced = new Map<number, Proposal[]>();
   #recent: Block[] = [];
+  #hasEnded = false;
 
   constructor(
     private readonly committee: Committee,
     private readonly pool: Pool,
     private readonly grace: Grace,
     private readonly effects: Effects,
-    /** The hash of the header at height 0. */
-    readonly genesis: Hash,
-    head: Header,
+    head: Header | undefined,
     pending: readonly Block[],
   ) {
-    this.#head = head;
-    for (const block of pending) {
-      this.#tree.set(block.header.hash, block);
-      this.#kept.set(block.header.view, block.header.hash);
-    }
+    const genesis = genesisHeader(committee);
+    this.start = committee.charter.start ?? { height: 0, block: genesis.hash };
+    this.#head = head ?? genesis;
+    this.#kept = [...pending];
+    for (const block of pending) this.#tree.set(block.header.hash, block);
+    if (this.start.height <= this.#head.height + MAX_WALK_BLOCKS) this.#near = this.start;
   }
 
   get head(): Header {
@@ -71,7 +89,16 @@ export class Chain {
 
   /** The highest height known to be committed anywhere. */
   get decidedHeight(): number {
-    return Math.max(this.#head.height, this.#decided?.height ?? 0);
+    return Math.max(this.#head.height, (this.#decided ?? this.start).height);
+  }
+
+  get kept(): readonly Block[] {
+    return this.#kept;
+  }
+
+  /** No uncommitted block that this replica has voted for, and that may yet commit, is higher. */
+  get keptHeight(): number {
+    return this.#kept.reduce((most, { header }) => Math.max(most, header.height), 0);
   }
 
   /** Whether what it lacks first is a few blocks below a commit certificate. */
@@ -140,9 +167,8 @@ export class Chain {
     return block;
   }
 
-  /** `tip` is certified, or `undefined` for the genesis block. */
-  pathTo(tip: BlockRef | undefined): Path {
-    if (!tip) return this.#head.height === 0 ? { type: "whole", blocks: [] } : { type: "stale" };
+  /** `tip` is certified, or left out for the start of the epoch. */
+  pathTo(tip: BlockRef = this.start): Path {
     const blocks: Block[] = [];
     let { height, block: hash } = tip;
     for (; height > this.#head.height; height--) {
@@ -156,23 +182,23 @@ export class Chain {
   }
 
   /**
-   * Stores a block that is certified, or about to get our prepare vote. No other may take its view's
-   * place: a certificate of the block that we voted for can come to light at any time.
+   * Stores a block that is certified, or about to get our prepare vote. A certificate of the block
+   * that we voted for can come to light at any time.
    */
   keep(block: Block): void {
     const { view, hash } = block.header;
-    if (this.#kept.get(view) === hash) return;
-    this.#kept.set(view, hash);
+    if (this.#kept.findLast(({ header }) => header.view === view)?.header.hash === hash) return;
+    this.#kept = [...this.#kept.filter(({ header }) => header.hash !== hash), block];
     this.effects.write({ type: "block", block });
   }
 
   /** Commits up to the highest commit certificate, or says which block that waits for. */
   settle(): BlockRef | undefined {
-    return this.#commitTo(this.#near) ?? this.#commitTo(this.#decided);
+    return this.#commitTo(this.#near) ?? this.#commitTo(this.#decided ?? this.start);
   }
 
-  #commitTo(decided: Certificate | undefined): BlockRef | undefined {
-    if (!decided || decided.height <= this.#head.height) return undefined;
+  #commitTo(decided: BlockRef | Certificate | undefined): BlockRef | undefined {
+    if (!decided || decided.height <= this.#head.height || this.#hasEnded) return undefined;
     const path = this.pathTo(decided);
     if (path.type === "gap") return path.missing;
     if (path.type === "stale") {
@@ -182,24 +208,41 @@ export class Chain {
           "than f replicas are faulty, or the others were restored from an older backup",
       );
     }
+    const proof = "votes" in decided ? decided : undefined;
     const last = path.blocks.at(-1);
-    this.commit(
-      path.blocks.map((block) => ({ block, proof: block === last ? decided : undefined })),
-    );
+    this.commit(path.blocks.map((block) => (
+      { header: block.header, block, proof: block === last ? proof : undefined }
+    )));
     return undefined;
   }
 
-  /** Appends blocks that are proven to follow the head. */
-  commit(entries: readonly { block: Block; proof?: Certificate }[]): void {
-    for (const { block, proof } of entries) {
+  /** Appends blocks that are proven to follow the head, as far as a change that ends the epoch. */
+  commit(run: readonly Decision[]): void {
+    const blocks: Block[] = [];
+    for (const { header, block, proof } of run) {
+      if (!block || this.#hasEnded) break;
       this.keep(block);
-      this.effects.write({ type: "commit", header: block.header, proof });
+      this.effects.write({ type: "commit", header, proof });
       this.pool.commit(block.requests);
+      this.#hasEnded = endsEpoch(block) && header.height > this.start.height;
+      blocks.push(block);
     }
-    const blocks = entries.map(({ block }) => block);
+    if (blocks.length === 0) return;
     this.#recent = [...this.#recent, ...blocks].slice(-RECENT_BLOCKS);
     this.#moveHead(blocks.map(({ header }) => header));
     this.effects.add({ type: "ledger", call: { type: "apply", blocks } });
+    if (this.#hasEnded) this.#end(run.slice(blocks.length - 1));
+  }
+
+  /** `run` begins with the change. What follows it only proves it. */
+  #end(run: readonly Decision[]): void {
+    const proven = run.slice(0, run.findIndex(({ proof }) => proof) + 1);
+    const transition = encodeTransition({
+      request: run[0]!.block!.requests[0]!.bytes,
+      headers: proven.map(({ header }) => header.bytes),
+      proof: proven.at(-1)!.proof!,
+    });
+    this.effects.add({ type: "end", transition });
   }
 
   /** Jumps to a snapshot that f+1 replicas vouch for. */
@@ -216,12 +259,13 @@ export class Chain {
   }
 
   #moveHead(headers: readonly Header[]): void {
-    const proposals = headers.filter(({ height }) => height > this.#head.height);
+    const known = Math.max(this.#head.height, this.start.height);
+    const proposals = headers.filter(({ height }) => height > known);
     const head = this.#head = headers.at(-1)!;
     for (const [hash, { header }] of this.#tree) {
       if (header.view <= head.view) this.#tree.delete(hash);
     }
-    for (const view of this.#kept.keys()) if (view <= head.view) this.#kept.delete(view);
+    this.#kept = this.#kept.filter(({ header }) => header.view > head.view);
     this.effects.tell({ type: "finalize", proposals });
   }
 }

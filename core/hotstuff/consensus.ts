@@ -1,10 +1,11 @@
-// Basic HotStuff as a pure state machine: one input in, a list of effects out.
+// One epoch of HotStuff, basic or fast, as a pure state machine: one input in, a list of effects out.
 
 import type { Admission } from "../ledger/admission.ts";
-import { type Block, genesisHeader, type Header, payloadHash } from "../wire/block.ts";
+import { type Block, type Header, payloadHash } from "../wire/block.ts";
 import type { Certificate } from "../wire/certificate.ts";
 import type { Committee } from "../committee.ts";
 import type { Ballot, ElectionRules } from "../election/election.ts";
+import type { VerifyKey } from "../epochs/native.ts";
 import type { SwleError } from "../errors.ts";
 import { sha256 } from "../wire/hash.ts";
 import { answerAbout, type Message, type MessageOf, tryDecode } from "../wire/messages.ts";
@@ -13,6 +14,7 @@ import { Pool } from "./requests/pool.ts";
 import type { Request } from "../wire/request.ts";
 import type { Signer } from "../wire/signer.ts";
 import { Kind } from "../wire/statement.ts";
+import { commits, hasBallot, type VoteKind } from "../wire/kinds.ts";
 import type { Vote } from "../wire/vote.ts";
 import { Beacon } from "./beacon.ts";
 import { Courier } from "./bulk/courier.ts";
@@ -22,30 +24,59 @@ import { Tolerance } from "./tolerance.ts";
 import { Writer } from "../wire/bytes.ts";
 import { BlockFetcher } from "./catch_up/block_fetcher.ts";
 import { Chain } from "./chain.ts";
-import type { Context } from "./context.ts";
-import { type Carrier, type Effect, Effects, type TimerName } from "./effects.ts";
+import { Changes } from "./changes.ts";
+import { type Context, hasWork } from "./context.ts";
+import { type Effect, Effects, type TimerName } from "./effects.ts";
 import { Gossip } from "./requests/gossip.ts";
 import { Presence, TICKS_PER_TIMEOUT } from "./presence.ts";
 import { Recovery } from "./catch_up/recovery.ts";
+import { Reads } from "./reads.ts";
+import { Stragglers } from "./stragglers.ts";
 import { Safety } from "./safety.ts";
 import { Signatures } from "./signatures.ts";
 import { SnapshotFetcher } from "./catch_up/snapshot_fetcher.ts";
 import { Views } from "./views.ts";
 
+/** All that a guest may send to a member, and all that it takes from one. */
+const GUESTS_SEND: readonly Message["type"][] = [
+  "heartbeat",
+  "ack",
+  "get-block",
+  "get-chain",
+  "get-manifests",
+  "get-chunk",
+];
+const GUESTS_TAKE: readonly Message["type"][] = [
+  "heartbeat",
+  "ack",
+  "certificate",
+  "block",
+  "chain",
+  "pruned",
+  "manifests",
+  "chunk",
+];
+
 /** What a replica finds on its disk. */
 export interface DurableState {
+  /** See `recordFor`. */
   readonly safety: Uint8Array | undefined;
   /** The last committed block, if any, and its commit certificate, if it has one. */
   readonly head: Header | undefined;
   readonly proof: Certificate | undefined;
   readonly pending: readonly Block[];
+  /** Their ids. */
   readonly equivocators: readonly number[];
 }
 
 export interface ConsensusOptions {
   readonly committee: Committee;
+  /** Its seat. A guest, which only catches up, has seat n. */
   readonly self: number;
   readonly signer: Signer;
+  readonly verifyKey: VerifyKey;
+  /** The block of the change that began the epoch. */
+  readonly startBlock?: Block;
   readonly rules: ElectionRules;
   readonly admit: Admission;
   readonly durable: DurableState;
@@ -65,6 +96,10 @@ export type Input =
     readonly bytes: Uint8Array | undefined;
   }
   | { readonly type: "message"; readonly from: number; readonly message: Message }
+  /** The reads up to this serial number wait for a `readable` call. */
+  | { readonly type: "read"; readonly serial: number }
+  /** Nobody waits any more for the change that this replica sponsors. */
+  | { readonly type: "withdraw" }
   | { readonly type: "timer"; readonly name: TimerName }
   | { readonly type: "link"; readonly peer: number; readonly up: boolean; readonly reason?: string }
   /** The election's answer to `enter`. */
@@ -78,7 +113,7 @@ export type Input =
   | {
     readonly type: "ballot";
     readonly view: number;
-    readonly carrier: Carrier;
+    readonly carrier: VoteKind;
     readonly ballot: Ballot;
   };
 
@@ -86,6 +121,9 @@ export class Consensus {
   /** For reading only, from outside. */
   readonly context: Context;
   readonly views: Views;
+  readonly changes: Changes;
+  readonly #isGuest: boolean;
+  readonly #reads: Reads;
   readonly #gossip: Gossip;
   readonly #beacon: Beacon;
   readonly #blocks: BlockFetcher;
@@ -94,17 +132,23 @@ export class Consensus {
   /** The peer that last spoke of blocks, and so probably holds them. */
   #informant = 0;
 
-  constructor({ committee, self, signer, rules, admit, durable, nonce }: ConsensusOptions) {
+  constructor(options: ConsensusOptions) {
+    const { committee, self, signer, rules, admit, durable, nonce, startBlock } = options;
+    this.#isGuest = self === committee.size;
     const effects = new Effects();
     const signatures = new Signatures(committee, self, signer, effects, durable.equivocators);
-    const safety = new Safety(committee, signatures, effects, durable.safety);
+    const safety = new Safety(
+      committee,
+      signatures,
+      effects,
+      this.#isGuest ? undefined : durable.safety,
+    );
     const pool = new Pool(committee, self);
-    const genesis = genesisHeader(committee);
     const serial = parseInt(sha256(new Writer().uint(nonce).finish()).slice(0, 8), 16);
     const courier = new Courier(committee, self, effects, serial);
     const grace = new Grace(courier, effects);
-    const { head = genesis, pending } = durable;
-    const chain = new Chain(committee, pool, grace, effects, genesis.hash, head, pending);
+    const chain = new Chain(committee, pool, grace, effects, durable.head, durable.pending);
+    if (startBlock && startBlock.header.height > chain.head.height) chain.add(startBlock);
     const presence = new Presence(committee, self, effects);
     const context = {
       committee,
@@ -119,18 +163,21 @@ export class Consensus {
       presence,
       courier,
       grace,
+      stragglers: new Stragglers(committee, presence),
       tolerance: new Tolerance(),
     };
     // Commits are stored without the safety record, so either may be the newer.
     for (const known of [durable.proof, safety.entry, safety.high]) {
-      if (known?.kind !== Kind.commit) continue;
+      if (!known || !commits(known.kind) || known.height <= chain.start.height) continue;
       chain.decide(known);
       safety.raise(known);
       if (known.view >= safety.view) safety.advance(known);
     }
     this.context = context;
     this.#gossip = new Gossip(context, nonce);
-    this.views = new Views(context, this.#gossip);
+    this.changes = new Changes(context, options.verifyKey);
+    this.views = new Views(context, { gossip: this.#gossip, changes: this.changes });
+    this.#reads = new Reads(context, serial * 2 ** 16);
     this.#beacon = new Beacon(context);
     this.#blocks = new BlockFetcher(context);
     this.#snapshots = new SnapshotFetcher(context);
@@ -158,6 +205,12 @@ export class Consensus {
       case "message":
         this.#onMessage(input.from, input.message);
         break;
+      case "read":
+        this.#reads.onRead(input.serial);
+        break;
+      case "withdraw":
+        this.changes.withdraw();
+        break;
       case "timer":
         this.#onTimer(input.name);
         break;
@@ -179,10 +232,13 @@ export class Consensus {
     return this.#step();
   }
 
-  /** Takes a request from our own client. */
+  /** Takes a request from our own client, or a change from our operator. */
   submit(request: Request, nowMs: number): { refusal: SwleError | undefined; effects: Effect[] } {
     this.context.effects.nowMs = nowMs;
-    return { refusal: this.#gossip.submit(request), effects: this.#step() };
+    const refusal = request.isChange
+      ? this.changes.sponsor(request.bytes)
+      : this.#gossip.submit(request);
+    return { refusal, effects: this.#step() };
   }
 
   /** Lets each role act on how things now stand, in whatever order they came about. */
@@ -190,7 +246,9 @@ export class Consensus {
     const { chain, safety, effects } = this.context;
     const { leader, voter, pacemaker } = this.views.current;
     const forCommit = chain.settle();
-    if (this.#recovery.step()) this.#gossip.fill();
+    // Views must pass until a leader proposes the change, or until the fence is behind us.
+    const isChangeDue = this.changes.due && !hasWork(this.context);
+    if (!this.#isGuest && (this.#recovery.step() || isChangeDue)) this.#gossip.fill();
     pacemaker.step();
     this.views.step();
     leader.step();
@@ -203,6 +261,7 @@ export class Consensus {
     const wanted = this.#snapshots.isDownloading ? undefined : forCommit ?? missing;
     this.#blocks.step(wanted, this.#informant);
     this.#beacon.step();
+    this.#reads.step();
     return effects.take();
   }
 
@@ -215,15 +274,24 @@ export class Consensus {
       return whole && this.#onBytes(from, whole, true);
     }
     effects.wastedPoints = undefined;
-    if (message) this.#onMessage(from, message);
-    else effects.reject(from, "malformed");
+    if (!message) effects.reject(from, "malformed");
+    else if (this.#hears(from, message)) this.#onMessage(from, message);
+    else effects.waste(1);
     if (effects.wastedPoints === undefined) return;
     tolerance.charge(from, effects.wastedPoints + signatures.checks - checks, bytes.length);
   }
 
+  #hears(from: number, { type }: Message): boolean {
+    if (this.#isGuest) return GUESTS_TAKE.includes(type);
+    return from < this.context.committee.size || GUESTS_SEND.includes(type);
+  }
+
   /** Requests may come at any time, and the rest only in answer to a question. */
   #wants(from: number, { lane, totalBytes }: Part): boolean {
-    if (totalBytes === 0 || lane === Lane.request || lane === Lane.largeRequest) return true;
+    if (totalBytes === 0) return true;
+    if (lane === Lane.request || lane === Lane.largeRequest) {
+      return from < this.context.committee.size;
+    }
     return this.#blocks.awaits(from, lane) || (lane === Lane.archive && this.#snapshots.isActive);
   }
 
@@ -247,11 +315,24 @@ export class Consensus {
       case "get-request":
       case "refused":
         return this.#gossip.onMessage(from, message);
+      case "change":
+        return this.changes.onChange(from, message);
+      case "get-height":
+        return this.#reads.onQuestion(from, message.round);
+      case "height":
+        return this.#reads.onHeight(from, message);
       case "part":
+      case "epoch":
+      case "get-epoch":
+      case "transition":
+      case "restored":
         return effects.reject(from, "malformed");
       case "ack":
         return courier.onAck(from, message);
       case "heartbeat":
+        if (from >= this.context.committee.size) {
+          this.changes.onGuestHeartbeat(from, message.height);
+        }
         return this.#beacon.onHeartbeat(from, message);
       case "get-block":
       case "get-rest":
@@ -305,37 +386,38 @@ export class Consensus {
     if (vote.signer !== from) return effects.reject(from, "signature");
     // Votes answer our own proposal, so none is ever early, and none needs keeping for later.
     if (vote.view > safety.view) return effects.reject(from, "future-view", 0);
-    const certificate = this.views.current.leader.onVote(vote);
+    const certificate = this.views.current.leader.collector?.onVote(vote);
     if (certificate) this.views.accept(certificate);
   }
 
   #onReport(from: number, message: MessageOf<"new-view" | "timeout">): void {
-    const { effects, self } = this.context;
+    const { effects, self, safety } = this.context;
     const { vote, type } = message;
-    const isFit = type === "timeout" ? vote.kind === Kind.timeout : vote.kind >= Kind.commit;
+    const isFit = type === "timeout" ? vote.kind === safety.rules.timeout : hasBallot(vote.kind);
     if (vote.signer !== from || !isFit) return effects.reject(from, "malformed");
     if (!this.views.absorb(from, message)) return;
     const { number, leader, pacemaker } = this.views.current;
     if (vote.view < number) {
       leader.onReport(vote);
       if (type === "timeout" && from !== self) this.#beacon.showProgress(from);
-    } else if (vote.view === number && type === "timeout") {
-      const certificate = pacemaker.onTimeout(vote);
+    } else if (vote.view === number && message.type === "timeout") {
+      const certificate = pacemaker.timeouts.add(message);
       if (certificate) this.views.accept(certificate);
     } else effects.reject(from, "future-view", 0);
   }
 
-  #onBallot(view: number, carrier: Carrier, ballot: Ballot): void {
-    const { number, voter, pacemaker } = this.views.current;
+  #onBallot(view: number, carrier: VoteKind, ballot: Ballot): void {
+    const { number, leader, voter, pacemaker } = this.views.current;
     if (view !== (carrier === Kind.newView ? number - 1 : number)) return;
-    if (carrier === Kind.commit) voter.onBallot(ballot);
-    else if (carrier === Kind.timeout) pacemaker.onBallot(ballot);
+    if (carrier === this.context.safety.rules.timeout) return pacemaker.onBallot(ballot);
+    if (carrier === Kind.fastPrepare) leader.propose(ballot);
+    if (carrier !== Kind.newView) voter.onBallot(ballot, carrier);
     // A ballot costs a signature and a sync, and a leader that has proposed has no use for it.
     else if (voter.certifiedLeader === undefined) pacemaker.onLateBallot(ballot);
   }
 
   #onTimer(name: TimerName): void {
-    const { voter, pacemaker } = this.views.current;
+    const { leader, voter, pacemaker } = this.views.current;
     switch (name) {
       case "tick":
         return this.#onTick();
@@ -345,6 +427,12 @@ export class Consensus {
         return voter.certifiedLeader === undefined ? pacemaker.sendNewView() : undefined;
       case "nudge":
         return voter.certifiedLeader === undefined ? pacemaker.nudge() : undefined;
+      case "stragglers": {
+        const certificate = leader.collector?.onTimer();
+        return certificate && this.views.accept(certificate);
+      }
+      case "reads":
+        return this.#reads.onTimer();
       case "offers":
         return this.#gossip.onTimer();
       case "fetch":
@@ -358,13 +446,18 @@ export class Consensus {
     const { effects, presence, committee, courier, tolerance } = this.context;
     effects.timer("tick", committee.settings.timeoutMs / TICKS_PER_TIMEOUT);
     for (const each of [tolerance, presence, courier, this.#gossip, this.#beacon]) each.onTick();
+    if (this.#isGuest) return;
     this.#recovery.probe("peers");
+    this.changes.onTick();
+    this.changes.guests.forEach((_, i) => this.#beacon.sendHeartbeat(committee.size + i));
   }
 
   /** Tells a peer whose link just came up what it may have missed. */
   #greet(peer: number): void {
     this.#beacon.sendHeartbeat(peer);
+    if (this.#isGuest) return;
     this.#beacon.showProgress(peer);
+    if (peer >= this.context.committee.size) return;
     this.#recovery.probe(peer);
     this.views.current.pacemaker.repeat(peer);
   }

@@ -9,11 +9,13 @@ import type { Effects } from "./effects.ts";
 import { MAX_LAG_BLOCKS, type Presence } from "./presence.ts";
 import type { Safety } from "./safety.ts";
 import type { Signatures } from "./signatures.ts";
+import type { Stragglers } from "./stragglers.ts";
 import type { Tolerance } from "./tolerance.ts";
 
 /** What the roles of one replica share. */
 export interface Context {
   readonly committee: Committee;
+  /** Its seat. That of a guest is n. */
   readonly self: number;
   readonly rules: ElectionRules;
   readonly admit: Admission;
@@ -25,6 +27,7 @@ export interface Context {
   readonly presence: Presence;
   readonly courier: Courier;
   readonly grace: Grace;
+  readonly stragglers: Stragglers;
   readonly tolerance: Tolerance;
 }
 

@@ -5,13 +5,19 @@ import type { Hash } from "../wire/bytes.ts";
 import type { ReplicaEvent } from "../events.ts";
 import type { Manifest } from "../ledger/manifest.ts";
 import type { Message, Query } from "../wire/messages.ts";
-import type { Kind } from "../wire/statement.ts";
+import type { VoteKind } from "../wire/kinds.ts";
 import type { Write } from "../writes.ts";
 
-export type TimerName = "tick" | "view" | "new-view" | "nudge" | "offers" | "fetch" | "snapshot";
-
-/** The kinds of vote that a ballot can ride on. */
-export type Carrier = typeof Kind.commit | typeof Kind.timeout | typeof Kind.newView;
+export type TimerName =
+  | "tick"
+  | "view"
+  | "new-view"
+  | "nudge"
+  | "stragglers"
+  | "reads"
+  | "offers"
+  | "fetch"
+  | "snapshot";
 
 /** What the protocol tells the election. `enter` and `ballot` are answered by later inputs. */
 export type ElectionCall =
@@ -20,13 +26,16 @@ export type ElectionCall =
   | {
     readonly type: "ballot";
     readonly view: number;
-    readonly carrier: Carrier;
+    /** The kind of the vote that it will ride on. */
+    readonly carrier: VoteKind;
     readonly assuming?: FinalizedView;
   };
 
 export type LedgerCall =
   | { readonly type: "apply"; readonly blocks: readonly Block[] }
   | { readonly type: "install"; readonly manifest: Manifest; readonly chunks: Uint8Array[] }
+  /** The reads up to that serial number may run on the state as it now is, or else need a block. */
+  | { readonly type: "readable"; readonly serial: number; readonly isConfirmed: boolean }
   /** The request of that digest has left the pool without a commit. */
   | {
     readonly type: "refuse";
@@ -60,6 +69,12 @@ export type Effect =
     readonly query: Query;
     readonly held?: Message;
   }
+  /** The guests are others now. */
+  | { readonly type: "guests" }
+  /** The change that this replica sponsored has been given up. */
+  | { readonly type: "change-refused"; readonly error: SwleError }
+  /** The epoch is over, as this transition proves. No later effect of this core may be carried out. */
+  | { readonly type: "end"; readonly transition: Uint8Array }
   | { readonly type: "event"; readonly event: ReplicaEvent };
 
 /** Collects, in order, what the core wants done after one input. */

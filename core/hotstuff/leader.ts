@@ -1,35 +1,45 @@
-import { makeHeader, payloadHash } from "../wire/block.ts";
-import { type Certificate, makeCertificate } from "../wire/certificate.ts";
+import type { Ballot } from "../election/election.ts";
 import { initialLeader } from "../election/schedule.ts";
+import { type Block, endsEpoch, makeHeader, payloadHash } from "../wire/block.ts";
+import type { Certificate } from "../wire/certificate.ts";
+import { hasBallot } from "../wire/kinds.ts";
 import type { Proposal } from "../wire/messages.ts";
-import { Kind } from "../wire/statement.ts";
-import { namesBlock } from "../wire/kinds.ts";
-import { type Vote } from "../wire/vote.ts";
+import type { Request } from "../wire/request.ts";
+import type { Vote } from "../wire/vote.ts";
 import { ballotsNaming, type VotedBallot, votesOf } from "./ballots.ts";
+import type { Changes } from "./changes.ts";
+import { Collector } from "./collector.ts";
 import { type Context, hasUndecidedBlock } from "./context.ts";
 import type { Gossip } from "./requests/gossip.ts";
 
-/** The leader's part in one view: gathers its mandate, proposes, and turns votes into certificates. */
+/** Where the contents of a block come from. */
+export interface Supplies {
+  readonly gossip: Gossip;
+  readonly changes: Changes;
+}
+
+/** The leader's part in one view: gathers its mandate, and proposes. */
 export class Leader {
+  /** Takes the votes, once there is a proposal. */
+  collector: Collector | undefined;
   /** Ballots from the view before that name this replica, by signer. */
   readonly #ballots = new Map<number, VotedBallot>();
   /** Who has told us its highest certificate since it stopped voting in the view before. */
   readonly #reported = new Set<number>();
-  /** Whether the ballots of the certificate that opened the view all name this replica. */
+  /** Whether a quorum of the ballots in the certificate that opened the view name this replica. */
   readonly #certifiedByEntry: boolean;
-  #proposal: Proposal | undefined;
+  /** The proposal, but for our vote. */
+  #draft: Omit<Proposal, "signature"> | undefined;
   /** How long it has been kept from proposing by blocks that it had to fetch. */
   #fetch: { readonly sinceMs: number; untilMs?: number } | undefined;
-  /** The votes of each phase, in order of arrival. */
-  readonly #votes: Vote[][] = [[], [], []];
 
   /**
-   * `named` is the leader on whom the ballots of the opening certificate agree, if they do.
+   * `named` is the leader that the opening certificate certifies, if it does.
    * `reports` are the timeout votes that we received in the view before.
    */
   constructor(
     private readonly context: Context,
-    private readonly gossip: Gossip,
+    private readonly supplies: Supplies,
     private readonly view: number,
     named: number | undefined,
     reports: Vote[],
@@ -44,7 +54,7 @@ export class Leader {
   /** A new-view message, or a timeout that came after the view before had ended. */
   onReport(vote: Vote): void {
     const { committee, self, signatures, effects } = this.context;
-    if (this.#proposal || vote.view !== this.view - 1) return;
+    if (this.#draft || vote.view !== this.view - 1) return;
     const isNeeded = this.#ballots.size < committee.quorum && !this.#ballots.has(vote.signer) &&
       ballotsNaming(self, vote.view, [vote], committee.size).length > 0;
     if (isNeeded) {
@@ -54,80 +64,77 @@ export class Leader {
     this.#reported.add(vote.signer);
   }
 
-  /** Returns the certificate that this vote completes. */
-  onVote(vote: Vote): Certificate | undefined {
-    const { committee, signatures, effects } = this.context;
-    const header = this.#proposal?.header;
-    if (!header || vote.view !== this.view || !namesBlock(vote.kind)) return undefined;
-    const votes = this.#votes[vote.kind - Kind.prepare]!;
-    const isForOurs = vote.block === header.hash && vote.height === header.height;
-    const isCounted = () => votes.some(({ signer }) => signer === vote.signer);
-    if (isForOurs && (votes.length === committee.quorum || isCounted())) return undefined;
-    if (!signatures.isValid(vote, vote)) return void effects.reject(vote.signer, "signature");
-    if (!isForOurs) return void effects.waste();
-    if (votes.push(vote) < committee.quorum) return undefined;
-    if (vote.kind === Kind.prepare) {
-      effects.tell({ type: "promote", view: this.view, voters: votes.map(({ signer }) => signer) });
-    }
-    const certificate = makeCertificate(vote, votes);
-    effects.send("peers", { type: "certificate", certificate });
-    return certificate;
-  }
-
-  /** Proposes, if this replica leads the view and all is ready. */
-  step(): void {
-    const { safety, chain, pool, effects, self, rules, committee } = this.context;
-    const { entry, high } = safety;
-    if (this.#proposal || !this.#hasMandate() || !safety.mayPrepare(high)) return;
-    if (pool.size === 0 && !hasUndecidedBlock(this.context)) return;
-    const path = chain.pathTo(high);
-    if (path.type === "gap") this.#fetch ??= { sinceMs: effects.nowMs };
-    if (path.type !== "whole" || (high?.view ?? 0) >= this.view) return;
-    const spentMs = this.#fetch ? (this.#fetch.untilMs ??= effects.nowMs) - this.#fetch.sinceMs : 0;
-    const proposed = path.blocks.flatMap(({ requests }) => requests.map(({ digest }) => digest));
-    const requests = this.gossip.pick(this.view, new Set(proposed), spentMs);
-    if (requests.length === 0 && !hasUndecidedBlock(this.context)) return;
-
-    const ballots = [...this.#ballots.values()].slice(0, committee.quorum)
-      .sort((a, b) => a.signer - b.signer);
-    const candidates = ballots.map(({ ballot }) => ballot.candidates);
-    const digests = requests.map(({ digest }) => digest);
-    const parent = path.blocks.at(-1)?.header ?? chain.head;
-    const header = makeHeader({
-      height: parent.height + 1,
-      view: this.view,
-      leader: self,
-      parent: parent.hash,
-      payload: payloadHash(digests),
-      elected: this.view === 1 ? null : rules.tally(this.view - 1, candidates).elected,
-      endorsers: ballots.map(({ signer }) => signer),
-    });
-    const block = { header, requests };
-    chain.add(block);
-    for (const each of [...path.blocks, block]) chain.keep(each);
-    const vote = safety.votePrepare(header, high);
+  /** Signs the draft, if there is one, and sends it. */
+  propose(ballot?: Ballot): void {
+    const { safety, effects, self } = this.context;
+    const draft = this.#draft;
+    const vote = draft && safety.votePrepare(draft.header, draft.high, ballot);
     if (!vote) return;
-    this.#proposal = {
-      type: "proposal",
-      header,
-      digests,
-      signature: vote.signature,
-      entry,
-      high,
-      ballots: this.#certifiedByEntry ? undefined : ballots.map(({ vote }) => vote),
-    };
-    effects.sendVote("peers", this.#proposal);
-    effects.sendVote(self, this.#proposal);
+    const proposal = { ...draft, signature: vote.signature, ballot: ballot && vote.ballot };
+    this.collector = new Collector(this.context, draft.header);
+    effects.sendVote("peers", proposal);
+    effects.sendVote(self, proposal);
     effects.sendVote(self, { type: "vote", vote });
   }
 
+  /** Makes a block, if this replica leads the view and all is ready. */
+  step(): void {
+    const { safety, chain, pool, effects } = this.context;
+    const { high } = safety;
+    if (this.#draft || !this.#hasMandate() || !safety.mayPrepare(high)) return;
+    const isOwed = hasUndecidedBlock(this.context);
+    if (pool.size === 0 && !isOwed) return;
+    const path = chain.pathTo(high);
+    if (path.type === "gap") this.#fetch ??= { sinceMs: effects.nowMs };
+    if (path.type !== "whole" || (high?.view ?? 0) >= this.view) return;
+    const requests = this.#pick(path.blocks);
+    if (requests.length > 0 || isOwed) this.#draw(requests, path.blocks, high);
+  }
+
+  #pick(ancestors: readonly Block[]): Request[] {
+    const { gossip, changes } = this.supplies;
+    // Nothing after a change counts. An empty block only has it committed.
+    if (ancestors.some(endsEpoch)) return [];
+    const change = changes.due;
+    if (change) return [change];
+    const { nowMs } = this.context.effects;
+    const spentMs = this.#fetch ? (this.#fetch.untilMs ??= nowMs) - this.#fetch.sinceMs : 0;
+    const proposed = ancestors.flatMap(({ requests }) => requests.map(({ digest }) => digest));
+    return gossip.pick(this.view, new Set(proposed), spentMs);
+  }
+
+  #draw(requests: Request[], ancestors: readonly Block[], high: Certificate | undefined): void {
+    const { safety, chain, effects, self, rules, committee } = this.context;
+    const { view } = this;
+    const cast = [...this.#ballots.values()].slice(0, committee.quorum)
+      .sort((a, b) => a.signer - b.signer);
+    const candidates = cast.map(({ ballot }) => ballot.candidates);
+    const digests = requests.map(({ digest }) => digest);
+    const parent = ancestors.at(-1)?.header ?? chain.head;
+    const header = makeHeader({
+      height: parent.height + 1,
+      view,
+      leader: self,
+      parent: parent.hash,
+      payload: payloadHash(digests),
+      elected: view === committee.firstView ? null : rules.tally(view - 1, candidates).elected,
+      endorsers: cast.map(({ signer }) => signer),
+    });
+    const block = { header, requests };
+    chain.add(block);
+    for (const each of [...ancestors, block]) chain.keep(each);
+    const ballots = this.#certifiedByEntry ? undefined : cast.map(({ vote }) => vote);
+    this.#draft = { type: "proposal", header, digests, entry: safety.entry, high, ballots };
+    const carrier = safety.rules.phases[0]!;
+    if (hasBallot(carrier)) effects.tell({ type: "ballot", view, carrier, assuming: header });
+    else this.propose();
+  }
+
   #hasMandate(): boolean {
-    const { committee, self, safety } = this.context;
-    if (this.view === 1) return self === initialLeader(1, committee.size);
-    // No lock can be above a certificate of the view before. Short of one, any lock shows in the
-    // reports of a quorum.
-    return this.#ballots.size >= committee.quorum &&
-      (safety.high?.view === this.view - 1 || this.#reported.size >= committee.quorum);
+    const { committee: { firstView, size, quorum }, self, safety } = this.context;
+    if (this.view === firstView) return self === initialLeader(firstView, size);
+    return this.#ballots.size >= quorum &&
+      (!safety.rules.needsReports(safety.high, this.view) || this.#reported.size >= quorum);
   }
 
   #addBallots(votes: readonly Vote[]): void {

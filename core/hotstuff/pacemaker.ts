@@ -1,9 +1,8 @@
-import { type Certificate, makeCertificate } from "../wire/certificate.ts";
 import type { Ballot } from "../election/election.ts";
-import { Kind } from "../wire/statement.ts";
-import { decodeBallot, type Vote } from "../wire/vote.ts";
+import { decodeBallot } from "../wire/vote.ts";
 import { type Context, hasWork } from "./context.ts";
 import { push } from "./requests/push.ts";
+import { Timeouts } from "./timeouts.ts";
 
 /** The longest timeout, as a multiple of the configured one. */
 export const MAX_BACKOFF = 8;
@@ -12,12 +11,11 @@ const NUDGE_SHARE = 1 / 4;
 /** The share for which a new-view message that is probably needless is held back. */
 const NEW_VIEW_SHARE = 1 / 32;
 
-/** Ends one view when its leader does not: runs the timer, and gathers the timeout certificate. */
+/** Ends one view when its leader does not: runs the timer, and gives up. */
 export class Pacemaker {
   /** Whom the election takes for the leader, until a leader certificate says otherwise. */
   leader: number | undefined;
-  /** The timeout votes of this view, by signer. */
-  readonly timeouts = new Map<number, Vote>();
+  readonly timeouts: Timeouts;
   #isRunning = false;
   /** When the timer runs out, unless a large block is still spreading. */
   #dueMs = 0;
@@ -26,6 +24,7 @@ export class Pacemaker {
   #hasGivenUp: boolean;
 
   constructor(private readonly context: Context, private readonly view: number) {
+    this.timeouts = new Timeouts(context);
     this.#hasGivenUp = context.safety.timeoutVote !== undefined;
   }
 
@@ -37,7 +36,7 @@ export class Pacemaker {
   step(): void {
     const { safety, chain, effects, committee } = this.context;
     if (this.leader === undefined || safety.isProbing) return;
-    if (this.timeouts.size > committee.maxFaulty) this.#giveUp("joined");
+    if (this.timeouts.votes.size > committee.maxFaulty) this.#giveUp("joined");
     // While blocks are missing, the pool may hold only what they have committed.
     const shouldRun = hasWork(this.context) &&
       (this.#isRunning || chain.decidedHeight === chain.head.height);
@@ -52,7 +51,7 @@ export class Pacemaker {
   }
 
   stop(): void {
-    for (const name of ["view", "new-view", "nudge"] as const) {
+    for (const name of ["view", "new-view", "nudge", "stragglers"] as const) {
       this.context.effects.timer(name, undefined);
     }
   }
@@ -118,19 +117,14 @@ export class Pacemaker {
     const { safety, effects, self } = this.context;
     const vote = safety.timeoutVote;
     if (!vote) return;
-    const message = { type: "timeout", vote, ...safety.progress } as const;
+    const message = {
+      type: "timeout",
+      vote,
+      prepare: safety.reportedVote,
+      ...safety.progress,
+    } as const;
     effects.sendVote(to, message);
-    if (!this.timeouts.has(self)) effects.sendVote(self, message);
-  }
-
-  /** Takes a timeout of this view, and returns the certificate that it completes. */
-  onTimeout(vote: Vote): Certificate | undefined {
-    const { signatures, effects, committee } = this.context;
-    if (this.timeouts.has(vote.signer)) return undefined;
-    if (!signatures.isValid(vote, vote)) return void effects.reject(vote.signer, "signature");
-    this.timeouts.set(vote.signer, vote);
-    if (this.timeouts.size < committee.quorum) return undefined;
-    return makeCertificate(vote, [...this.timeouts.values()]);
+    if (!this.timeouts.votes.has(self)) effects.sendVote(self, message);
   }
 
   #giveUp(cause: "timer" | "absent" | "joined"): void {
@@ -142,7 +136,7 @@ export class Pacemaker {
       effects.tell({ type: "time-out", view: this.view });
       effects.emit({ type: "timeout", view: this.view, leader: this.leader!, cause });
     }
-    effects.tell({ type: "ballot", view: this.view, carrier: Kind.timeout });
+    effects.tell({ type: "ballot", view: this.view, carrier: safety.rules.timeout });
   }
 
   /** Silence is judged by the plain timeout, so it proves nothing once that has proved too short. */
@@ -155,7 +149,8 @@ export class Pacemaker {
   /** Any f views in a row may fail by their leaders' fault, so only more say that time is short. */
   #timeoutMs(): number {
     const { committee, chain } = this.context;
-    const failedViews = Math.max(0, this.view - 1 - (chain.decided?.view ?? chain.head.view));
+    const committedView = Math.max(chain.decided?.view ?? chain.head.view, committee.firstView - 1);
+    const failedViews = Math.max(0, this.view - 1 - committedView);
     const doublings = Math.floor(failedViews / (committee.maxFaulty + 1));
     return committee.settings.timeoutMs * Math.min(2 ** doublings, MAX_BACKOFF);
   }

@@ -63,6 +63,10 @@ export class Presence {
     return state !== "up" && state !== "unknown";
   }
 
+  isUp(id: number): boolean {
+    return this.#watches.get(id)?.peer.state === "up";
+  }
+
   isSilent(id: number): boolean {
     return this.#watches.get(id)?.peer.state === "silent";
   }
@@ -74,7 +78,8 @@ export class Presence {
   }
 
   onHeartbeat(id: number, { view, height, syncing }: Heartbeat, ownHeight: number): void {
-    const watch = this.#watches.get(id)!;
+    const watch = this.#watches.get(id);
+    if (!watch) return;
     watch.peer.view = view;
     watch.peer.height = height;
     this.#vouchedHeight = undefined;

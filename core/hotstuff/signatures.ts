@@ -1,10 +1,13 @@
-import { equalBytes } from "../wire/bytes.ts";
+import { EMPTY, equalBytes } from "../wire/bytes.ts";
 import { type Certificate, hasQuorum } from "../wire/certificate.ts";
 import type { Committee } from "../committee.ts";
+import { namesBlock } from "../wire/kinds.ts";
+import { Kind } from "../wire/statement.ts";
 import type { Signer } from "../wire/signer.ts";
 import { type Endorsement, makeVote, sameSubject, type Subject, type Vote } from "../wire/vote.ts";
 import { voteStatement } from "../wire/vote.ts";
 import type { Effects } from "./effects.ts";
+import { reaches } from "./rules/fast.ts";
 
 /** Valid votes are remembered for this many views on either side of the current one. */
 const REMEMBERED_VIEWS = 2;
@@ -16,12 +19,13 @@ const REMEMBERED_VIEWS = 2;
 export class Signatures {
   /** By view, then by kind and signer. */
   readonly #valid = new Map<number, Map<number, Vote>>();
+  /** Their ids. */
   readonly equivocators: Set<number>;
   /** How many signatures have been checked. */
   checks = 0;
   #view = 1;
   /** The votes of a certificate mostly sign the same bytes. */
-  #last: { subject: Subject; ballot: Uint8Array; statement: Uint8Array } | undefined;
+  #last: { vote: Vote; statement: Uint8Array } | undefined;
 
   constructor(
     private readonly committee: Committee,
@@ -40,42 +44,44 @@ export class Signatures {
     }
   }
 
-  sign(subject: Subject, ballot: Uint8Array): Vote {
-    const signature = this.signer.sign(voteStatement(this.committee, subject, ballot));
-    const vote = makeVote(subject, { signer: this.self, ballot, signature });
+  sign(subject: Subject, ballot: Uint8Array, report?: Uint8Array): Vote {
+    const signature = this.signer.sign(voteStatement(this.committee, subject, ballot, report));
+    const vote = makeVote(subject, { signer: this.self, ballot, report, signature });
     this.#remember(vote);
     return vote;
   }
 
+  /** `subject` may be a certificate that holds the endorsement. */
   isValid(subject: Subject, endorsement: Endorsement): boolean {
-    const { signer, ballot, signature } = endorsement;
-    if (signer >= this.committee.size) return false;
-    const known = this.#valid.get(subject.view)?.get(this.#slot(subject, signer));
-    if (
-      known && sameSubject(known, subject) && equalBytes(known.signature, signature) &&
-      equalBytes(known.ballot, ballot)
-    ) return true;
-    this.checks++;
-    if (!this.signer.verify(signer, this.#statement(subject, ballot), signature)) return false;
     const vote = makeVote(subject, endorsement);
+    const { signer, signature } = vote;
+    if (signer >= this.committee.size) return false;
+    const known = this.#valid.get(vote.view)?.get(this.#slot(vote, signer));
+    if (known && signSame(known, vote) && equalBytes(known.signature, signature)) return true;
+    this.checks++;
+    if (!this.signer.verify(signer, this.#statement(vote), signature)) return false;
     if (!known) this.#remember(vote);
-    else if (!sameSubject(known, subject)) this.#accuse(known, vote);
+    else if (!sameSubject(known, vote)) this.#accuse(known, vote);
     return true;
   }
 
   certifies(certificate: Certificate): boolean {
-    return hasQuorum(this.committee, certificate) &&
-      certificate.votes.every((vote) => this.isValid(certificate, vote));
+    const { kind, votes, base } = certificate;
+    const { committee } = this;
+    return hasQuorum(committee, certificate) &&
+      (kind !== Kind.fastTimeout || reaches(base, certificate, committee.maxFaulty)) &&
+      votes.every((vote) => this.isValid(certificate, vote)) &&
+      (!base || (namesBlock(base.kind) && this.certifies(base)));
   }
 
-  #statement(subject: Subject, ballot: Uint8Array): Uint8Array {
-    const last = this.#last;
-    if (last && sameSubject(last.subject, subject) && equalBytes(last.ballot, ballot)) {
-      return last.statement;
+  #statement(vote: Vote): Uint8Array {
+    if (!this.#last || !signSame(this.#last.vote, vote)) {
+      this.#last = {
+        vote,
+        statement: voteStatement(this.committee, vote, vote.ballot, vote.report),
+      };
     }
-    const statement = voteStatement(this.committee, subject, ballot);
-    this.#last = { subject, ballot, statement };
-    return statement;
+    return this.#last.statement;
   }
 
   #slot({ kind }: Subject, signer: number): number {
@@ -90,9 +96,17 @@ export class Signatures {
   }
 
   #accuse(first: Vote, second: Vote): void {
-    if (this.equivocators.has(first.signer)) return;
-    this.equivocators.add(first.signer);
-    this.effects.write({ type: "evidence", equivocation: { first, second } });
+    const { epoch, ids } = this.committee;
+    const id = ids[first.signer]!;
+    if (this.equivocators.has(id)) return;
+    this.equivocators.add(id);
+    const equivocation = epoch === 0 ? { first, second } : { first, second, origin: { epoch, id } };
+    this.effects.write({ type: "evidence", equivocation });
     this.effects.emit({ type: "equivocation", replica: first.signer, view: first.view });
   }
+}
+
+function signSame(a: Vote, b: Vote): boolean {
+  return sameSubject(a, b) && equalBytes(a.ballot, b.ballot) &&
+    equalBytes(a.report ?? EMPTY, b.report ?? EMPTY);
 }

@@ -20,7 +20,10 @@ export class Tolerance {
     this.#points.set(peer, (this.#points.get(peer) ?? 0) + points);
   }
 
-  allows(peer: number, kind: "heartbeat" | "progress" | "standing" | "refused"): boolean {
+  allows(
+    peer: number,
+    kind: "heartbeat" | "progress" | "standing" | "refused" | "change",
+  ): boolean {
     const key = `${kind} ${peer}`;
     const count = this.#times.get(key) ?? 0;
     this.#times.set(key, count + 1);

@@ -2,14 +2,12 @@ import type { Certificate } from "../wire/certificate.ts";
 import type { PhaseName } from "../events.ts";
 import type { Progress } from "../wire/messages.ts";
 import { Kind } from "../wire/statement.ts";
-import { namesBlock } from "../wire/kinds.ts";
-import { type Vote } from "../wire/vote.ts";
+import { commits, endsView, Grade, gradeOf, namesBlock, outranks, rankOf } from "../wire/kinds.ts";
+import type { Vote } from "../wire/vote.ts";
 import { leaderNamedBy } from "./ballots.ts";
 import type { Context } from "./context.ts";
-import { Leader } from "./leader.ts";
+import { Leader, type Supplies } from "./leader.ts";
 import { Pacemaker } from "./pacemaker.ts";
-import type { Gossip } from "./requests/gossip.ts";
-import { outranks } from "./safety.ts";
 import { Voter } from "./voter.ts";
 
 const PHASES: readonly PhaseName[] = ["new-view", "prepare", "pre-commit", "commit", "decide"];
@@ -32,7 +30,7 @@ export class Views {
   /** Views that ended in a timeout certificate. */
   timeouts = 0;
 
-  constructor(private readonly context: Context, private readonly gossip: Gossip) {
+  constructor(private readonly context: Context, private readonly supplies: Supplies) {
     this.#current = this.#open([]);
   }
 
@@ -56,11 +54,11 @@ export class Views {
   /** Takes a certificate that is known to be valid. */
   accept(certificate: Certificate): void {
     const { safety, chain } = this.context;
-    if (namesBlock(certificate.kind)) safety.raise(certificate);
-    if (certificate.kind === Kind.commit) chain.decide(certificate);
-    if (certificate.kind >= Kind.commit && certificate.view >= safety.view) {
-      this.#leave(certificate);
-    }
+    const { kind, view, base } = certificate;
+    if (base && commits(base.kind)) this.accept(base);
+    if (namesBlock(kind)) safety.raise(certificate);
+    if (commits(kind)) chain.decide(certificate);
+    if (endsView(kind) && view >= safety.view) this.#leave(certificate);
   }
 
   /** Takes the election's word on who leads the view that was entered. */
@@ -80,30 +78,33 @@ export class Views {
     const { number, voter, pacemaker } = this.#current;
     const { high } = this.context.safety;
     if (pacemaker.leader === undefined) return;
-    if (high?.view === number) this.#reach(1 + high.kind);
-    else if (voter.certifiedLeader !== undefined) this.#reach(1);
-    else if (pacemaker.isRunning) this.#reach(0);
+    if (high?.view === number && gradeOf(high.kind) !== Grade.weak) {
+      this.#reach(
+        commits(high.kind) ? "decide" : high.kind === Kind.prepare ? "pre-commit" : "commit",
+      );
+    } else if (voter.certifiedLeader !== undefined) this.#reach("prepare");
+    else if (pacemaker.isRunning) this.#reach("new-view");
   }
 
-  #reach(phase: number): void {
-    if (phase <= this.#phase) return;
-    this.#phase = phase;
-    this.context.effects.emit({ type: "phase", view: this.#current.number, phase: PHASES[phase]! });
+  #reach(phase: PhaseName): void {
+    if (PHASES.indexOf(phase) <= this.#phase) return;
+    this.#phase = PHASES.indexOf(phase);
+    this.context.effects.emit({ type: "phase", view: this.#current.number, phase });
   }
 
   #isNews(certificate: Certificate | undefined): boolean {
     if (!certificate) return false;
     const { safety, chain } = this.context;
     const { kind, view } = certificate;
-    return (kind >= Kind.commit && view >= safety.view) ||
-      (namesBlock(kind) && outranks(certificate, safety.high)) ||
-      (kind === Kind.commit && view > (chain.decided?.view ?? 0));
+    return (endsView(kind) && view >= safety.view) ||
+      (namesBlock(kind) && outranks(rankOf(certificate), rankOf(safety.high))) ||
+      (commits(kind) && view > (chain.decided?.view ?? 0));
   }
 
   #leave(entry: Certificate): void {
     const { safety, chain, effects } = this.context;
     const { number: view, pacemaker } = this.#current;
-    const ownOutcome = entry.kind === Kind.commit ? "committed" : "timeout";
+    const ownOutcome = commits(entry.kind) ? "committed" : "timeout";
     const outcome = entry.view === view ? ownOutcome : "skipped";
     this.step();
     if (outcome === "timeout") {
@@ -111,7 +112,9 @@ export class Views {
       effects.tell({ type: "abandon", view });
     }
     const { leader } = pacemaker;
-    if (leader !== undefined) effects.emit({ type: "view-end", view, leader, outcome });
+    const phases = entry.kind === Kind.unanimous ? 1 : safety.rules.phases.length;
+    const end = { type: "view-end", view, leader: leader!, outcome } as const;
+    if (leader !== undefined) effects.emit(outcome === "committed" ? { ...end, phases } : end);
     pacemaker.stop();
     // The election hears of the commit (R3) before it is asked for a ballot or enters the next view.
     chain.settle();
@@ -119,24 +122,24 @@ export class Views {
     if (!safety.previousBallot) {
       effects.tell({ type: "ballot", view: entry.view, carrier: Kind.newView });
     }
-    this.#current = this.#open([...pacemaker.timeouts.values()]);
+    this.#current = this.#open([...pacemaker.timeouts.votes.values()]);
     this.#phase = -1;
     const next = this.#current;
-    if (entry.kind === Kind.commit && next.named !== undefined) next.pacemaker.deferNewView();
+    if (commits(entry.kind) && next.named !== undefined) next.pacemaker.deferNewView();
     else next.pacemaker.sendNewView();
   }
 
   #open(reports: Vote[]): View {
     const { context } = this;
     const { view: number, entry } = context.safety;
-    const named = entry && leaderNamedBy(entry, context.committee.size);
+    const named = entry && leaderNamedBy(entry, context.committee);
     context.signatures.enter(number);
     context.effects.tell({ type: "enter", view: number });
     return {
       number,
       named,
-      leader: new Leader(context, this.gossip, number, named, reports),
-      voter: new Voter(context, number),
+      leader: new Leader(context, this.supplies, number, named, reports),
+      voter: new Voter(context, this.supplies.changes, number),
       pacemaker: new Pacemaker(context, number),
     };
   }

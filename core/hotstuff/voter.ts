@@ -1,16 +1,17 @@
-import type { Block } from "../wire/block.ts";
+import { type Block, endsEpoch } from "../wire/block.ts";
 import { EMPTY } from "../wire/bytes.ts";
-import { hasQuorum } from "../wire/certificate.ts";
+import { type Certificate, hasQuorum } from "../wire/certificate.ts";
 import type { Ballot } from "../election/election.ts";
 import { checkLeaderCertificate } from "../election/leader_certificate.ts";
 import { initialLeader } from "../election/schedule.ts";
 import type { ElectionEvent } from "../events.ts";
 import type { Proposal } from "../wire/messages.ts";
 import { Kind } from "../wire/statement.ts";
-import { namesBlock } from "../wire/kinds.ts";
+import { endsView, Grade, gradeOf, hasBallot, namesBlock, type Phase } from "../wire/kinds.ts";
 import { sameSubject, type Vote } from "../wire/vote.ts";
 import { ballotsNaming, votesOf } from "./ballots.ts";
 import type { BlockRef } from "./chain.ts";
+import type { Changes } from "./changes.ts";
 import type { Context } from "./context.ts";
 
 /**
@@ -20,13 +21,20 @@ import type { Context } from "./context.ts";
  */
 export class Voter {
   #proposal: Proposal | undefined;
+  /** The end of the view before, by which the proposal is judged. */
+  #entry: Certificate | undefined;
   /** Whether the proposed block is valid; `undefined` while any part of the chain is missing. */
   #approved: boolean | undefined;
   /** The approved block and its uncommitted ancestors, until the first vote stores them. */
   #unkept: Block[] = [];
-  #awaitsBallot = false;
+  /** The vote for which the election was last asked for a ballot. */
+  #asked: Phase | undefined;
 
-  constructor(private readonly context: Context, private readonly view: number) {}
+  constructor(
+    private readonly context: Context,
+    private readonly changes: Changes,
+    private readonly view: number,
+  ) {}
 
   /** The leader that a valid leader certificate named. */
   get certifiedLeader(): number | undefined {
@@ -35,11 +43,16 @@ export class Voter {
 
   /** Takes a proposal of this view, and returns whether it is the first valid one. */
   onProposal(from: number, proposal: Proposal): boolean {
-    const { signatures, effects } = this.context;
-    const { view, height, hash: block, leader } = proposal.header;
-    const vote = { signer: leader, ballot: EMPTY, signature: proposal.signature };
+    const { signatures, effects, safety } = this.context;
+    const { header: { view, height, hash: block, leader }, signature } = proposal;
+    const kind = safety.rules.phases[0]!;
+    const vote = {
+      signer: leader,
+      ballot: (hasBallot(kind) && proposal.ballot) || EMPTY,
+      signature,
+    };
     // A second proposal is checked this far too, since it is proof of equivocation.
-    if (from !== leader || !signatures.isValid({ kind: Kind.prepare, view, height, block }, vote)) {
+    if (from !== leader || !signatures.isValid({ kind, view, height, block }, vote)) {
       effects.reject(from, "signature");
       return false;
     }
@@ -53,13 +66,14 @@ export class Voter {
       return false;
     }
     this.#proposal = proposal;
+    this.#entry = this.#entryOf(proposal);
     effects.tell({ type: "certify", view, leader });
     if (election) effects.emit(election);
     return true;
   }
 
-  onBallot(ballot: Ballot): void {
-    this.#send(this.context.safety.voteCommit(ballot));
+  onBallot(ballot: Ballot, kind: Vote["kind"]): void {
+    if (kind === this.#asked) this.#vote(kind, ballot);
   }
 
   /** Casts the vote that is due, or says which block it waits for. */
@@ -67,7 +81,8 @@ export class Voter {
     const { safety, chain, effects } = this.context;
     if (!this.#proposal || this.#approved === false || !safety.mayVote(Kind.commit)) return;
     const { header, high: justify } = this.#proposal;
-    const certified = safety.high?.view === this.view ? safety.high : undefined;
+    const { high } = safety;
+    const certified = high?.view === this.view && gradeOf(high.kind) !== Grade.weak && high;
     if (certified && certified.block !== header.hash) return;
 
     if (this.#approved === undefined) {
@@ -83,32 +98,45 @@ export class Voter {
     }
 
     // After a restart this may be a second proposal of the view, which gets no prepare vote.
-    if (!certified && !safety.mayPrepare(justify)) return;
+    const kind = certified ? safety.duePhase : safety.rules.phases[0];
+    if (!kind || kind === this.#asked) return;
+    if (!certified && !safety.mayPrepare(justify, this.#entry)) return;
     for (const block of this.#unkept.splice(0)) chain.keep(block);
-    if (!certified) this.#send(safety.votePrepare(header, justify));
-    else if (certified.kind === Kind.prepare) this.#send(safety.votePreCommit());
-    else if (!this.#awaitsBallot) {
-      this.#awaitsBallot = true;
-      effects.tell({ type: "ballot", view: this.view, carrier: Kind.commit, assuming: header });
-    }
-    return;
+    if (!hasBallot(kind)) return void this.#vote(kind);
+    this.#asked = kind;
+    return void effects.tell({ type: "ballot", view: this.view, carrier: kind, assuming: header });
   }
 
-  #send(vote: Vote | undefined): void {
-    if (vote) this.context.effects.sendVote(this.certifiedLeader!, { type: "vote", vote });
+  #vote(kind: Phase, ballot?: Ballot): void {
+    const { safety, effects } = this.context;
+    const { header, high: justify } = this.#proposal!;
+    const vote = kind === safety.rules.phases[0]
+      ? safety.votePrepare(header, justify, ballot, this.#entry)
+      : safety.voteAgain(kind, ballot);
+    if (vote) effects.sendVote(header.leader, { type: "vote", vote });
   }
 
-  /** The election in a valid leader certificate; `null` in view 1, which has none. */
+  /** The leader may have entered by other timeouts than ours, which set a lower floor. */
+  #entryOf({ entry, high: justify }: Proposal): Certificate | undefined {
+    const { safety, signatures } = this.context;
+    const isNeeded = entry?.view === this.view - 1 && endsView(entry.kind) &&
+      !safety.mayPrepare(justify) && safety.mayPrepare(justify, entry);
+    return isNeeded && signatures.certifies(entry) ? entry : safety.entry;
+  }
+
+  /** The election in a valid leader certificate; `null` in an epoch's first view, which has none. */
   #checkLeader({ header, entry, ballots }: Proposal): ElectionEvent | null | undefined {
-    const { committee: { size }, rules, signatures } = this.context;
+    const { committee: { size, quorum, firstView }, rules, signatures } = this.context;
     const { view, leader, elected, endorsers } = header;
-    if (view === 1) {
-      const isFirst = leader === initialLeader(1, size) && elected === null;
+    if (view === firstView) {
+      const isFirst = leader === initialLeader(view, size) && elected === null;
       return isFirst && endorsers.length === 0 ? null : undefined;
     }
     const votes = ballots ?? (entry ? votesOf(entry) : []);
-    const cast = ballotsNaming(leader, view - 1, votes, size);
-    if (cast.length !== votes.length || cast.length !== endorsers.length) return undefined;
+    const cast = ballotsNaming(leader, view - 1, votes, size).slice(0, quorum);
+    if (cast.length !== (ballots ?? cast).length || cast.length !== endorsers.length) {
+      return undefined;
+    }
     if (cast.some(({ signer }, i) => signer !== endorsers[i])) return undefined;
     const tally = checkLeaderCertificate(
       rules,
@@ -122,9 +150,10 @@ export class Voter {
 
   #isJustified({ header, high: justify }: Proposal): boolean {
     const { safety, signatures, chain, committee } = this.context;
-    if (!justify) return header.height === 1 && header.parent === chain.genesis;
+    const { height, block } = justify ?? chain.start;
+    if (block !== header.parent || height + 1 !== header.height) return false;
+    if (!justify) return true;
     if (!namesBlock(justify.kind) || justify.view >= header.view) return false;
-    if (justify.block !== header.parent || justify.height + 1 !== header.height) return false;
     const isKnown = safety.high && sameSubject(justify, safety.high);
     return isKnown ? hasQuorum(committee, justify) : signatures.certifies(justify);
   }
@@ -132,7 +161,9 @@ export class Voter {
   #isValid(block: Block | "oversized", leader: number): boolean {
     const { pool, admit, effects } = this.context;
     const isValid = block !== "oversized" &&
-      block.requests.every((request) => pool.get(request.digest) || !admit(request));
+      (endsEpoch(block)
+        ? block.requests.length === 1 && this.changes.isValid(block.requests[0]!)
+        : block.requests.every((request) => pool.get(request.digest) || !admit(request)));
     if (!isValid) effects.reject(leader, "block");
     return isValid;
   }

@@ -3,7 +3,8 @@ import { forEachOperation, type Request } from "../wire/request.ts";
 import { requestStatement } from "../wire/request_format.ts";
 import { keyVerifier } from "../wire/signer.ts";
 import type { StateMachine } from "./state_machine.ts";
-import type { Domain } from "../wire/statement.ts";
+import type { Committee } from "../committee.ts";
+import { historyDomain } from "../epochs/charter.ts";
 
 /**
  * Says why a request may not enter the chain, or nothing if it may. `isSuspended` names clients
@@ -38,10 +39,11 @@ export function isReadOnly(machine: StateMachine, request: Request): boolean {
  * vote, never when they execute, so lists that differ during a rolling change cannot cause a fork.
  */
 export function admissionOf(
-  domain: Domain,
+  { charter, format }: Committee,
   clients: readonly string[],
   machine: StateMachine,
 ): Admission {
+  const domain = historyDomain(charter);
   const listed = new Map(clients.map((key) => [key, keyVerifier(key)]));
   const isSigned = ({ id, signed }: Request): boolean => {
     try {
@@ -52,6 +54,12 @@ export function admissionOf(
     }
   };
   return (request, isSuspended) => {
+    if (request.isChange || (request.parts && format === 1)) {
+      return new SwleError(
+        "invalid",
+        "a change is no ordinary request, and format 1 has no bundles",
+      );
+    }
     const client = request.signed?.client ?? "";
     const mayWrite = listed.size === 0 || listed.has(client);
     if (!mayWrite && !isReadOnly(machine, request)) {

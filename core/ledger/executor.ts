@@ -3,7 +3,7 @@ import type { Block, Header } from "../wire/block.ts";
 import { EMPTY, equalBytes, type Hash, malformed, Writer } from "../wire/bytes.ts";
 import { messageOf, SwleError } from "../errors.ts";
 import { MAX_RESULTS_BYTES, MIB } from "../limits.ts";
-import { forEachOperation, type Request } from "../wire/request.ts";
+import { forEachOperation, partsOf, type Request } from "../wire/request.ts";
 import { type Refusal, writeResult, writeResultLength } from "../wire/request_format.ts";
 import { transientBytes } from "../wire/slab.ts";
 import type { StateMachine } from "./state_machine.ts";
@@ -54,7 +54,7 @@ export class Executor {
   /** Runs a block's requests, reports each answer, and returns how many operations ran. */
   apply({ header, requests }: Block, onAnswer: AnswerListener): number {
     let operations = 0;
-    for (const request of requests) {
+    for (const request of requests.flatMap(partsOf)) {
       const earlier = this.answer(request.id);
       // It could run now and again after it is forgotten, since its anchor would still be fresh.
       if (!earlier && request.anchor >= header.height) continue;
@@ -69,6 +69,18 @@ export class Executor {
   readLocal(operation: Uint8Array): Uint8Array {
     if (this.machine.isReadOnly?.(operation)) return flatten(this.machine.apply(operation)).slice();
     throw new SwleError("invalid", "only read-only operations can run on local state");
+  }
+
+  /** Runs read-only operations on the state as it is, and records nothing. */
+  query(
+    operations: readonly Uint8Array[],
+    { height, view }: Pick<Header, "height" | "view">,
+  ): SizedAnswer {
+    if (!operations.every((operation) => this.machine.isReadOnly?.(operation))) {
+      throw new SwleError("invalid", "only read-only operations can run without a block");
+    }
+    const results = this.#resultsOf(operations.length, (run) => operations.forEach(run));
+    return answerOf({ height, view, results });
   }
 
   /** Captures the state now; the pieces may be drawn later. */
@@ -98,17 +110,23 @@ export class Executor {
     // Had it run, that was above its anchor; so only an anchor below the floor leaves doubt.
     if (request.anchor < lane.floor) return { status: "expired" };
     const nonce = lane === this.#keyed ? request.nonce : EMPTY;
-    const entry = { id: request.id, height, view, nonce, results: this.#resultsOf(request) };
+    const results = this.#resultsOf(
+      request.operationCount,
+      (run) => forEachOperation(request, run),
+    );
+    const entry = { id: request.id, height, view, nonce, results };
     lane.add(entry);
     return answerOf(entry);
   }
 
-  #resultsOf(request: Request): Uint8Array | Rope {
-    const { operationCount } = request;
+  #resultsOf(
+    operationCount: number,
+    forEach: (run: (operation: Uint8Array) => void) => void,
+  ): Uint8Array | Rope {
     const writer = new Writer(transientBytes(operationCount + 32)).uint(operationCount);
     const ropes: [offset: number, Rope][] = [];
     let ropeBytes = 0;
-    forEachOperation(request, (operation) => {
+    forEach((operation) => {
       const result = this.#attempt(operation);
       const fits = "code" in result || result.length === 0 ||
         writer.length + ropeBytes + result.length <= MAX_RESULTS_BYTES;

@@ -15,7 +15,7 @@ export type SizedAnswer =
   | Extract<Answer, { status: "done" }> & { readonly sizeBytes: number }
   | Extract<Answer, { status: "expired" }>;
 
-export function answerOf({ height, view, results }: Entry): SizedAnswer {
+export function answerOf({ height, view, results }: Omit<Entry, "id" | "nonce">): SizedAnswer {
   const sizeBytes = results.length;
   if (sizeBytes === 0) return { status: "expired" };
   if (!(results instanceof Rope)) return { status: "done", height, view, sizeBytes, results };

@@ -11,7 +11,7 @@ export class Retention {
   readonly #marks: { readonly height: number; readonly totalBytes: number }[] = [];
   #totalBytes = 0;
 
-  constructor(private readonly retainBlocks: number) {}
+  constructor(public retainBlocks: number) {}
 
   /** Call for each block in turn. Now and then it returns a height through which to prune. */
   onBlock({ header: { height }, requests }: Block): number | undefined {

@@ -1,8 +1,8 @@
-import { type Block, bytesOf, type Header } from "../wire/block.ts";
+import { type Block, bytesOf, endsEpoch, type Header } from "../wire/block.ts";
 import type { Hash } from "../wire/bytes.ts";
-import type { Committee } from "../committee.ts";
+import type { Charter } from "../epochs/charter.ts";
 import { sha256 } from "../wire/hash.ts";
-import { KIB, MIB } from "../limits.ts";
+import { KIB, MAX_SYNC_ENTRIES, MIB } from "../limits.ts";
 import type { Write } from "../writes.ts";
 import { chunksOf } from "./chunks.ts";
 import { type Manifest, MAX_CHUNK_BYTES } from "./manifest.ts";
@@ -36,7 +36,8 @@ export class Snapshotter {
   #weightBytes = 0;
 
   constructor(
-    private readonly committee: Committee,
+    /** The epoch in which the block at a height was proposed. */
+    private readonly charterAt: (height: number) => Charter,
     private readonly write: (write: Write) => void,
   ) {}
 
@@ -57,16 +58,23 @@ export class Snapshotter {
   }
 
   /** Call after each block has run. */
-  onBlock({ header, requests }: Block, capture: () => Iterable<Uint8Array>): void {
+  onBlock(block: Block, capture: () => Iterable<Uint8Array>): void {
+    const { header, requests } = block;
+    const isLast = endsEpoch(block);
+    if (isLast) this.#headers = [];
     if (this.#headers.push(header) > 2 * this.#headerCount) this.#headers = [...this.headers];
     this.#blocks++;
     this.#weightBytes += BLOCK_WEIGHT_BYTES + bytesOf(requests);
-    const isDue = this.#blocks >= this.committee.settings.snapshotBlocks ||
+    const isDue = this.#blocks >= this.charterAt(header.height).consensus.snapshotBlocks ||
       this.#weightBytes >= REPLAY_BYTES;
-    if (!isDue) return;
+    // Blocks of an epoch that has ended are proven by the headers up to its end, in one answer.
+    const isForced = isLast && this.#blocks > MAX_SYNC_ENTRIES / 2;
+    if (!isDue && !isForced) return;
     // The choice needs the size of the last snapshot, however far this replica has got with it.
-    while (this.#draft && this.#weightBytes >= this.#draft.sizeBytes) this.writeChunk();
-    if (this.#draft || this.#weightBytes < (this.#last?.sizeBytes ?? 0)) return;
+    while (this.#draft && (isForced || this.#weightBytes >= this.#draft.sizeBytes)) {
+      this.writeChunk();
+    }
+    if (!isForced && (this.#draft || this.#weightBytes < (this.#last?.sizeBytes ?? 0))) return;
     this.#blocks = this.#weightBytes = 0;
     this.#draft = {
       headers: this.headers,
@@ -104,6 +112,7 @@ export class Snapshotter {
 
   /** An election in an older block was for a view that has passed. */
   get #headerCount(): number {
-    return this.committee.settings.windowViews + 2 * this.committee.size;
+    const { consensus, replicas } = this.charterAt(this.#headers.at(-1)?.height ?? 0);
+    return consensus.windowViews + 2 * replicas.length;
   }
 }

@@ -46,6 +46,11 @@ export function slotsOf(request: Request): number {
   return Math.max(1, request.operationCount);
 }
 
+/** Whether it holds a change, which is then its only request. */
+export function endsEpoch({ requests }: Block): boolean {
+  return requests[0]?.isChange ?? false;
+}
+
 export function bytesOf(requests: readonly Request[]): number {
   return requests.reduce((sum, { bytes }) => sum + bytes.length, 0);
 }

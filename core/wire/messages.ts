@@ -4,20 +4,21 @@ import { type Block, encodeBody, type Header, readHeader } from "./block.ts";
 import { decodeWhole, type Hash, malformed, type Reader, type Writer } from "./bytes.ts";
 import { type Certificate, readCertificate, writeCertificate } from "./certificate.ts";
 import { MAX_BATCH, MAX_MESSAGE_BYTES, MAX_REPLICAS, MAX_REQUEST_BYTES } from "../limits.ts";
-import { SIGNATURE_BYTES } from "./signer.ts";
+import { MAX_SYNC_ENTRIES } from "../limits.ts";
+import { Kind, SIGNATURE_BYTES } from "./statement.ts";
 import { encodeTransient } from "./slab.ts";
-import { readVote, type Vote, writeVote } from "./vote.ts";
+import { MAX_BALLOT_BYTES, readVote, type Vote, writeVote } from "./vote.ts";
 
 /** The version of everything that follows a link's handshake: frames, batches and messages. */
 export const WIRE_VERSION = 1;
-export const MAX_SYNC_ENTRIES = 16_384;
 /** Twice as many as the large requests that fit a replica's quota. */
 export const MAX_OFFERS = 256;
 const MAX_LANE = 3;
+const FIRST_NOTICE_TAG = 64;
 
 /** The certificates that show where a replica stands. Whoever is behind catches up by them. */
 export interface Progress {
-  /** The commit or timeout certificate of the view before the sender's. None in view 1. */
+  /** The commit or timeout certificate of the view before the sender's, if its epoch has one. */
   readonly entry?: Certificate;
   /** The highest quorum certificate that the sender knows. None before the first. */
   readonly high?: Certificate;
@@ -31,6 +32,8 @@ export interface Proposal extends Progress {
   readonly digests: readonly Hash[];
   /** The signature of the leader's own prepare vote. */
   readonly signature: Uint8Array;
+  /** The ballot of that vote, under the fast protocol. */
+  readonly ballot?: Uint8Array;
   /** The leader certificate. Left out when the votes of `entry` are one, as they usually are. */
   readonly ballots?: readonly Vote[];
 }
@@ -87,7 +90,36 @@ export type Query =
   | { readonly type: "get-manifests" }
   | { readonly type: "get-chunk"; readonly hash: Hash };
 
+/** A restored member's signature on a new history, which is made of these nonces. */
+export interface Consent {
+  readonly epoch: number;
+  readonly nonces: readonly { readonly id: number; readonly nonce: Hash }[];
+  readonly signature: Uint8Array;
+}
+
+/** What passes between replicas whatever their epochs. All other messages count within one. */
+export type Notice =
+  /** Where the sender stands. */
+  | { readonly type: "epoch"; readonly epoch: number; readonly history: Hash }
+  /** Asks for the first transition into a later epoch than this. */
+  | { readonly type: "get-epoch"; readonly after: number }
+  | { readonly type: "transition"; readonly bytes: Uint8Array }
+  /** From a member that was restored with the whole cluster. `plan` names its data and members. */
+  | {
+    readonly type: "restored";
+    readonly plan: Hash;
+    readonly nonce: Hash;
+    readonly epoch: number;
+    readonly consent?: Consent;
+  };
+
 export type Message =
+  | Notice
+  /** An approved change. `isDue` says that its members are ready. */
+  | { readonly type: "change"; readonly bytes: Uint8Array; readonly isDue: boolean }
+  /** Asks for the highest block that the receiver has voted for, on behalf of reads. */
+  | { readonly type: "get-height"; readonly round: number }
+  | { readonly type: "height"; readonly round: number; readonly height: number }
   | Proposal
   | Heartbeat
   | Query
@@ -106,7 +138,8 @@ export type Message =
   | { readonly type: "certificate"; readonly certificate: Certificate }
   /** To the leader of a view just entered, with the sender's ballot from the view before. */
   | Progress & { readonly type: "new-view"; readonly vote: Vote }
-  | Progress & { readonly type: "timeout"; readonly vote: Vote }
+  /** `prepare` is the vote that a timeout of the fast protocol reports. */
+  | Progress & { readonly type: "timeout"; readonly vote: Vote; readonly prepare?: Vote }
   /** `urgent` says that the sender is about to time out over it, so it must not be filtered. */
   | { readonly type: "request"; readonly bytes: Uint8Array; readonly urgent: boolean }
   | { readonly type: "block"; readonly header: Header; readonly body: Uint8Array }
@@ -140,20 +173,35 @@ function readProgress(reader: Reader): Progress {
   return { entry, high: reader.flag() ? entry : reader.optional(() => readCertificate(reader)) };
 }
 
+/** One byte has a bit for each. The second is never set in format 1. */
+function writeBallots(writer: Writer, { ballots, ballot }: Proposal): Writer {
+  writer.uint((ballots ? 1 : 0) | (ballot ? 2 : 0));
+  if (ballots) writer.list(ballots, (vote) => writeVote(writer, vote));
+  return ballot ? writer.bytes(ballot) : writer;
+}
+
+function readBallots(reader: Reader): Pick<Proposal, "ballots" | "ballot"> {
+  const bits = reader.uint(3);
+  const ballots = bits & 1 ? reader.list(MAX_REPLICAS, () => readVote(reader)) : undefined;
+  return bits & 2 ? { ballots, ballot: reader.bytes(MAX_BALLOT_BYTES) } : { ballots };
+}
+
 const CODECS: { readonly [T in Message["type"]]: Codec<MessageOf<T>> } = {
   "proposal": {
     tag: 1,
     write: (w, m) =>
-      writeProgress(w.raw(m.header.bytes).raw(m.signature), m)
-        .list(m.digests, (digest) => w.hex(digest))
-        .optional(m.ballots, (votes) => w.list(votes, (vote) => writeVote(w, vote))),
+      writeBallots(
+        writeProgress(w.raw(m.header.bytes).raw(m.signature), m)
+          .list(m.digests, (digest) => w.hex(digest)),
+        m,
+      ),
     read: (r) => ({
       type: "proposal",
       header: readHeader(r),
       signature: r.raw(SIGNATURE_BYTES),
       ...readProgress(r),
       digests: r.list(MAX_BATCH, () => r.hash()),
-      ballots: r.optional(() => r.list(MAX_REPLICAS, () => readVote(r))),
+      ...readBallots(r),
     }),
   },
   "vote": {
@@ -173,8 +221,15 @@ const CODECS: { readonly [T in Message["type"]]: Codec<MessageOf<T>> } = {
   },
   "timeout": {
     tag: 5,
-    write: (w, m) => writeProgress(writeVote(w, m.vote), m),
-    read: (r) => ({ type: "timeout", vote: readVote(r), ...readProgress(r) }),
+    write(w, m) {
+      writeProgress(writeVote(w, m.vote), m);
+      if (m.vote.kind === Kind.fastTimeout) w.optional(m.prepare, (vote) => writeVote(w, vote));
+    },
+    read(r) {
+      const message = { type: "timeout", vote: readVote(r), ...readProgress(r) } as const;
+      if (message.vote.kind !== Kind.fastTimeout) return message;
+      return { ...message, prepare: r.optional(() => readVote(r)) };
+    },
   },
   "request": {
     tag: 6,
@@ -311,6 +366,57 @@ const CODECS: { readonly [T in Message["type"]]: Codec<MessageOf<T>> } = {
     write: (w, m) => w.list(m.digests, (digest) => w.hex(digest)),
     read: (r) => ({ type: "inquiry", digests: r.list(MAX_OFFERS, () => r.hash()) }),
   },
+  "get-height": {
+    tag: 28,
+    write: (w, m) => w.uint(m.round),
+    read: (r) => ({ type: "get-height", round: r.uint() }),
+  },
+  "height": {
+    tag: 29,
+    write: (w, m) => w.uint(m.round).uint(m.height),
+    read: (r) => ({ type: "height", round: r.uint(), height: r.uint() }),
+  },
+  "change": {
+    tag: 30,
+    write: (w, m) => w.flag(m.isDue).bytes(m.bytes),
+    read: (r) => ({ type: "change", isDue: r.flag(), bytes: r.bytes() }),
+  },
+  "epoch": {
+    tag: FIRST_NOTICE_TAG,
+    write: (w, m) => w.uint(m.epoch).hex(m.history),
+    read: (r) => ({ type: "epoch", epoch: r.uint(), history: r.hash() }),
+  },
+  "get-epoch": {
+    tag: FIRST_NOTICE_TAG + 1,
+    write: (w, m) => w.uint(m.after),
+    read: (r) => ({ type: "get-epoch", after: r.uint() }),
+  },
+  "transition": {
+    tag: FIRST_NOTICE_TAG + 2,
+    write: (w, m) => w.bytes(m.bytes),
+    read: (r) => ({ type: "transition", bytes: r.bytes() }),
+  },
+  "restored": {
+    tag: FIRST_NOTICE_TAG + 3,
+    write: (w, m) =>
+      w.hex(m.plan).hex(m.nonce).uint(m.epoch).optional(
+        m.consent,
+        ({ epoch, nonces, signature }) => {
+          w.uint(epoch).list(nonces, ({ id, nonce }) => w.uint(id).hex(nonce)).raw(signature);
+        },
+      ),
+    read: (r) => ({
+      type: "restored",
+      plan: r.hash(),
+      nonce: r.hash(),
+      epoch: r.uint(),
+      consent: r.optional(() => ({
+        epoch: r.uint(),
+        nonces: r.list(MAX_REPLICAS, () => ({ id: r.uint(), nonce: r.hash() })),
+        signature: r.raw(SIGNATURE_BYTES),
+      })),
+    }),
+  },
 };
 
 /** The answer to a question about `block`. */
@@ -344,6 +450,11 @@ export function decodeMessage(bytes: Uint8Array): Message {
     if (reader.byte() !== WIRE_VERSION) malformed("unknown wire version");
     return (BY_TAG.get(reader.byte()) ?? malformed("unknown type of message")).read(reader);
   });
+}
+
+/** Whether the bytes, if they are well formed, are those of a `Notice`. */
+export function isNotice(bytes: Uint8Array): boolean {
+  return bytes[0] === WIRE_VERSION && (bytes[1] ?? 0) >= FIRST_NOTICE_TAG;
 }
 
 export function tryDecode(bytes: Uint8Array): Message | undefined {

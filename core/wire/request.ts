@@ -1,8 +1,9 @@
-import { decodeWhole, type Hash, malformed, Reader, Writer } from "./bytes.ts";
+import { decodeWhole, EMPTY, type Hash, malformed, Reader, Writer } from "./bytes.ts";
 import { SwleError } from "../errors.ts";
 import { sha256 } from "./hash.ts";
 import { MAX_BATCH, MAX_OPERATION_BYTES, MAX_REQUEST_BYTES } from "../limits.ts";
 import { KEYED_FLAG, MAX_NONCE_BYTES, REQUEST_VERSION, SIGNED_FLAG } from "./request_format.ts";
+import { COMPOUND_VERSION, Form } from "./request_format.ts";
 import { SIGNATURE_BYTES } from "./signer.ts";
 
 /** A well-formed request: a batch of operations from one client. */
@@ -19,6 +20,10 @@ export interface Request {
   readonly operationCount: number;
   /** Where the first operation's length stands in `bytes`. */
   readonly operationsOffset: number;
+  /** In a bundle: the unsigned requests that travel as one. Each runs and is recorded by itself. */
+  readonly parts?: readonly Request[];
+  /** It is for `decodeChange`, and has no operations. */
+  readonly isChange?: true;
 }
 
 function checkSize(what: string, size: number, limit: number, unit = "bytes"): number {
@@ -29,6 +34,7 @@ function checkSize(what: string, size: number, limit: number, unit = "bytes"): n
 /** Checks the form and the sizes of a request, without copying it. */
 export function parseRequest(bytes: Uint8Array, maxOperations: number = MAX_BATCH): Request {
   checkSize("the request", bytes.length, MAX_REQUEST_BYTES);
+  if (bytes[0] === COMPOUND_VERSION) return parseCompound(bytes, maxOperations);
   return decodeWhole(bytes, (reader) => {
     if (reader.byte() !== REQUEST_VERSION) malformed("unknown request version");
     const anchor = reader.uint();
@@ -51,6 +57,39 @@ export function parseRequest(bytes: Uint8Array, maxOperations: number = MAX_BATC
   });
 }
 
+/** `parts` must be unsigned. A cluster of format 1 takes no bundle. */
+export function bundleOf(parts: readonly Request[]): Request {
+  const writer = new Writer(parts.reduce((sum, { bytes }) => sum + bytes.length + 3, 8));
+  writer.byte(COMPOUND_VERSION).byte(Form.bundle).list(parts, ({ bytes }) => writer.bytes(bytes));
+  return compound(writer.finish(), parts);
+}
+
+function parseCompound(bytes: Uint8Array, maxOperations: number): Request {
+  if (bytes[1] === Form.change) return { ...compound(bytes), isChange: true };
+  if (bytes[1] !== Form.bundle) malformed("unknown form of request");
+  const parts = decodeWhole(bytes.subarray(2), (reader) =>
+    reader.list(maxOperations, () => {
+      const inner = reader.bytes();
+      const part = inner[0] === REQUEST_VERSION ? parseRequest(inner, maxOperations) : undefined;
+      return part && !part.signed ? part : malformed("a bundle holds only unsigned requests");
+    }));
+  const bundle = compound(bytes, parts);
+  checkSize("the request", bundle.operationCount, maxOperations, "operations");
+  return bundle;
+}
+
+function compound(bytes: Uint8Array, parts?: readonly Request[]): Request {
+  const digest = sha256(bytes);
+  const operationCount = parts?.reduce((sum, it) => sum + Math.max(1, it.operationCount), 0) ?? 0;
+  const blank = { anchor: 0, nonce: EMPTY, keyed: false, operationsOffset: 0 };
+  return { ...blank, bytes, digest, id: digest, operationCount, parts };
+}
+
+/** The requests that run when this one commits. */
+export function partsOf(request: Request): readonly Request[] {
+  return request.parts ?? (request.isChange ? [] : [request]);
+}
+
 /** The leading zero is no request version and no keyed flag, so this never equals an id. */
 function variantDigest(id: Hash, anchor: number, signature?: Uint8Array): Hash {
   const writer = new Writer().byte(0).hex(id).uint(anchor);
@@ -62,7 +101,9 @@ export function forEachOperation(
   request: Request,
   visit: (operation: Uint8Array) => boolean | void,
 ): void {
-  const reader = new Reader(request.bytes);
-  reader.skip(request.operationsOffset);
-  for (let i = 0; i < request.operationCount; i++) if (visit(reader.bytes()) === false) return;
+  for (const { bytes, operationsOffset, operationCount } of partsOf(request)) {
+    const reader = new Reader(bytes);
+    reader.skip(operationsOffset);
+    for (let i = 0; i < operationCount; i++) if (visit(reader.bytes()) === false) return;
+  }
 }

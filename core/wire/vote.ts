@@ -30,7 +30,7 @@ export interface Endorsement {
 
 export interface Vote extends Subject, Endorsement {}
 
-const MAX_BALLOT_BYTES = 3 + MAX_REPLICAS / 8;
+export const MAX_BALLOT_BYTES = 3 + MAX_REPLICAS / 8;
 const MAX_REPORT_BYTES = 48;
 
 export function viewSubject(kind: TimeoutKind | typeof Kind.newView, view: number): Subject {

@@ -1,7 +1,7 @@
 // Requests, blocks and snapshots share each link with the votes. The courier carries them in parts,
 // at the pace that the peer acknowledges, and so also knows what the links can carry.
 
-import type { Committee } from "../../committee.ts";
+import { type Committee, peersOf } from "../../committee.ts";
 import { MAX_BLOCK_BYTES } from "../../limits.ts";
 import type { Message, MessageOf, Part, Query } from "../../wire/messages.ts";
 import type { Effects } from "../effects.ts";
@@ -25,7 +25,9 @@ interface Link {
 }
 
 export class Courier {
+  /** By seat, with the guests. */
   readonly #links = new Map<number, Link>();
+  readonly #members: readonly Link[];
   #ticks = 0;
   #paces: { measured: number; hoped: number } | undefined;
 
@@ -36,10 +38,7 @@ export class Courier {
     private readonly effects: Effects,
     private serial: number,
   ) {
-    for (let i = 1; i < committee.size; i++) {
-      const peer = (self + i) % committee.size;
-      this.#links.set(peer, { inbox: new Inbox(), outbox: this.#outbox(peer) });
-    }
+    this.#members = peersOf(committee, self).map((peer) => this.#open(peer));
   }
 
   /** What the links to a quorum have shown that they carry. No f peers can move it far. */
@@ -88,13 +87,13 @@ export class Courier {
   /** Whether the parcel has yet to leave for so many peers that no quorum has it. */
   isWaiting(key: string): boolean {
     let count = 0;
-    for (const { outbox } of this.#links.values()) if (outbox.isWaiting(key)) count++;
+    for (const { outbox } of this.#members) if (outbox.isWaiting(key)) count++;
     return count > this.committee.size - this.committee.quorum;
   }
 
   send(to: number | "peers", lane: Lane, parcel: Parcel): void {
     if (to !== "peers") return this.#links.get(to)!.outbox.add(lane, parcel);
-    for (const { outbox } of this.#links.values()) outbox.add(lane, parcel);
+    for (const { outbox } of this.#members) outbox.add(lane, parcel);
   }
 
   /** Queues the answer to a question. `held` gives it, if it is at hand; otherwise the store does. */
@@ -104,7 +103,7 @@ export class Courier {
   }
 
   onAnswer(peer: number, query: Query, bytes: Uint8Array | undefined): void {
-    this.#links.get(peer)!.outbox.onAnswer(laneOf(query), keyOf(query), bytes);
+    this.#links.get(peer)?.outbox.onAnswer(laneOf(query), keyOf(query), bytes);
   }
 
   /** Returns the message that the part completes. The sender of an unwanted one is told to stop. */
@@ -149,6 +148,19 @@ export class Courier {
     for (const { outbox } of this.#links.values()) outbox.calibrate();
   }
 
+  /** Starts afresh with so many guests, in the seats from n on. */
+  seatGuests(count: number): void {
+    const { size } = this.committee;
+    for (const seat of this.#links.keys()) if (seat >= size) this.#links.delete(seat);
+    for (let seat = size; seat < size + count; seat++) this.#open(seat);
+  }
+
+  #open(peer: number): Link {
+    const link = { inbox: new Inbox(), outbox: this.#outbox(peer) };
+    this.#links.set(peer, link);
+    return link;
+  }
+
   #restart(peer: number, link: Link, hasLapsed: boolean): void {
     const { creditBytes } = link.outbox;
     link.outbox = Object.assign(this.#outbox(peer), { creditBytes });
@@ -171,7 +183,7 @@ export class Courier {
   /** Peers of release 0.1 cannot be measured, and expect any request to be proposed. */
   #measure(): { measured: number; hoped: number } {
     if (this.#paces) return this.#paces;
-    const outboxes = Array.from(this.#links.values(), ({ outbox }) => outbox);
+    const outboxes = this.#members.map(({ outbox }) => outbox);
     const ofQuorum = (pace: (outbox: Outbox) => number): number =>
       outboxes.map(pace).sort((a, b) => b - a)[this.committee.quorum - 2]!;
     return this.#paces = {

@@ -1,31 +1,27 @@
-// Checks the blocks that peers send. A block counts only under a certificate.
+// Checks the blocks that peers send. A block counts only under a certificate of this epoch, or as an
+// ancestor of its start. Certificates of earlier epochs prove nothing, since their keys may be retired.
 
 import { type Block, decodeBlock, decodeBody, fitsBlock, type Header } from "../../wire/block.ts";
 import type { Hash } from "../../wire/bytes.ts";
-import type { Certificate } from "../../wire/certificate.ts";
+import { commits } from "../../wire/kinds.ts";
 import type { SyncEntry } from "../../wire/messages.ts";
-import { Kind } from "../../wire/statement.ts";
+import type { Decision } from "../chain.ts";
 import type { Context } from "../context.ts";
 
 /** No more of an answer is read than this many signatures prove. A correct one has fewer. */
 const MAX_SIGNATURES = 1024;
 
-export interface ProvenBlocks {
-  /** From the head's child on. */
-  readonly blocks: { readonly block: Block; readonly proof?: Certificate }[];
-  /** The commit certificate of the last, or of a later block. */
-  readonly proof: Certificate;
-}
-
 /** `undefined` unless `body` is the one that `header` names, and within the limits of a block. */
 export function checkedBlock(
-  { committee }: Context,
+  { committee, chain }: Context,
   header: Header,
   body: Uint8Array,
 ): Block | undefined {
   try {
     const block = decodeBlock(header, body);
-    return fitsBlock(block.requests, committee.blockOperations) ? block : undefined;
+    // An earlier epoch may have had other limits.
+    const isOld = header.height <= chain.start.height;
+    return isOld || fitsBlock(block.requests, committee.blockOperations) ? block : undefined;
   } catch {
     return undefined;
   }
@@ -47,36 +43,37 @@ export function provenBlocks(
   context: Context,
   from: number,
   entries: readonly SyncEntry[],
-): ProvenBlocks | undefined {
-  const { chain, signatures, effects } = context;
-  const run = provenRun(entries.filter(({ header }) => header.height > chain.head.height));
-  if (run[0]?.header.height !== chain.head.height + 1 || !run[0].body) return undefined;
+): Decision[] | undefined {
+  const { chain: { head, start }, signatures, effects } = context;
+  const news = entries.filter(({ header }) => header.height > head.height)
+    .map((entry) => entry.header.height > start.height ? entry : { ...entry, proof: undefined });
+  const run = provenRun(news, start.block);
+  if (run[0]?.header.height !== head.height + 1 || !run[0].body) return undefined;
   const isProven = run.every(({ header, proof }, i) =>
-    header.parent === (run[i - 1]?.header ?? chain.head).hash &&
-    (!proof ||
-      (proof.kind === Kind.commit && proof.block === header.hash && signatures.certifies(proof)))
+    header.parent === (run[i - 1]?.header ?? head).hash &&
+    (!proof || (commits(proof.kind) && proof.block === header.hash && signatures.certifies(proof)))
   );
   if (!isProven) return void effects.reject(from, "certificate");
-  const blocks: ProvenBlocks["blocks"] = [];
+  const decisions: Decision[] = [];
   for (const { header, body, proof } of run) {
-    if (!body) break;
-    const block = checkedBlock(context, header, body);
-    if (!block) return void effects.reject(from, "block");
-    blocks.push({ block, proof });
+    const isWanted = body && (decisions.length === 0 || decisions.at(-1)!.block);
+    const block = isWanted && checkedBlock(context, header, body);
+    if (isWanted && !block) return void effects.reject(from, "block");
+    decisions.push({ header, block, proof });
   }
-  return { blocks, proof: run.at(-1)!.proof! };
+  return decisions;
 }
 
-/** The entries up to the certificate that proves the last body. */
-function provenRun(entries: readonly SyncEntry[]): SyncEntry[] {
+/** The entries up to the certificate, or the start of the epoch, that proves the last body. */
+function provenRun(entries: readonly SyncEntry[], start: Hash): SyncEntry[] {
   let end = 0;
   let signatures = 0;
   let hasBodies = true;
-  for (const [i, { body, proof }] of entries.entries()) {
+  for (const [i, { header, body, proof }] of entries.entries()) {
     hasBodies &&= body !== undefined;
-    if (!proof) continue;
+    if (!proof && header.hash !== start) continue;
     end = i + 1;
-    signatures += proof.votes.length;
+    signatures += proof?.votes.length ?? 0;
     if (!hasBodies || signatures >= MAX_SIGNATURES) break;
   }
   return entries.slice(0, end);

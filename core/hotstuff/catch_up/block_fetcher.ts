@@ -77,13 +77,15 @@ export class BlockFetcher {
   onChain(from: number, entries: readonly SyncEntry[]): Certificate | undefined {
     const { chain, effects } = this.context;
     const proven = this.#missing && provenBlocks(this.context, from, entries);
-    const bytes = proven?.blocks
-      .reduce((sum, { block }) => sum + BLOCK_WEIGHT_BYTES + bytesOf(block.requests), 0);
+    const bytes = proven?.reduce(
+      (sum, { block }) => block ? sum + BLOCK_WEIGHT_BYTES + bytesOf(block.requests) : sum,
+      0,
+    );
     if (this.#search?.goal.query.type === "get-chain") this.#answered(from, bytes ?? 0);
     if (!proven) return void effects.waste(entries.length / 16);
-    chain.commit(proven.blocks);
+    chain.commit(proven);
     effects.add({ type: "sync" });
-    return proven.proof;
+    return proven.at(-1)!.proof;
   }
 
   /** Returns whether f+1 peers have now said so, of whom one is correct. */

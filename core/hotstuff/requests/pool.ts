@@ -100,6 +100,12 @@ export class Pool {
     }
   }
 
+  /** All that our own clients brought. */
+  get own(): Request[] {
+    return this.#entries.values().filter(({ origins }) => origins.includes(this.self))
+      .map(({ request }) => request).toArray();
+  }
+
   /** A request may arrive after its own commit. Letting it in would only waste room in a block. */
   wasCommitted(digest: Hash): boolean {
     return this.#committed[0].has(digest) || this.#committed[1].has(digest);

@@ -5,7 +5,7 @@
 import { SwleError } from "../../errors.ts";
 import { REQUEST_WAIT_MS } from "../../limits.ts";
 import type { Hash } from "../../wire/bytes.ts";
-import type { Request } from "../../wire/request.ts";
+import { partsOf, type Request } from "../../wire/request.ts";
 import type { Context } from "../context.ts";
 import { isLarge } from "./pool.ts";
 
@@ -80,10 +80,12 @@ export class Refusals {
     if (refused.size > REMEMBERED_REFUSALS) refused.delete(refused.keys().next().value!);
   }
 
-  #drop({ id, digest }: Request, error: SwleError): void {
+  #drop(request: Request, error: SwleError): void {
     const { pool, effects } = this.context;
-    pool.remove(digest);
-    effects.add({ type: "ledger", call: { type: "refuse", id, variant: digest, error } });
+    pool.remove(request.digest);
+    for (const { id, digest: variant } of partsOf(request)) {
+      effects.add({ type: "ledger", call: { type: "refuse", id, variant, error } });
+    }
   }
 }
 
