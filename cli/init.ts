@@ -22,16 +22,20 @@ import {
 } from "../host/config/cluster_schema.ts";
 import {
   type ClusterOptions,
+  createClusterOf,
   DEFAULT_BASE_PORT,
   initCluster,
+  writeCluster,
 } from "../host/config/create_cluster.ts";
+import { readMemberFile } from "../host/config/member_file.ts";
 import { replicaFolderPath } from "../host/config/replica_folder.ts";
 import { TOKEN_FILE } from "../host/config/secret_files.ts";
 import { duration, list, wholeNumber } from "./common/arguments.ts";
-import { formatTable, note, printResult } from "./common/output.ts";
+import { formatTable, note, oneLine, printResult } from "./common/output.ts";
 import { stopSignal } from "./common/stop_signal.ts";
 
 interface Flags extends ClusterOptions {
+  readonly members?: readonly string[];
   readonly timeout: number;
   readonly json?: boolean;
 }
@@ -41,6 +45,10 @@ export function register(program: Command): void {
   program.command("init")
     .description("create the keys, settings and databases of a new cluster")
     .argument("<dir>", "where to write cluster.json and a folder for each replica")
+    .addOption(
+      new Option("--members <a.json,...>", "make no keys, and list these from swle member")
+        .argParser(list).conflicts(["replicas", "hosts", "basePort", "tls"]),
+    )
     .option(
       "--replicas <n>",
       "how many replicas (default: the number of hosts, or 4)",
@@ -54,8 +62,8 @@ export function register(program: Command): void {
       DEFAULT_BASE_PORT,
     )
     .addOption(
-      new Option("--transport <kind>", "how replicas reach each other")
-        .choices(["tcp", "http"]).default("tcp"),
+      new Option("--transport <kind>", "how replicas reach each other (default: tcp)")
+        .choices(["tcp", "http"]),
     )
     .option("--tls", "serve the client API over TLS")
     .option("--clients <key,...>", "let only these public keys write (see swle keygen)", list)
@@ -89,7 +97,7 @@ export function register(program: Command): void {
       scoreChanges,
     )
     .option("--json", "print the result as JSON")
-    .action(init);
+    .action((dir: string, flags: Flags) => (flags.members ? initOfMembers : init)(dir, flags));
 }
 
 /** The cluster's schema checks the names of the rules. */
@@ -107,9 +115,7 @@ async function init(dir: string, flags: Flags): Promise<void> {
   const options = { ...flags, timeoutMs: flags.timeout, signal: stop.signal };
   const { cluster } = await initCluster(dir, options);
   const result = {
-    cluster: join(dir, CLUSTER_FILE),
-    identity: committeeOf(cluster).identity,
-    tokenFile: join(dir, TOKEN_FILE),
+    ...summaryOf(dir, cluster),
     replicas: cluster.replicas.map(({ id, peer, api }) => (
       { id, folder: replicaFolderPath(dir, id), peer, api }
     )),
@@ -130,6 +136,41 @@ async function init(dir: string, flags: Flags): Promise<void> {
     note(`Copy each folder to its host. Clients need cluster.json and ${result.tokenFile}.`);
     if (!flags.tls) note("The client API, token included, is not encrypted; --tls encrypts it.");
   }
+}
+
+async function initOfMembers(dir: string, flags: Flags): Promise<void> {
+  const { members: files = [] } = flags;
+  const members = await Promise.all(files.map(readMemberFile));
+  const cluster = createClusterOf(members, { ...flags, timeoutMs: flags.timeout });
+  await writeCluster(dir, { cluster, secretKeys: [] });
+  const replicas = cluster.replicas.map(({ id, peer, api }) => ({
+    id,
+    file: files[id],
+    peer,
+    api,
+  }));
+  const result = { ...summaryOf(dir, cluster), replicas };
+  const { maxFaulty, size } = committeeOf(cluster);
+  const text = [
+    `Created ${result.cluster}: ${size} replicas, of which ${maxFaulty} may fail.`,
+    "",
+    formatTable(
+      replicas.map((
+        { id, file, peer, api },
+      ) => [`  ${id}`, `${file}`, oneLine(`peers ${peer}, clients ${api}`)]),
+    ),
+    "",
+    `Copy it and ${result.tokenFile} into each member's folder, and start: swle run FOLDER`,
+  ];
+  await printResult(flags, result, text.join("\n"));
+  if (isRemote(cluster) && replicas.some(({ api }) => api.startsWith("http:"))) {
+    note("The client API, token included, is not encrypted; an https --api encrypts it.");
+  }
+}
+
+function summaryOf(dir: string, cluster: Cluster) {
+  const { identity } = committeeOf(cluster);
+  return { cluster: join(dir, CLUSTER_FILE), identity, tokenFile: join(dir, TOKEN_FILE) };
 }
 
 function isRemote({ replicas }: Cluster): boolean {

@@ -1,6 +1,7 @@
 // The `swle` command.
 
 import { register as backup } from "./backup.ts";
+import { register as change } from "./change.ts";
 import { register as remove } from "./delete.ts";
 import { register as demo } from "./demo.ts";
 import { register as dev } from "./dev.ts";
@@ -10,6 +11,7 @@ import { register as init } from "./init.ts";
 import { register as keygen } from "./keygen.ts";
 import { register as load } from "./load.ts";
 import { register as log } from "./log.ts";
+import { register as member } from "./member.ts";
 import { register as put } from "./put.ts";
 import { register as restore } from "./restore.ts";
 import { register as run } from "./run.ts";
@@ -22,7 +24,7 @@ import { runProgram } from "./program.ts";
 /** By heading, in the order of `swle --help`. */
 const COMMANDS = {
   "Try it:": [demo, dev, simulate],
-  "Run a cluster:": [init, run, keygen],
+  "Run a cluster:": [init, member, run, change, keygen],
   "Use a cluster:": [put, get, remove, increment, submit, log, status, load],
   "Look after a replica:": [verify, backup, restore],
 };

@@ -41,13 +41,18 @@ export async function runProgram(
     if (error.exitCode === 0) return await writeOut(help).then(() => 0, report);
     // With no command at all, the help has been shown on standard error.
     if (error.code === "commander.help") return EXIT_USAGE;
-    const name = program.commands.find((command) => command.name() === args[0])?.name();
     const problem = oneLine(error.message).replace(/^error: /, "").replace(/\.$/, "");
-    note(`swle: ${problem}; see swle ${name ? name + " " : ""}--help`);
+    note(`swle: ${problem}; see ${commandLine(program, args)} --help`);
     return EXIT_USAGE;
   } finally {
     await flushNotes();
   }
+}
+
+/** As much of the line as names commands, such as `swle change apply`. */
+function commandLine(command: Command, [word, ...rest]: readonly string[]): string {
+  const inner = command.commands.find((it) => it.name() === word);
+  return inner ? `${command.name()} ${commandLine(inner, rest)}` : command.name();
 }
 
 function report(error: unknown): number {

@@ -1,7 +1,9 @@
 import { type Command, Option } from "commander";
+import { messageOf } from "../core/errors.ts";
 import { listenAddress } from "./common/arguments.ts";
 import { dashboard } from "./run/dashboard.ts";
 import { eventLog } from "./run/event_log.ts";
+import { RemovedError } from "./run/former_member.ts";
 import { printResult } from "./common/output.ts";
 import {
   type Attach,
@@ -27,9 +29,9 @@ interface Flags extends ServeOptions {
 
 export function register(program: Command): void {
   program.command("run")
-    .description("run one replica until SIGTERM or SIGINT")
+    .description("run one replica until SIGTERM, SIGINT or its removal")
     .argument("<folder>", "the replica's folder, such as DIR/replica-0")
-    .option("--data <dir>", "keep the database here, and only read the replica's folder")
+    .option("--data <dir>", "keep the database here; the replica's folder may be read-only")
     .option("--peer-listen <host:port>", "listen for peers here instead", listenAddress)
     .option("--api-listen <host:port>", "listen for clients here instead", listenAddress)
     .option("--token-file <file>", "the API token (default: SWLE_TOKEN, or the folder's api.token)")
@@ -55,23 +57,47 @@ async function run(dir: string, flags: Flags): Promise<void> {
   // All that watches the replica or adds routes to it is listed here.
   const attach: Attach[] = [dashboard, eventLog(log), telemetry(log)];
   const token = await givenToken(flags.tokenFile);
-  const replica = await serveReplica(dir, { ...flags, token, attach });
+  const onApiMove = (url: string, error?: unknown) => logApiMove(url, error, log);
+  const replica = await serveReplica(dir, { ...flags, token, attach, onApiMove }).catch((error) => {
+    if (!(error instanceof RemovedError)) throw error;
+    logRemoval(error.id, dir, log);
+  });
+  if (!replica) return;
+  const { host } = replica;
   try {
     announce(replica, flags, log);
-    await Promise.race([stop.requested, replica.host.stopped]);
+    await Promise.race([stop.requested, host.stopped]);
+    if (host.role === "removed") logRemoval(host.id, dir, log);
   } finally {
     await closeInTime(replica, log);
   }
 }
 
-function announce({ folder, api }: ServedReplica, flags: Flags, log: Log): void {
-  const { cluster: { replicas, transport, consensus }, self: id } = folder;
-  const { peer } = replicas[id]!;
-  const message = `replica ${id} of ${replicas.length} started: peers ${peer} (${transport}), ` +
-    `clients ${api.url}, election ${consensus.election}`;
+function announce({ host, member, api }: ServedReplica, flags: Flags, log: Log): void {
+  const { cluster: { replicas, transport, consensus, epoch }, id, role } = host;
+  const { peer } = member;
+  const addresses = `peers ${peer} (${transport}), clients ${api.url}`;
+  const message = {
+    member: `replica ${id} of ${replicas.length} started: ${addresses}, ` +
+      `election ${consensus.election}`,
+    candidate: `started, and waiting to be admitted: ${addresses}; epoch ${epoch} does not list ` +
+      "this key, so add its member.json with swle change",
+    removed: `replica ${id} was removed, and has started only to hand over: ${addresses}`,
+  }[role];
   log.write({ level: "info", event: "started", message });
   // A closed or stalled standard output is no reason to stop a replica.
-  printResult(flags, { id, peer, api: api.url }).catch(() => {});
+  printResult(flags, { id, peer, api: api.url, role }).catch(() => {});
+}
+
+function logApiMove(url: string, error: unknown, log: Log): void {
+  const problem = error && `the client API has yet to move to ${url}: ${messageOf(error)}`;
+  const message = `${problem ?? `the client API has moved to ${url}`}`;
+  log.write({ level: problem ? "warn" : "info", event: "moved", topic: message, message });
+}
+
+function logRemoval(id: number, dir: string, log: Log): void {
+  const message = `replica ${id} was removed from the cluster, and exits; ${dir} can be deleted`;
+  log.write({ level: "info", event: "removed", topic: "exit", message });
 }
 
 async function closeInTime(replica: ServedReplica, log: Log): Promise<void> {

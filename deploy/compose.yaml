@@ -13,7 +13,8 @@ x-container: &container
 x-replica: &replica
   <<: *container
   command: [run, /var/lib/swle]
-  restart: unless-stopped
+  # A member that has been removed exits with 0.
+  restart: on-failure
 
 services:
   replica-0:

@@ -38,7 +38,7 @@ metadata:
   name: swle
 spec:
   serviceName: swle
-  # The members are fixed in cluster.json, so scaling adds none.
+  # Scaling adds no member, and a removed one is restarted until it is scaled away: docs/changes.md.
   replicas: 4
   # In order, the first pod would wait for ever for a quorum of pods that wait for it.
   podManagementPolicy: Parallel

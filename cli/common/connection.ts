@@ -12,7 +12,7 @@ import { pinnedFetch } from "../../host/pinned_fetch.ts";
 import { readKeyFile, readTokenFile, TOKEN_FILE } from "../../host/config/secret_files.ts";
 import { readTextFile } from "../../host/config/text_file.ts";
 import { Client } from "../../client/mod.ts";
-import { duration } from "./arguments.ts";
+import { duration, list } from "./arguments.ts";
 import { givenToken } from "./token.ts";
 
 const DEFAULT_WAIT_MS = 15_000;
@@ -22,13 +22,17 @@ export interface ClientFlags {
   readonly tokenFile?: string;
   readonly ca?: string;
   readonly key?: string;
+  readonly via?: readonly string[];
   readonly timeout: number;
   readonly json?: boolean;
 }
 
 export interface Connection extends Disposable {
+  /** The latest that the client has verified. */
   readonly cluster: Cluster;
-  readonly client: Client;
+  /** Of the file that it started from. */
+  readonly path: string;
+  readonly client: Client<Cluster>;
   readonly token: string | undefined;
   /** Trusts the members' certificates. */
   readonly fetch: typeof fetch;
@@ -46,6 +50,7 @@ export function clientCommand(program: Command, name: string, waitMs = DEFAULT_W
       `the API token (default: SWLE_TOKEN, or ${TOKEN_FILE} beside it)`,
     )
     .addOption(new Option("--key <file>", "sign with this key from swle keygen").env("SWLE_KEY"))
+    .option("--via <url>", "also ask here for changes, if all members in the file have gone", list)
     .option("--ca <file>", "also trust this PEM certificate authority")
     .addOption(
       new Option("--timeout <duration>", "how long to wait for each answer")
@@ -67,9 +72,17 @@ export async function connect(flags: ClientFlags, maxInFlight?: number): Promise
   const pinned = pinnedFetch(cluster, flags.ca === undefined ? undefined : await readCa(flags.ca));
   const { fetch } = pinned;
   const options = { token, secretKey, fetch, maxInFlight, timeoutMs: flags.timeout };
-  const client = new Client(cluster, { ...options, crypto: NATIVE_CRYPTO });
+  const client = new Client<Cluster>(cluster, {
+    ...options,
+    via: flags.via,
+    onChange: pinned.update,
+    crypto: NATIVE_CRYPTO,
+  });
   return {
-    cluster,
+    get cluster() {
+      return client.cluster;
+    },
+    path,
     client,
     token,
     fetch,

@@ -4,6 +4,7 @@ import { createPrivateKey, X509Certificate } from "node:crypto";
 import { isIP } from "node:net";
 import { SwleError } from "../../core/errors.ts";
 import { addressOfUrl, formatAddress, isLoopback, LOOPBACK } from "../../net/address.ts";
+import type { MemberRecord } from "../../host/config/member_file.ts";
 import type { ReplicaFolder } from "../../host/config/replica_folder.ts";
 import { TOKEN_FILE } from "../../host/config/secret_files.ts";
 import { readTextFile } from "../../host/config/text_file.ts";
@@ -30,12 +31,12 @@ export interface ApiListener {
   readonly url: string;
 }
 
-/** Settles the listener before anything is opened. Refuses to face a network without a token. */
+/** Settles the listener, and opens nothing. Refuses to face a network without a token. */
 export async function apiListener(
-  folder: ReplicaFolder,
+  folder: Pick<ReplicaFolder, "secretKey" | "token"> & { readonly member: MemberRecord },
   options: ApiOptions,
 ): Promise<ApiListener> {
-  const { api, certificate } = folder.cluster.replicas[folder.self]!;
+  const { api, certificate } = folder.member;
   const advertised = addressOfUrl(api)!;
   const hostname = options.apiListen?.hostname ?? defaultHostname(advertised.hostname);
   const port = options.apiListen?.port ?? advertised.port;

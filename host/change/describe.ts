@@ -45,7 +45,7 @@ function describePlace({ id, publicKey, peer, api }: Member, { from, to }: Chang
 function describeSettings(before: ConsensusSettings, after: ConsensusSettings): string[] {
   const old = flatten({ protocol: "basic", ...before });
   return [...flatten(after)].filter(([name, value]) => value !== old.get(name))
-    .map(([name, value]) => `Set ${name} from ${old.get(name)} to ${value}`);
+    .map(([name, value]) => `Set ${name} from ${old.get(name)} to ${value}`).sort();
 }
 
 function flatten({ scoreChanges, ...plain }: ConsensusSettings): Map<string, unknown> {

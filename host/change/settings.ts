@@ -8,7 +8,7 @@ import { electionSettings } from "../../core/election/settings.ts";
 import { demand, SwleError } from "../../core/errors.ts";
 import { addressOfUrl } from "../../net/address.ts";
 import { forTransport } from "../config/member_file.ts";
-import { hostOf } from "./create_member.ts";
+import { hostOf } from "../config/create_member.ts";
 
 /** A number may be given as text, and a list as text with commas. */
 export type SettingValue = string | number | readonly string[];

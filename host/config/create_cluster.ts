@@ -111,6 +111,9 @@ export function createClusterOf(
   members: readonly MemberRecord[],
   settings: ClusterSettings = {},
 ): Cluster {
+  if (members.length < MIN_REPLICAS) {
+    refuse(`a cluster needs at least ${MIN_REPLICAS} members, not ${members.length}; list more`);
+  }
   // At random, since the same keys may found a cluster twice.
   return describe(members, settings, toHex(crypto.getRandomValues(new Uint8Array(32))));
 }

@@ -1,6 +1,7 @@
 import { join } from "node:path";
-import { NO_ID } from "../../actors/service.ts";
+import { NO_ID, type ReplicaService } from "../../actors/service.ts";
 import type { Cluster } from "../../core/cluster.ts";
+import { committeeOf } from "../../core/committee.ts";
 import { SwleError } from "../../core/errors.ts";
 import { CLUSTER_FILE, formatCluster, readClusterFile } from "./cluster_file.ts";
 import { statIfPresent } from "./file_error.ts";
@@ -79,6 +80,26 @@ export async function saveCluster(dir: string, cluster: Cluster): Promise<boolea
     return true;
   } catch {
     return false;
+  }
+}
+
+/** Brings the folder's `cluster.json` to the replica's epoch, with any edits made since it started. */
+export async function refreshCluster(
+  dir: string,
+  replica: Pick<ReplicaService, "cluster" | "lineage">,
+): Promise<void> {
+  if (replica.cluster.epoch === 0) return;
+  try {
+    const file = await readClusterFile(join(dir, CLUSTER_FILE));
+    const { cluster, lineage } = replica;
+    if (file.epoch >= cluster.epoch) return;
+    if (committeeOf(file).identity !== cluster.identity) return;
+    await saveCluster(
+      dir,
+      lineage?.current.epoch === cluster.epoch ? lineage.update(file) : cluster,
+    );
+  } catch {
+    // Somebody is editing it. The next start names the mistake.
   }
 }
 

@@ -44,15 +44,21 @@ Deno.test("replicas on four hosts", { ignore: !await canMakeNamespaces() }, asyn
   await t.step("commit when set up as the page says, with the unit's command", async () => {
     await using stack = new AsyncDisposableStack();
     const { cwd, shell, start } = await setUp(stack, (id) => `server-${id}`);
-    await shell(...documented("Servers", /^swle init/));
+    const on = (id: number, start: RegExp) =>
+      documented("Servers", start).map((line) =>
+        line.replace("/var/lib/swle", `server-${id}`).replaceAll("192.0.2.10", `192.0.2.1${id}`)
+      );
+    for (const id of IDS) {
+      await shell(...on(id, /^swle member/), `cp server-${id}/member.json ${id}.json`);
+    }
+    await shell(...documented("Servers", /^swle init/), ...IDS.flatMap((id) => on(id, /^cp /)));
     const [, ...args] = /^ExecStart=(.*)$/m.exec(readSource("deploy/swle.service"))![1]!.split(" ");
     const replicas = IDS.map((id) => {
       const folder = join(cwd, `server-${id}`);
-      Deno.renameSync(join(cwd, `cluster/replica-${id}`), folder);
       return start(id, args.map((word) => word.replace("/var/lib/swle", folder)));
     });
     await eventually(() => replicas.every(({ log }) => log.includes("started")));
-    assert.match(await shell(...documented("Servers", /^swle (?!init)/)), /^hello/);
+    assert.match(await shell(...documented("Servers", /^swle (?!init|member)/)), /^hello/);
 
     replicas[0]!.signal("SIGKILL");
     assert.equal(await shell("swle increment visits --cluster cluster/cluster.json"), "1\n");

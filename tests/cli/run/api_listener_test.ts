@@ -11,7 +11,7 @@ const TOKEN = "a-token-for-the-tests";
 
 async function folderOf(options?: ClusterOptions) {
   const { cluster, secretKeys } = await createCluster(options);
-  return { cluster, self: 0, secretKey: secretKeys[0], token: TOKEN };
+  return { cluster, member: cluster.replicas[0]!, secretKey: secretKeys[0], token: TOKEN };
 }
 
 Deno.test("the token is demanded beyond loopback or on request, and only then", async () => {

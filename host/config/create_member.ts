@@ -1,8 +1,8 @@
 import { demand } from "../../core/errors.ts";
 import { addressOfUrl, parseAddress } from "../../net/address.ts";
 import { generateIdentity } from "../../net/credentials.ts";
-import { BLOCKED_PORTS } from "../config/blocked_ports.ts";
-import { endpointOf, isUrl, type MemberRecord, parseMember } from "../config/member_file.ts";
+import { BLOCKED_PORTS } from "./blocked_ports.ts";
+import { endpointOf, isUrl, type MemberRecord, parseMember } from "./member_file.ts";
 
 /** Where a member is to be reached. */
 export interface MemberOptions {
