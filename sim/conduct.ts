@@ -16,3 +16,16 @@ export interface Conduct {
   /** The ballot that the node casts in place of its honest one. */
   ballot?(view: number, honest: Ballot): Ballot;
 }
+
+/** `second` gets the messages that `first` lets pass. */
+export function layer(first: Conduct, second: Conduct): Conduct {
+  return {
+    withholds: (to, message) =>
+      Boolean(first.withholds?.(to, message) || second.withholds?.(to, message)),
+    ignores: (from, message) =>
+      Boolean(first.ignores?.(from, message) || second.ignores?.(from, message)),
+    onEvent: (event) => [first, second].forEach((each) => each.onEvent?.(event)),
+    ballot: (view, honest) =>
+      first.ballot?.(view, honest) ?? second.ballot?.(view, honest) ?? honest,
+  };
+}

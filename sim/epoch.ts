@@ -1,5 +1,6 @@
 import type { Committee } from "../core/committee.ts";
 import { ElectionChecker } from "../core/election/properties.ts";
+import { everyone } from "../core/election/schedule.ts";
 import { markOf, unstamp } from "../core/wire/envelope.ts";
 import { type Message, tryDecode } from "../core/wire/messages.ts";
 import { SafetyChecker } from "./checks/safety.ts";
@@ -10,6 +11,8 @@ export class Epoch {
   readonly number: number;
   /** The ids of its faulty members. */
   readonly faulty: readonly number[];
+  /** The ids of those who were members before it, and are no more. */
+  readonly retired: readonly number[];
   readonly elections: ElectionChecker;
   readonly safety: SafetyChecker;
   /** The highest of its views that a correct replica has entered. */
@@ -18,6 +21,7 @@ export class Epoch {
   constructor(readonly committee: Committee, faulty: readonly number[], report: Report) {
     this.number = committee.epoch;
     this.faulty = faulty.filter((id) => this.has(id));
+    this.retired = everyone(committee.charter.nextId).filter((id) => !this.has(id));
     this.elections = new ElectionChecker(committee.size, this.faulty);
     this.safety = new SafetyChecker(committee, report, this.faulty.length);
   }

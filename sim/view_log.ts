@@ -15,13 +15,16 @@ export interface ViewRecord {
   operations: number | undefined;
 }
 
-/** Keeps a record of each view, by its number. */
-export function logViews(world: World): readonly (ViewRecord | undefined)[] {
+/** Keeps a record of each view of one epoch, by its number. */
+export function logViews(
+  world: World,
+  epoch: number = world.epoch.number,
+): readonly (ViewRecord | undefined)[] {
   const records: ViewRecord[] = [];
   /** The lead of each view's `leader` in a running majority vote. */
   const leads: number[] = [];
   world.subscribe((replica, event) => {
-    if (!replica.isCorrect) return;
+    if (!replica.isCorrect || replica.epoch.number !== epoch) return;
     if (event.type === "view") {
       const { view, leader } = event;
       const record = records[view] ??= {

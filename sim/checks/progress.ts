@@ -29,7 +29,8 @@ export function drain(world: World, clients: Clients, extraMs = 0): void {
     return world.report("progress", `${clients.outstanding} requests never got an answer`);
   }
   const { height } = world;
-  const behind = () => world.correct.find((it) => it.height < height || it.isRecovering);
+  const behind = () =>
+    world.correct.find((it) => it.height < height || it.isRecovering || it.epoch !== world.epoch);
   if (!world.runUntil(() => !behind(), limitMs)) {
     world.report("progress", `replica ${behind()!.id} never caught up with height ${height}`);
   }

@@ -16,7 +16,7 @@ const BYTES_PER_VOTE = 160;
  * function reports each that was sent much more than it went on to store or still holds.
  */
 export function watchTraffic(world: World): () => void {
-  const { replicas, committee } = world;
+  const { replicas, committee, correct } = world;
   // A second copy of a block is on the link before word can come back that it is not needed.
   const { linkBytesPerMs, roundTripMs } = world.network;
   const slackBytes = SLACK_BYTES_PER_PEER * committee.size +
@@ -33,7 +33,7 @@ export function watchTraffic(world: World): () => void {
       fetched[packet.to]! += packet.bytes.length;
     }
   });
-  const stops = world.correct.map(({ disk, address }) =>
+  const stops = correct.map(({ disk, address }) =>
     disk.watch((write) => {
       if (write.type === "chunk") stored[address]! += write.bytes.length;
       if (write.type !== "block") return;
@@ -42,7 +42,7 @@ export function watchTraffic(world: World): () => void {
   );
   return () => {
     for (const stop of [stopWatching, ...stops]) stop();
-    for (const { address, id, node } of world.correct) {
+    for (const { address, id, node } of correct) {
       const [got, needed] = [fetched[address]!, stored[address]! + node.heldBytes];
       if (got <= MAX_EXCESS * needed + slackBytes) continue;
       world.report("budget", `replica ${id} was sent ${got} bytes, and needed ${needed}`);

@@ -2,10 +2,12 @@ import type { Epoch } from "../epoch.ts";
 import { isPrepare } from "../protocol.ts";
 import type { SimReplica } from "../replica.ts";
 import type { World } from "../world.ts";
-import type { Conduct } from "../conduct.ts";
+import { type Conduct, layer } from "../conduct.ts";
 import { Accomplice } from "./accomplice.ts";
+import { Boundary } from "./boundary.ts";
 import { Dripper } from "./drip.ts";
 import { Flooder } from "./flood.ts";
+import { Forker } from "./fork.ts";
 import { Garbler } from "./garble.ts";
 import { Hoarder } from "./hoard.ts";
 import { Equivocator } from "./equivocate.ts";
@@ -23,6 +25,8 @@ export const BEHAVIOURS = [
   "hoard",
   "drip",
   "flood",
+  "fork",
+  "dawdle",
 ] as const;
 export type Behaviour = typeof BEHAVIOURS[number];
 
@@ -30,6 +34,9 @@ export type Behaviour = typeof BEHAVIOURS[number];
 const SLOW_SHARE = 0.95;
 /** What it leaves, however short the timeout, for the view itself. */
 const SLOW_MARGIN_MS = 30;
+
+/** How late a dawdler's votes are: from just inside a leader's wait for them, to never. */
+const DAWDLE_MS = [0.5, 1, 2, 5, 20, Infinity];
 
 const CONDUCTS: Record<Exclude<Behaviour, "crash">, (self: Accomplice) => Conduct> = {
   "stall": (self) => ({
@@ -49,6 +56,8 @@ const CONDUCTS: Record<Exclude<Behaviour, "crash">, (self: Accomplice) => Conduc
   "hoard": (self) => new Hoarder(self),
   "drip": (self) => new Dripper(self),
   "flood": (self) => new Flooder(self),
+  "fork": (self) => new Forker(self),
+  "dawdle": dawdler,
   "sleeper": sleeper,
   "slow": (self) => ({
     ballot: self.backing,
@@ -61,6 +70,26 @@ const CONDUCTS: Record<Exclude<Behaviour, "crash">, (self: Accomplice) => Conduc
     },
   }),
 };
+
+/** Votes in time until leaders count on it, and then late or not at all. */
+function dawdler(self: Accomplice): Conduct {
+  const { random, world } = self;
+  let spell = { untilView: 0, delayMs: 0 };
+  return {
+    withholds(to, message) {
+      if (message.type !== "vote" || !self.isActive(message.vote.view)) return false;
+      const { view } = message.vote;
+      if (view > spell.untilView) {
+        const delayMs = spell.delayMs > 0 ? 0 : random.pick(DAWDLE_MS);
+        spell = { untilView: view + random.integer(0, 2 * self.committee.size), delayMs };
+      }
+      const { delayMs } = spell;
+      if (delayMs === 0) return false;
+      if (delayMs < Infinity) world.scheduler.after(delayMs, () => self.send([to], message));
+      return true;
+    },
+  };
+}
 
 /** It may read the correct replicas' private opinions, which no real sleeper could. */
 function sleeper(self: Accomplice): Conduct {
@@ -89,10 +118,14 @@ export function corrupt(world: World, address: number, behaviour: Behaviour, aft
   const replica = world.replicas[address]!;
   if (replica.isCorrect) throw new Error(`replica ${replica.id} is not listed as faulty`);
   if (behaviour === "crash") return crashAfter(world, replica, afterView);
-  replica.conductIn = (epoch: Epoch) =>
-    epoch.has(replica.id)
-      ? CONDUCTS[behaviour](new Accomplice(world, replica, afterView, epoch))
-      : undefined;
+  const overheard: Uint8Array[] = [];
+  replica.conductIn = (epoch: Epoch) => {
+    if (!epoch.has(replica.id)) return undefined;
+    const self = new Accomplice(world, replica, afterView, epoch);
+    const conduct = CONDUCTS[behaviour](self);
+    // Only a world with spare machines is meant to change.
+    return world.options.spares ? layer(new Boundary(self, overheard), conduct) : conduct;
+  };
   replica.conduct = replica.conductIn(replica.epoch);
   // It votes at once, since it has no use for a record of its votes.
   replica.disk.syncMs = 0;

@@ -15,6 +15,8 @@ const GIFT_TIMEOUTS = 6;
 const LARGE_BLOCK_TIMEOUTS = 60;
 /** It floods while others have sent a request within this many views. */
 const BUSY_VIEWS = 8;
+/** The reports and the questions with which it answers one question about its height. */
+const HEIGHT_REPORTS = 8;
 
 /**
  * Fills each pool with other junk, gives large requests to one replica only, and offers ones that it
@@ -35,6 +37,13 @@ export class Flooder implements Conduct {
     if (!self.isActive()) return false;
     if (message.type === "vote" && message.vote.view === this.#ledView) {
       this.#round?.onVote(message.vote);
+      return true;
+    }
+    if (message.type === "get-height" && !self.world.faulty.includes(from)) {
+      for (let round = message.round; round < message.round + HEIGHT_REPORTS; round++) {
+        self.send([from], { type: "height", round, height: round % 2 ? 0 : 2 ** 40 + round });
+        self.send([from], { type: "get-height", round });
+      }
       return true;
     }
     if (message.type === "offer") {

@@ -41,6 +41,8 @@ export function lieAbout(self: Accomplice, truth: Message): Message | undefined 
       return { ...truth, bytes: truth.bytes.map((byte) => byte ^ 1) };
     case "standing":
       return { type: "standing", nonce: truth.nonce, probing: false };
+    case "height":
+      return { ...truth, height: random.pick([0, truth.height + 1, Number.MAX_SAFE_INTEGER]) };
     case "heartbeat":
       return { ...truth, view: random.integer(0, 2 * truth.view), height: 2 * truth.height };
     default:

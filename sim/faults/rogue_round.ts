@@ -39,6 +39,10 @@ export class RogueRound {
     this.#open(kind);
   }
 
+  get votes(): Vote[] {
+    return [...this.#votes.values()].flat();
+  }
+
   serve(peer: number): void {
     const { header, requests } = this.block;
     this.self.send([peer], { type: "block", header, body: encodeBody(requests) });

@@ -10,6 +10,7 @@ import type { Random } from "../random.ts";
 import type { SimReplica } from "../replica.ts";
 import { logViews } from "../view_log.ts";
 import type { World } from "../world.ts";
+import type { Changes } from "./changes.ts";
 import type { Plan } from "./plan.ts";
 
 /** The rotations of the leaders for which the calm is watched. */
@@ -18,26 +19,30 @@ const CALM_ROTATIONS = 3;
 const ABSENT_BLOCKS = 40;
 const VIEWS_WHILE_CATCHING_UP = 20;
 const FIRST_WORD_MS = 5;
+/** Longer than a member waits for a newcomer that it does not hear. */
+const CHANGE_WAIT_MS = 15_000;
 
 /** Views commit, no correct leader is given up, requests wait little, and the election holds. */
 export function watchCalm(world: World, plan: Plan, disturb: () => void): void {
-  const { size, settings } = world.committee;
-  const log = logViews(world);
+  // The calm's own change may be followed by one that a faulty leader has kept.
+  const logs = [0, 1, 2].map((later) => logViews(world, world.epoch.number + later));
   const checkTraffic = watchTraffic(world);
-  const gstView = world.view;
-  const boundViews = plan.checksRecovery ? recoveryBoundViews(size, settings) : 0;
-  const lastView = gstView + boundViews + CALM_ROTATIONS * size;
   // Each faulty replica has three queues in a pool, and each queue gets its share of the blocks.
-  const waitViews = 4 * size + 3 * (1 + 3 * world.faulty.length) * plan.load.inflight;
+  const waitViews = () =>
+    4 * world.committee.size + 3 * (1 + 3 * world.epoch.faulty.length) * plan.load.inflight;
   const clients = new Clients(world, {
     ...plan.load,
     onAnswer(_request, _latencyMs, views) {
-      if (views > waitViews) world.report("progress", `a request waited ${views} views`);
+      if (views > waitViews()) world.report("progress", `a request waited ${views} views`);
     },
   }).start();
   disturb();
-  if (!runWhileLive(world, () => world.view > lastView, patienceMs(world))) return;
-  if (plan.checksRecovery) {
+  const { epoch, committee: { size, settings, firstView } } = world;
+  const gstView = Math.max(epoch.view, firstView);
+  const boundViews = plan.checksRecovery ? recoveryBoundViews(size, settings) : 0;
+  const lastView = gstView + boundViews + CALM_ROTATIONS * size;
+  if (!runWhileLive(world, () => world.epoch.view > lastView, patienceMs(world))) return;
+  if (plan.checksRecovery && world.epoch === epoch) {
     const { verdict, recoveryViews } = world.elections.gammaGuarantee(gstView, boundViews);
     if (verdict === "violated") {
       world.report("gamma-guarantee", `recovery took ${recoveryViews} views of ${boundViews}`);
@@ -46,11 +51,36 @@ export function watchCalm(world: World, plan: Plan, disturb: () => void): void {
     if (late) world.report("timely-finalization", late.message);
   }
   drain(world, clients);
-  const blamed = log.find((record) => record?.timedOut && !world.faulty.includes(record.leader));
+  const blamed = logs.flat().find((record) =>
+    record?.timedOut && !world.faulty.includes(record.leader)
+  );
   if (blamed) {
     world.report("correct-leader", `replica ${blamed.leader} timed out in view ${blamed.view}`);
   }
   checkTraffic();
+}
+
+/** Each call that applied a change in the storm gets its answer, and the members follow it. */
+export function settleChanges(world: World, { operator }: Changes, clients: Clients): void {
+  if (world.runUntil(() => !operator.isWaiting, CHANGE_WAIT_MS + 4 * patienceMs(world))) {
+    drain(world, clients);
+  } else world.report("change", "a call to apply a change never got an answer");
+}
+
+/** A change comes into force under load. */
+export function watchChange(world: World, changes: Changes, say: (step: string) => void): void {
+  const { edit, application } = changes.begin();
+  say(`change ${JSON.stringify(edit)}`);
+  const { epoch } = application.change.to;
+  const isOver = () =>
+    application.outcome instanceof Error ||
+    (application.outcome !== undefined && world.correct.every((it) => it.epoch.number >= epoch));
+  const isInTime = world.runUntil(isOver, CHANGE_WAIT_MS + patienceMs(world));
+  // A change from the storm may have come first.
+  if (isInTime && world.epoch.number >= epoch) return;
+  const { outcome } = application;
+  const why = outcome instanceof Error ? `was refused: ${outcome.message}` : "never took hold";
+  world.report("change", `a change in the calm ${why}`);
 }
 
 /** A replica that was away catches up while the load goes on, in about the time that links need. */

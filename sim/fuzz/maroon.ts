@@ -3,29 +3,47 @@
 
 import { MAX_BACKOFF } from "../../core/hotstuff/pacemaker.ts";
 import { commits } from "../../core/wire/kinds.ts";
+import type { Random } from "../random.ts";
 import type { SimReplica } from "../replica.ts";
 import type { World } from "../world.ts";
 
 /** What befalls the replicas that are locked on the block. */
-export type Aftermath = "nothing" | "restart" | "wipe";
+export const AFTERMATHS = ["nothing", "restart", "wipe", "silence"] as const;
+export type Aftermath = typeof AFTERMATHS[number];
 
 /**
- * Cuts a leader off just as it decides, so that it alone commits. A faulty successor is waited for,
- * since only that would propose against a lock. Returns the leader. The world must be calm.
+ * Lets one correct replica alone learn of a commit, and cuts it off. That is the leader, or the first
+ * whom a faulty leader tells. Under `basic` a faulty successor is waited for, since only that would
+ * propose against a lock. Returns the replica. The world must be calm.
  */
-export function maroon(world: World, aftermath: Aftermath): SimReplica | undefined {
-  const { size, settings: { timeoutMs } } = world.committee;
+export function maroon(world: World, aftermath: Aftermath, random: Random): SimReplica | undefined {
+  const { network, epoch, committee: { size, quorum, settings: { timeoutMs } } } = world;
   const lastView = world.view + size;
+  // With these kept from the proposal, as few correct replicas as can be have a part in the commit.
+  const uninformed = random.sample(world.correct, random.pick([0, size - quorum]));
+  const awaitsFaultyLeader = epoch.faulty.length > 0 && random.chance(0.4);
   let marooned: SimReplica | undefined;
-  const stop = world.network.intercept(({ from, message }) => {
-    const sender = world.replicas[from]!;
-    if (marooned || !sender.isCorrect || message?.type !== "certificate") return;
-    const { kind, view } = message.certificate;
-    if (!commits(kind) || view !== sender.view) return;
-    const successor = sender.epoch.committee.ids[sender.election.leaderOf(view + 1)]!;
-    if (view < lastView && !world.faulty.includes(successor)) return;
-    marooned = sender;
-    world.network.partition([...world.replicas.keys()].filter((address) => address !== from));
+  const stop = network.intercept((packet) => {
+    const { from, to, message } = packet;
+    const [sender, receiver] = [world.replicas[from]!, world.replicas[to]!];
+    if (marooned) return;
+    if (message?.type === "proposal" && sender.isCorrect && !awaitsFaultyLeader) {
+      return uninformed.includes(receiver) ? "drop" : undefined;
+    }
+    if (message?.type !== "certificate") return;
+    const { kind, view, height } = message.certificate;
+    if (!commits(kind)) {
+      return uninformed.includes(receiver) && !awaitsFaultyLeader ? "drop" : undefined;
+    }
+    if (view !== sender.view || height <= world.height - Number(sender.isCorrect)) return;
+    if (sender.isCorrect) {
+      const successor = sender.epoch.committee.ids[sender.election.leaderOf(view + 1)]!;
+      const isApt = !awaitsFaultyLeader && (epoch.isFast || world.faulty.includes(successor));
+      if (view < lastView && !isApt) return;
+    } else if (!receiver.isCorrect) return;
+    marooned = sender.isCorrect ? sender : receiver;
+    network.partition([...world.replicas.keys()].filter((it) => it !== marooned!.address));
+    if (!sender.isCorrect) network.carry(packet);
     return "drop";
   });
   world.runUntil(() => marooned !== undefined, size * timeoutMs);
@@ -34,8 +52,14 @@ export function maroon(world: World, aftermath: Aftermath): SimReplica | undefin
   const locked = world.correct.filter((replica) => replica !== marooned);
   if (aftermath === "restart") { for (const replica of locked) replica.restart(); }
   else if (aftermath === "wipe") wipeInTurn(world, locked);
-  const untilView = world.view + 2;
-  world.runUntil(() => world.view > untilView, 3 * timeoutMs);
+  // What the first timeouts showed must outlast a view in which nothing is proposed.
+  const silentView = aftermath === "silence" ? world.view + 1 : 0;
+  const resume = network.intercept(({ message }) =>
+    message?.type === "proposal" && message.header.view <= silentView ? "drop" : undefined
+  );
+  const untilView = Math.max(world.view, silentView) + 2;
+  world.runUntil(() => world.view > untilView, (silentView > 0 ? 8 : 3) * timeoutMs);
+  resume();
   return marooned;
 }
 
@@ -47,7 +71,8 @@ function wipeInTurn(world: World, replicas: readonly SimReplica[]): void {
   const { size, settings: { timeoutMs } } = world.committee;
   const faulty = world.replicas.filter(({ isCorrect }) => !isCorrect);
   const isReady = faulty.every(({ conduct }) => conduct) && !replicas.some((it) => it.isRecovering);
-  if (size > 4 || faulty.length === 0 || !isReady) return;
+  // A change could bring in a faulty member that is not restrained.
+  if (size > 4 || faulty.length === 0 || !isReady || world.options.spares) return;
   let mayPropose = (_: SimReplica) => false;
   let hasProposed = false;
   const stop = world.network.intercept(({ from, message }) => {

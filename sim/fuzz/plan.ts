@@ -21,6 +21,9 @@ export interface Plan {
   /** `twins` only splits the network; `mixed` does everything. */
   readonly storm: "twins" | "mixed";
   readonly stormSteps: number;
+  /** Whether members, settings and the protocol change in the storm, and then in the calm. */
+  readonly changesInStorm: boolean;
+  readonly changesInCalm: boolean;
   /** Whether the calm lasts long enough to hold the election to its recovery bound. */
   readonly checksRecovery: boolean;
   /** Whether a replica is then left behind, and must catch up under load. */
@@ -29,7 +32,10 @@ export interface Plan {
 
 /** Small clusters find the same bugs sooner. Sizes that are not 3f+1 have their own quorums. */
 const SIZES = [4, 4, 4, 4, 4, 4, 4, 4, 5, 5, 6, 7, 7, 7, 10];
-const CONDUCTS = [...BEHAVIOURS, "selective", "equivocate", "equivocate", "drip", "twin"] as const;
+const FAVOURED = ["selective", "equivocate", "equivocate", "drip", "fork", "fork", "fork"] as const;
+const CONDUCTS = [...BEHAVIOURS, ...FAVOURED, "twin"] as const;
+/** Enough to replace all of the smallest cluster. */
+const SPARES = 4;
 /** None means format 1, which runs `basic`. */
 const PROTOCOL_DRAWS = ["fast", "fast", "fast", "basic", undefined] as const;
 const LINK_MBITS = [5, 10, 50, 500, 5000];
@@ -50,6 +56,14 @@ export function makePlan(seed: number, random: Random, pinned?: ProtocolName): P
   const conduct = Object.fromEntries(
     faulty.map((id) => [id, storm === "twins" ? "twin" as const : random.pick(CONDUCTS)]),
   );
+  const changesInStorm = random.chance(0.3);
+  const changesInCalm = random.chance(changesInStorm ? 0.5 : 0.05);
+  const spares = changesInStorm || changesInCalm ? SPARES : 0;
+  if (spares > 0 && random.chance(0.4)) {
+    // It may take the place of a faulty member, or a place that a larger cluster has to spare.
+    faulty.push(random.integer(size, size + spares - 1));
+    conduct[faulty.at(-1)!] = random.pick(BEHAVIOURS.filter((it) => it !== "crash"));
+  }
   const batch = random.integer(1, 6);
   const checksRecovery = size === 4 && random.chance(0.1);
   const linkMbits = random.pick(LINK_MBITS);
@@ -61,6 +75,7 @@ export function makePlan(seed: number, random: Random, pinned?: ProtocolName): P
     world: {
       seed,
       replicas: size,
+      spares,
       protocol,
       election: random.pick(["swle", "swle", "swle-paper", "round-robin"]),
       normalizeViews: checksRecovery ? 2 * size : random.pick([2 * size, 6 * size, 300]),
@@ -86,6 +101,8 @@ export function makePlan(seed: number, random: Random, pinned?: ProtocolName): P
     usesSqlite: random.chance(0.02),
     storm,
     stormSteps: random.integer(5, 30),
+    changesInStorm,
+    changesInCalm,
     checksRecovery,
     checksReturn: random.chance(drips ? 0.8 : 0.15),
   };

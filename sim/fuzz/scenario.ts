@@ -9,13 +9,16 @@ import { REQUEST_WAIT_MS } from "../../core/limits.ts";
 import { drain, patienceMs } from "../checks/progress.ts";
 import type { Violation } from "../checks/violation.ts";
 import { corrupt } from "../faults/behaviours.ts";
+import { haunt } from "../faults/haunt.ts";
 import { Clients } from "../load/clients.ts";
 import { LibraryClient } from "../load/library_client.ts";
+import { Reader } from "../load/reader.ts";
 import { RudeClient } from "../load/rude_client.ts";
 import { Random } from "../random.ts";
 import type { SimReplica } from "../replica.ts";
 import { World } from "../world.ts";
-import { compareStates, watchCalm, watchReturn } from "./calm.ts";
+import { compareStates, settleChanges, watchCalm, watchChange, watchReturn } from "./calm.ts";
+import { Changes } from "./changes.ts";
 import { makePlan, type Plan } from "./plan.ts";
 import { sqliteMedium } from "./sqlite_medium.ts";
 import { Storm } from "./storm.ts";
@@ -85,18 +88,28 @@ async function play(
     if (conduct !== "twin") corrupt(world, id, conduct, random.pick([0, random.integer(0, 20)]));
   }
   for (const replica of world.replicas) replica.clockRate = 1 + random.between(-MAX_SKEW, MAX_SKEW);
-  // Twins get requests too, or both copies would propose the same block.
-  const targets = world.replicas.filter((it) => it.isCorrect || plan.conduct[it.id] === "twin");
-  const storm = new Storm(world, random, targets);
+  const changes = new Changes(world, random.fork());
+  const storm = new Storm(world, random, plan, changes);
+  const reader = new Reader(world, random.fork());
   const rude = new RudeClient(world, random.fork());
   const disturb = (): void => random.chance(plan.rudeness) ? say(rude.act()) : undefined;
   using library = new LibraryClient(world.start(), random.fork());
   const onAnswer = rude.overhear.bind(rude);
-  const clients = new Clients(world, { ...plan.load, targets, onAnswer }).start();
+  const clients = new Clients(world, {
+    ...plan.load,
+    onAnswer,
+    // Twins get requests too, or both copies would propose the same block.
+    get targets() {
+      return storm.targets.filter(({ id }) => world.epoch.has(id));
+    },
+  }).start();
   const hasFailed = (): boolean => world.violations().length > 0;
 
   for (let step = 0; step < plan.stormSteps; step++) {
-    say(plan.storm === "twins" ? storm.split() : storm.strike());
+    if (plan.storm === "mixed") say(storm.strike());
+    else if (plan.changesInStorm && random.chance(0.15)) say(storm.change());
+    if (plan.storm === "twins") say(storm.split());
+    reader.readStale();
     disturb();
     if (plan.usesLibrary) library.call();
     const untilView = world.view + random.pick([1, 1, 2, 4, plan.storm === "twins" ? 1 : 20]);
@@ -106,20 +119,31 @@ async function play(
     if (hasFailed()) return;
   }
   say(storm.calm());
+  const tend = (): void => {
+    changes.operator.tend();
+    world.scheduler.after(2 * timeoutMs, tend);
+  };
+  if (plan.changesInStorm) tend();
   // A twin owes its callers nothing, and they may wait out each copy before they ask another.
   drain(
     world,
     clients,
     2 * (REQUEST_WAIT_MS + 1000) * (plan.world.twins?.length ?? 0) / (1 - MAX_SKEW),
   );
+  if (plan.changesInStorm && !hasFailed()) settleChanges(world, changes, clients);
   if (plan.usesLibrary && !hasFailed()) await confirmCall(world, library);
   if (hasFailed()) return;
 
   say("idle");
   // Long enough for the last delayed message to land, and for every timer to have had its say.
-  world.run(MAX_BACKOFF * timeoutMs);
+  world.run(MAX_BACKOFF * world.committee.settings.timeoutMs);
   say("load again");
-  watchCalm(world, plan, disturb);
+  watchCalm(world, plan, () => {
+    disturb();
+    if (plan.changesInCalm) watchChange(world, changes, say);
+    const haunting = haunt(world, random);
+    if (haunting) say(haunting);
+  });
   if (plan.checksReturn && !hasFailed()) {
     say("a replica leaves, and returns");
     watchReturn(world, plan, random);

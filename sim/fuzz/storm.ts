@@ -1,10 +1,13 @@
 import { Grade, gradeOf } from "../../core/wire/kinds.ts";
 import type { Message } from "../../core/wire/messages.ts";
 import { DEFAULT_SYNC_MS } from "../disk.ts";
+import { haunt } from "../faults/haunt.ts";
 import type { Random } from "../random.ts";
 import type { SimReplica } from "../replica.ts";
 import type { World } from "../world.ts";
-import { maroon } from "./maroon.ts";
+import { type Changes, STEPS } from "./changes.ts";
+import { AFTERMATHS, maroon } from "./maroon.ts";
+import type { Plan } from "./plan.ts";
 
 const SIGNED_TYPES: readonly Message["type"][] = ["proposal", "vote", "timeout", "certificate"];
 const OTHER_TYPES: readonly Message["type"][] = [
@@ -14,7 +17,9 @@ const OTHER_TYPES: readonly Message["type"][] = [
   "block",
   "part",
   "ack",
+  "height",
 ];
+const CHANGE_TYPES: readonly Message["type"][] = ["change", "epoch", "transition"];
 
 /** Does one thing to the world, and says what; or nothing, if it cannot be done now. */
 type Blow = () => string | undefined;
@@ -26,19 +31,32 @@ export class Storm {
   /** Those whose peers have been told that the link is down. */
   readonly #unlinked = new Set<SimReplica>();
 
-  /** `targets` may be crashed and started. The other replicas stay as they are. */
   constructor(
     private readonly world: World,
     private readonly random: Random,
-    private readonly targets: readonly SimReplica[],
+    private readonly plan: Plan,
+    private readonly changes: Changes,
   ) {}
+
+  /** The machines in service that may be crashed and started. The others stay as they are. */
+  get targets(): SimReplica[] {
+    const { world, plan } = this;
+    return world.replicas.filter(({ id, isCorrect, node, isRetired }) =>
+      node && !isRetired && (isCorrect || plan.conduct[id] === "twin")
+    );
+  }
 
   strike(): string {
     const { split, cut, weather, censor, crash, ambush, blackout, wipe, pause, disk } = this;
     const harms = [split, split, cut, weather, censor, censor, crash, ambush, ambush, blackout];
     const cures = [this.revive, this.mend, this.mend, this.calm];
+    const { change, hibernate, haunt } = this;
+    const changes = this.plan.changesInStorm
+      ? [change, change, change, change, hibernate, haunt, haunt]
+      : [];
     return this.random.pick([
       ...harms,
+      ...changes,
       this.maroon,
       this.maroon,
       this.roll,
@@ -67,7 +85,7 @@ export class Storm {
   };
 
   readonly cut: Blow = () => {
-    const [from, to] = this.random.sample(this.world.replicas, 2).map(({ address }) => address);
+    const [from, to] = this.random.sample(this.#machines, 2).map(({ address }) => address);
     this.world.network.cut(from!, to!);
     return `cut the link from ${from} to ${to}`;
   };
@@ -86,9 +104,10 @@ export class Storm {
   /** Loses or delays one type of message to some replicas, as an adversary would. */
   readonly censor: Blow = () => {
     const { random, world } = this;
-    const type = random.pick(random.chance(0.7) ? SIGNED_TYPES : OTHER_TYPES);
+    const others = this.plan.changesInStorm && random.chance(0.5) ? CHANGE_TYPES : OTHER_TYPES;
+    const type = random.pick(random.chance(0.7) ? SIGNED_TYPES : others);
     const grade = random.integer(Grade.prepared, Grade.committed);
-    const victims = random.sample([...world.replicas.keys()], random.integer(1, 4));
+    const victims = random.sample(this.#machines, random.integer(1, 4)).map((it) => it.address);
     const delayMs = random.pick([0, random.between(0, 3 * world.committee.settings.timeoutMs)]);
     this.#remedies.push(world.network.intercept(({ to, message }) => {
       if (message?.type !== type || !victims.includes(to)) return;
@@ -128,9 +147,9 @@ export class Storm {
 
   readonly maroon: Blow = () => {
     this.calm();
-    const aftermath = this.random.pick(["nothing", "restart", "wipe"] as const);
-    const leader = maroon(this.world, aftermath)?.address ?? "nobody";
-    return `calm; then ${leader} was cut off as it decided, and the others got: ${aftermath}`;
+    const aftermath = this.random.pick(AFTERMATHS);
+    const witness = maroon(this.world, aftermath, this.random)?.address ?? "nobody";
+    return `calm; then ${witness} was cut off as it committed, and the others got: ${aftermath}`;
   };
 
   /** Restarts each correct replica in turn, once a faulty leader has their votes. */
@@ -160,12 +179,69 @@ export class Storm {
     return "crash all, and start them one by one";
   };
 
-  /** Until it has recovered, a wiped replica counts among the f faulty ones. */
+  /** Begins a change, mostly in a calm, and crashes one replica or all at one of its steps. */
+  readonly change = (): string => {
+    const { random, world, changes } = this;
+    const before = random.chance(0.6) ? `${this.calm()}; ` : "";
+    const { edit, application } = changes.begin();
+    const step = random.pick([undefined, ...STEPS]);
+    const harm = random.pick(["restart", "restart", "crash", "restart all", "cut off"]);
+    let isOver = false;
+    const strike = (replica: SimReplica): void => {
+      if (isOver) return;
+      if (harm === "restart all") return void this.blackout();
+      if (harm === "cut off") {
+        return world.network.partition(
+          [...world.replicas.keys()].filter((it) => it !== replica.address),
+        );
+      }
+      this.#kill(replica);
+      if (harm === "restart") {
+        world.scheduler.after(random.pick([0, 20]), () => this.#start(replica));
+      }
+    };
+    if (step) {
+      const stop = changes.atStep(step, application, (replica) => {
+        world.scheduler.after(
+          random.pick([0, random.between(0, 2 * DEFAULT_SYNC_MS)]),
+          () => strike(replica),
+        );
+      });
+      this.#remedies.push(stop, () => isOver = true);
+    }
+    const limitMs = random.pick([0, 2, 2]) * world.committee.settings.timeoutMs;
+    world.runUntil(() => application.outcome !== undefined, limitMs);
+    return `${before}change ${JSON.stringify(edit)}${step ? `, and ${harm} at ${step}` : ""}`;
+  };
+
+  /** One member stays down through several changes. */
+  readonly hibernate: Blow = () => {
+    const { random, world, changes } = this;
+    this.calm();
+    const sleeper = random.pick(world.correct);
+    this.#kill(sleeper);
+    const edits = [];
+    for (let count = random.integer(2, 4); count > 0; count--) {
+      const { edit, application } = changes.begin(sleeper);
+      edits.push(edit);
+      world.runUntil(
+        () => application.outcome !== undefined,
+        4 * world.committee.settings.timeoutMs,
+      );
+      if (world.epoch.number < application.change.to.epoch) break;
+      world.run(random.between(0, 20));
+    }
+    return `calm; then ${sleeper.address} slept through ${JSON.stringify(edits)}`;
+  };
+
+  readonly haunt: Blow = () => haunt(this.world, this.random);
+
+  /** Its cluster.json is the one that it was first given, or now and then the latest. */
   readonly wipe: Blow = () => {
-    const { correct, faulty, committee } = this.world;
-    const replica = this.random.pick(correct);
-    const recovering = correct.filter((other) => other.isRecovering && other !== replica);
-    if (faulty.length + recovering.length >= committee.maxFaulty) return undefined;
+    const replica = this.random.pick(this.world.correct);
+    const cluster = this.random.chance(0.3) ? this.world.cluster : replica.cluster;
+    if (!this.changes.mayWipe(replica, cluster.epoch)) return undefined;
+    replica.cluster = cluster;
     replica.wipe();
     this.#start(replica);
     return `wipe ${replica.address}`;
@@ -203,6 +279,10 @@ export class Storm {
   };
 
   readonly calm = (): string => `${this.mend()}; ${this.revive()}`;
+
+  get #machines(): SimReplica[] {
+    return this.world.replicas.filter(({ node }) => node);
+  }
 
   /** Half of the crashes are of the process alone, whose peers see its connections close. */
   #kill(replica: SimReplica): void {

@@ -1,4 +1,5 @@
 import { encodeGet, encodeReadLog } from "../../core/store/operations.ts";
+import { SwleError } from "../../core/errors.ts";
 import type { Request } from "../../core/wire/request.ts";
 import { MIN_OPERATION_BYTES } from "../checks/audit.ts";
 import type { SimReplica } from "../replica.ts";
@@ -24,13 +25,15 @@ export interface ClientOptions {
 interface Call {
   readonly request: Request;
   readonly key?: string;
+  readonly isShared?: boolean;
   readonly startedMs: number;
   readonly startedView: number;
 }
 
 /**
  * A closed loop: each answer brings a new request, and each refusal a retry of the same one. On the
- * key-value store, some requests read and some have an idempotency key.
+ * key-value store, some requests read, with a block or first without, some have an idempotency key, and some may share
+ * a bundle.
  */
 export class Clients {
   /** Requests that have no answer yet. */
@@ -58,23 +61,44 @@ export class Clients {
   #issue(): void {
     if (!this.#isActive) return;
     const { world, options: { operations = 1, operationBytes = MIN_OPERATION_BYTES } } = this;
-    const { audit } = world;
+    const { audit, committee: { settings: { batch } } } = world;
     const kind = audit.runsStore ? this.#issued++ % 5 : 0;
     const key = kind === 1 && !world.options.listsClient ? `${audit.issued}` : undefined;
     const read = () => this.#issued % 2 ? encodeGet(audit.keyOf(this.#issued)) : encodeReadLog(0);
     const request = kind === 3
       ? world.request([read()], { signed: false })
-      : world.request(audit.operations(operations, operationBytes), { key });
+      : world.request(audit.operations(Math.min(operations, batch), operationBytes), { key });
+    const isShared = audit.runsStore && !request.signed && this.#issued % 3 > 0;
+    const call = { request, key, isShared, startedMs: world.nowMs, startedView: world.view };
     this.outstanding++;
-    this.#send({ request, key, startedMs: world.nowMs, startedView: world.view });
+    if (kind !== 3 || this.#issued % 3 === 1) return this.#send(call);
+    this.#target().query([read()], (outcome) => {
+      if (outcome && !(outcome instanceof Error)) this.#end();
+      else this.#send({ ...call, startedView: world.view });
+    });
+  }
+
+  #target(): SimReplica {
+    const { targets = this.world.correct } = this.options;
+    return targets[this.#turn++ % targets.length]!;
+  }
+
+  #end(): void {
+    const { pauseMs } = this.options;
+    this.outstanding--;
+    if (pauseMs) this.world.scheduler.after(pauseMs, () => this.#issue());
+    else this.#issue();
   }
 
   #send(call: Call): void {
-    const { world, options: { targets = world.correct, pauseMs, onAnswer } } = this;
-    const { request, key, startedMs, startedView } = call;
-    targets[this.#turn++ % targets.length]!.submit(request, (outcome) => {
+    const { world, options: { onAnswer } } = this;
+    const { request, key, isShared, startedMs, startedView } = call;
+    this.#target().submit(request, (outcome) => {
+      // A change may have lowered the size of a batch.
+      const isOutgrown = outcome instanceof SwleError && outcome.code === "too_large" &&
+        request.operationCount > world.committee.settings.batch;
+      if (isOutgrown) return this.#end();
       if (outcome instanceof Error) return world.scheduler.after(RETRY_MS, () => this.#send(call));
-      this.outstanding--;
       if (outcome.status === "expired") {
         this.expired++;
         world.audit.expired(request);
@@ -82,8 +106,7 @@ export class Clients {
         this.answered++;
         onAnswer?.(request, world.nowMs - startedMs, world.view - startedView);
       }
-      if (pauseMs) world.scheduler.after(pauseMs, () => this.#issue());
-      else this.#issue();
-    }, { idempotencyKey: key });
+      this.#end();
+    }, { idempotencyKey: key, isShared });
   }
 }
