@@ -4,7 +4,7 @@ import { ASSUMED_BYTES } from "../../core/hotstuff/bulk/gauge.ts";
 import { everyone } from "../../core/election/schedule.ts";
 import type { ClientOptions } from "../load/clients.ts";
 import { type Behaviour, BEHAVIOURS } from "../faults/behaviours.ts";
-import type { Random } from "../random.ts";
+import { Random } from "../random.ts";
 import type { WorldOptions } from "../world.ts";
 
 /** What one seed tries. */
@@ -21,6 +21,8 @@ export interface Plan {
   /** `twins` only splits the network; `mixed` does everything. */
   readonly storm: "twins" | "mixed";
   readonly stormSteps: number;
+  /** The blow that makes up a third of a mixed storm, since some faults need many of one kind. */
+  readonly emphasis: typeof EMPHASES[number];
   /** Whether members, settings and the protocol change in the storm, and then in the calm. */
   readonly changesInStorm: boolean;
   readonly changesInCalm: boolean;
@@ -38,13 +40,16 @@ const CONDUCTS = [...BEHAVIOURS, ...FAVOURED, "twin"] as const;
 const SPARES = 4;
 /** None means format 1, which runs `basic`. */
 const PROTOCOL_DRAWS = ["fast", "fast", "fast", "basic", undefined] as const;
+const EMPHASES = [undefined, undefined, undefined, "maroon", "ambush", "roll", "wipe"] as const;
 const LINK_MBITS = [5, 10, 50, 500, 5000];
 /** On a wide network a message takes this share of the timeout: 50 ms of the default. */
 const FAR_SHARE = 1 / 30;
 const TIMEOUTS_MS = [100, 200, 500, 1500];
 
 /** `pinned` is the protocol in which the seed starts, in place of the one that it draws. */
-export function makePlan(seed: number, random: Random, pinned?: ProtocolName): Plan {
+export function planOf(seed: number, pinned?: ProtocolName): Plan {
+  // The world draws from the seed itself, so the plan draws from its mirror image.
+  const random = new Random(-1 - seed);
   const drawn = random.pick(PROTOCOL_DRAWS);
   const protocol = pinned === "basic" && !drawn ? undefined : pinned ?? drawn;
   const size = random.pick(SIZES);
@@ -100,6 +105,7 @@ export function makePlan(seed: number, random: Random, pinned?: ProtocolName): P
     usesLibrary: random.chance(0.3),
     usesSqlite: random.chance(0.02),
     storm,
+    emphasis: random.pick(EMPHASES),
     stormSteps: random.integer(5, 30),
     changesInStorm,
     changesInCalm,

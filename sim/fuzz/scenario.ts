@@ -19,7 +19,7 @@ import type { SimReplica } from "../replica.ts";
 import { World } from "../world.ts";
 import { compareStates, settleChanges, watchCalm, watchChange, watchReturn } from "./calm.ts";
 import { Changes } from "./changes.ts";
-import { makePlan, type Plan } from "./plan.ts";
+import { type Plan, planOf } from "./plan.ts";
 import { sqliteMedium } from "./sqlite_medium.ts";
 import { Storm } from "./storm.ts";
 
@@ -45,9 +45,8 @@ export interface SeedOptions {
 
 export async function runSeed(seed: number, options: SeedOptions = {}): Promise<Outcome> {
   const { protocol, onStep, onEvent } = options;
-  // The world draws from the seed itself, so the plan draws from its mirror image.
-  const random = new Random(-1 - seed);
-  const plan = makePlan(seed, random, protocol);
+  const plan = planOf(seed, protocol);
+  const random = new Random(seed + 2 ** 41);
   const dir = plan.usesSqlite ? Deno.makeTempDirSync({ prefix: "swle-fuzz-" }) : undefined;
   const world = new World({
     ...plan.world,

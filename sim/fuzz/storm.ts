@@ -47,6 +47,8 @@ export class Storm {
   }
 
   strike(): string {
+    const { emphasis } = this.plan;
+    if (emphasis && this.random.chance(1 / 3)) return this[emphasis]() ?? this.strike();
     const { split, cut, weather, censor, crash, ambush, blackout, wipe, pause, disk } = this;
     const harms = [split, split, cut, weather, censor, censor, crash, ambush, ambush, blackout];
     const cures = [this.revive, this.mend, this.mend, this.calm];

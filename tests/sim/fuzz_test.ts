@@ -3,7 +3,7 @@ import { describeFailure } from "../../sim/fuzz/main.ts";
 import { BEHAVIOURS } from "../../sim/faults/behaviours.ts";
 import { decodeMessage, encodeMessage, MESSAGE_TYPES } from "../../core/wire/messages.ts";
 import { invent } from "../../sim/faults/invention.ts";
-import { makePlan } from "../../sim/fuzz/plan.ts";
+import { planOf } from "../../sim/fuzz/plan.ts";
 import { Random } from "../../sim/random.ts";
 import { request } from "../core/fixtures.ts";
 import { runSeed } from "../../sim/fuzz/scenario.ts";
@@ -29,14 +29,15 @@ Deno.test("seeds of mixed faults keep safety, and make progress after healing", 
     "skipped",
     "joined",
     "absent",
+    "epoch",
   ];
   assert.deepEqual([...hard, ...BEHAVIOURS, "twin"].filter((it) => !reached.has(it)), []);
 });
 
 Deno.test("a fuzz seed repeats exactly, with the verifying client and on SQLite too", async () => {
-  for (const feature of ["usesLibrary", "usesSqlite", "checksReturn"]) {
+  for (const feature of ["usesLibrary", "usesSqlite", "checksReturn", "changesInStorm"]) {
     let seed = 1;
-    while (!makePlan(seed, new Random(-1 - seed))[feature]) seed++;
+    while (!planOf(seed)[feature]) seed++;
     const outcome = await runSeed(seed);
     assert.deepEqual([outcome.violations, await runSeed(seed)], [[], outcome]);
   }

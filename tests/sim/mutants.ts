@@ -9,12 +9,10 @@ export const MUTANTS = {
   "there is no lock rule": {
     edits: [[SAFETY, "return (justify?.view ?? 0) >= this.#lockedView;", "return true;"]],
     finding: FORK,
-    seed: 327,
   },
   "a restart forgets the lock": {
     edits: [[SAFETY, "this.#lockedView = reader.uint();", "reader.uint();"]],
     finding: FORK,
-    seed: 327,
   },
   "a recovery takes no lock": {
     edits: [[
@@ -24,12 +22,10 @@ export const MUTANTS = {
     ]],
     // Replicas that are locked on rival blocks may also halt.
     finding: new RegExp(`${FORK.source}|never got an answer`),
-    seed: 152,
   },
   "the quorum is one short": {
     edits: [["core/election/quorum.ts", "maxFaulty(n)) / 2) + 1", "maxFaulty(n)) / 2)"]],
     finding: new RegExp(`${FORK.source}|each had a quorum`),
-    seed: 1,
   },
   "votes leave before they are stored": {
     edits: [[
@@ -38,27 +34,22 @@ export const MUTANTS = {
       "if (true)",
     ]],
     finding: /one-signature/,
-    seed: 4,
   },
   "the record of what has run is ignored": {
     edits: [["core/ledger/executor.ts", "= this.answer(request.id);", "= undefined;"]],
     finding: /exactly-once/,
-    seed: 1,
   },
   "anchors have no floor": {
     edits: [["core/ledger/executor.ts", "request.anchor < lane.floor", "false"]],
     finding: /it also ran/,
-    seed: 8,
   },
   "another's anchor expires a keyed request": {
     edits: [["core/ledger/executor.ts", "isFinal ? undefined : request.digest", "undefined"]],
     finding: /after its caller was told/,
-    seed: 546,
   },
   "voters do not check a block": {
     edits: [["core/hotstuff/voter.ts", "    return isValid;", "    return true;"]],
     finding: /admission/,
-    seed: 44,
   },
   "a block is kept and served before its size is checked": {
     edits: [
@@ -70,12 +61,10 @@ export const MUTANTS = {
       ],
     ],
     finding: /budget check.*(holds|allocates)/,
-    seed: 292,
   },
   "a second proposal replaces the block that was voted for": {
     edits: [["core/hotstuff/voter.ts", "!certified && !safety.mayPrepare(justify)", "false"]],
     finding: /custody/,
-    seed: 602,
   },
   "one peer's word starts a snapshot": {
     edits: [[
@@ -84,12 +73,10 @@ export const MUTANTS = {
       "return true;",
     ]],
     finding: /on the word of faulty peers/,
-    seed: 1,
   },
   "catching up keeps to a peer that answers": {
     edits: [["core/hotstuff/catch_up/sources.ts", "this.#wastedMs(a) - this.#wastedMs(b)", "0"]],
     finding: /blocks behind/,
-    seed: 1287,
   },
   "a leader proposes whatever it is given": {
     edits: [[
@@ -98,7 +85,6 @@ export const MUTANTS = {
       "MAX_BLOCK_BYTES",
     ]],
     finding: /correct-leader/,
-    seed: 131,
   },
   "a block takes one origin's requests first": {
     edits: [[
@@ -107,7 +93,6 @@ export const MUTANTS = {
       "fairShare([pool.work()],",
     ]],
     finding: /a request waited|never got an answer/,
-    seed: 6,
   },
   "a question is asked again while its answer arrives": {
     edits: [[
@@ -116,41 +101,5 @@ export const MUTANTS = {
       "return this.elapsedMs >= silenceMs;",
     ]],
     finding: /budget check.*was sent/,
-    seed: 90,
   },
 };
-
-const ROOT = new URL("../../", import.meta.url);
-
-/** Runs the fuzzer on edited copies of the files, and returns its first failure. */
-export async function fuzzMutant(edits, ...args) {
-  const dir = await Deno.makeTempDir();
-  try {
-    const imports = {};
-    for (const [index, [path, original, mutation]] of edits.entries()) {
-      const file = new URL(path, ROOT);
-      const source = await Deno.readTextFile(file);
-      if (source.split(original).length !== 2) {
-        throw new Error(`${path} must hold once: ${original}`);
-      }
-      const mutant = source.replace(original, mutation)
-        .replaceAll(/from "(\.[^"]+)"/g, (_, relative) => `from "${new URL(relative, file)}"`);
-      await Deno.writeTextFile(`${dir}/${index}.ts`, mutant);
-      imports[file.href] = `./${index}.ts`;
-    }
-    const config = JSON.parse(await Deno.readTextFile(new URL("deno.json", ROOT)));
-    await Deno.writeTextFile(
-      `${dir}/map.json`,
-      JSON.stringify({ imports: { ...config.imports, ...imports } }),
-    );
-    const flags = ["--allow-read", "--allow-write", "--no-lock", `--import-map=${dir}/map.json`];
-    const { stdout, stderr } = await new Deno.Command(Deno.execPath(), {
-      args: ["run", ...flags, new URL("sim/fuzz/main.ts", ROOT).href, ...args, "--bail"],
-      cwd: ROOT,
-    }).output();
-    const text = new TextDecoder().decode(stdout);
-    return /^seed \d+ fails the .*/m.exec(text)?.[0] ?? text + new TextDecoder().decode(stderr);
-  } finally {
-    await Deno.remove(dir, { recursive: true });
-  }
-}

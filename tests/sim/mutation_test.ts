@@ -1,13 +1,13 @@
 import assert from "node:assert/strict";
-import { fuzzMutant, MUTANTS } from "./mutants.ts";
+import { MUTANTS } from "./mutants.ts";
+import { search, SEEDS } from "./mutation/search.ts";
 
-/** For when a change of the simulator has moved a fault away from its seed. */
-const SEARCHED_SEEDS = "2000";
+/** For when a change has moved a fault away from its seed. */
+const SEARCHED_SEEDS = 200;
 
-for (const [fault, { edits, finding, seed }] of Object.entries(MUTANTS)) {
+for (const fault of Object.keys(MUTANTS)) {
   Deno.test(`the fuzzer finds it if ${fault}`, async () => {
-    let failure = await fuzzMutant(edits, "1", `${seed}`);
-    if (!finding.test(failure)) failure = await fuzzMutant(edits, SEARCHED_SEEDS);
-    assert.match(failure, finding);
+    const { seed, failure } = await search(fault, SEEDS[fault], SEARCHED_SEEDS);
+    assert.ok(seed, `no seed finds it; search on with deno task mutants. ${failure}`);
   });
 }

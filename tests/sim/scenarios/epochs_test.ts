@@ -1,0 +1,57 @@
+import assert from "node:assert/strict";
+import { Operator } from "../../../sim/load/operator.ts";
+import { advance, eventsOf, failedLeaders, kill, load, scenario, settle, until } from "./script.ts";
+
+const CHANGING = { protocol: "fast", spares: 4, runsStore: true };
+
+function change(world, operator, edit, member) {
+  const application = operator.apply(edit, member);
+  until(world, "the end of a change", () => application.outcome);
+  assert.ifError(application.outcome instanceof Error ? application.outcome : undefined);
+  advance(world, 3);
+}
+
+scenario("all members are replaced under load, and no view fails", CHANGING, (world) => {
+  const operator = new Operator(world);
+  const clients = load(world);
+  for (const id of [0, 1, 2, 3]) change(world, operator, { add: 1, remove: [id] });
+  settle(world, clients);
+  assert.deepEqual(world.committee.ids, [4, 5, 6, 7]);
+  assert.deepEqual(world.replicas.flatMap((replica) => failedLeaders(replica)), []);
+  until(
+    world,
+    "the first members stop",
+    () => world.replicas.slice(0, 4).every((it) => it.isRetired),
+  );
+});
+
+scenario("a member that slept through changes follows them", CHANGING, (world) => {
+  const operator = new Operator(world);
+  const sleeper = world.replicas[3];
+  const clients = load(world);
+  kill(world, 3);
+  change(world, operator, { add: 1 });
+  change(world, operator, { add: 1, remove: [0] });
+  change(world, operator, { settings: { protocol: "basic" } });
+  sleeper.start();
+  until(world, "it catch up", () => sleeper.epoch === world.epoch);
+  settle(world, clients);
+  assert.equal(sleeper.status().epoch, 3);
+});
+
+scenario("an upgrade takes a cluster of format 1 to one phase", { runsStore: true }, (world) => {
+  const clients = load(world);
+  advance(world, 5);
+  change(world, new Operator(world), { settings: { protocol: "fast" } });
+  advance(world, 10);
+  settle(world, clients);
+  const phases = eventsOf(world.replicas[0], "view-end").map(({ phases }) => phases);
+  assert.deepEqual([phases[0], phases.at(-1)], [3, 1]);
+});
+
+scenario("a change whose newcomer is never heard is refused", CHANGING, (world) => {
+  const application = new Operator(world).apply({ add: 1, remove: [0] });
+  world.replicas[4].crash();
+  until(world, "a refusal", () => application.outcome);
+  assert.deepEqual([application.outcome.code, world.epoch.number], ["rejected", 0]);
+});
