@@ -2,7 +2,7 @@ import { EMPTY, ZERO_HASH } from "../../core/wire/bytes.ts";
 import type { Certificate } from "../../core/wire/certificate.ts";
 import type { Ballot } from "../../core/election/election.ts";
 import type { Message, Proposal } from "../../core/wire/messages.ts";
-import { parseRequest, type Request } from "../../core/wire/request.ts";
+import { bundleOf, parseRequest, partsOf, type Request } from "../../core/wire/request.ts";
 import { Kind } from "../../core/wire/statement.ts";
 import { hasBallot, namesBlock } from "../../core/wire/kinds.ts";
 import { encodeBallot, viewSubject, type Vote } from "../../core/wire/vote.ts";
@@ -97,7 +97,7 @@ export class Equivocator implements Conduct {
     requestCount: number,
   ): RogueRound {
     const { self } = this;
-    const requests = self.random.sample(this.#requests, requestCount);
+    const requests = self.random.sample(this.#requests, requestCount).map((it) => this.#repack(it));
     const { world } = self;
     if (world.options.listsClient && self.random.chance(0.5)) {
       requests[0] = world.request([world.audit.forbidden()], { signed: false });
@@ -114,6 +114,14 @@ export class Equivocator implements Conduct {
       audience,
       decide,
     );
+  }
+
+  /** The same calls again: as they came, one by itself, or one twice in a bundle. */
+  #repack(request: Request): Request {
+    const { random, committee } = this.self;
+    const [part] = partsOf(request);
+    if (!part || part.signed || committee.format === 1) return request;
+    return random.pick([request, part, bundleOf([part, part])]);
   }
 
   #conflictingVote(vote: Vote): Vote {

@@ -13,8 +13,9 @@ import type { Accomplice } from "./accomplice.ts";
 import { RogueRound } from "./rogue_round.ts";
 
 const REMEMBERED_CERTIFICATES = 8;
-/** The share of its timeouts that claim more than they can prove. */
+/** The share of its timeouts that claim more than they can prove, and of those that misplace a block. */
 const BOAST_SHARE = 0.1;
+const MISPLACED_SHARE = 0.15;
 
 /**
  * Helps any block to commit, and then to be forgotten. It votes for every proposal, and its timeouts
@@ -29,6 +30,8 @@ export class Forker implements Conduct {
   /** In the view that it leads: the block that is to commit, and then its rival. */
   #rounds: RogueRound[] = [];
   #ledView = 0;
+  /** The last block of another leader that it voted for. */
+  #endorsed: Subject | undefined;
 
   constructor(private readonly self: Accomplice) {}
 
@@ -43,7 +46,7 @@ export class Forker implements Conduct {
     switch (message.type) {
       case "proposal": {
         const { view, height, hash: block } = message.header;
-        this.#endorse(from, { kind: self.kinds.phases[0], view, height, block });
+        this.#endorse(from, this.#endorsed = { kind: self.kinds.phases[0], view, height, block });
         return false;
       }
       case "certificate": {
@@ -85,9 +88,12 @@ export class Forker implements Conduct {
       case "timeout":
         self.send([to], this.#lie(message.vote));
         return true;
-      case "new-view":
-        self.send([to], { type: "new-view", vote: message.vote });
+      case "new-view": {
+        // A timeout certificate goes without the base that it needs.
+        const entry = message.entry?.base && { ...message.entry, base: undefined };
+        self.send(entry ? self.peers : [to], { type: "new-view", vote: message.vote, entry });
         return true;
+      }
       default:
         return message.type === "vote" || message.type === "certificate";
     }
@@ -122,9 +128,10 @@ export class Forker implements Conduct {
     const type = "timeout";
     if (!self.epoch.isFast) return { type, vote: honest };
     const rival = honest.view === this.#ledView ? this.#rounds[1] : undefined;
-    const prepare = rival?.votes.find(({ kind, signer }) =>
-      isPrepare(kind) && signer === self.seat
-    );
+    const endorsed = this.#endorsed?.view === honest.view ? this.#endorsed : undefined;
+    const prepare = endorsed && self.random.chance(MISPLACED_SHARE)
+      ? self.vote({ ...endorsed, height: endorsed.height + 1 })
+      : rival?.votes.find(({ kind, signer }) => isPrepare(kind) && signer === self.seat);
     // It shows the rival's weak certificate in some views, and leaves the votes to form it in others.
     const high = honest.view % 2 ? rival?.certificates.get(Kind.weak) : undefined;
     const claimed = self.random.chance(BOAST_SHARE) ? { ...honest, kind: Kind.commit } : high;

@@ -13,7 +13,7 @@ export type Aftermath = typeof AFTERMATHS[number];
 
 /**
  * Lets one correct replica alone learn of a commit, and cuts it off. That is the leader, or the first
- * whom a faulty leader tells. Under `basic` a faulty successor is waited for, since only that would
+ * whom a faulty leader tells. Mostly a faulty successor is waited for, since only that would
  * propose against a lock. Returns the replica. The world must be calm.
  */
 export function maroon(world: World, aftermath: Aftermath, random: Random): SimReplica | undefined {
@@ -22,6 +22,7 @@ export function maroon(world: World, aftermath: Aftermath, random: Random): SimR
   // With these kept from the proposal, as few correct replicas as can be have a part in the commit.
   const uninformed = random.sample(world.correct, random.pick([0, size - quorum]));
   const awaitsFaultyLeader = epoch.faulty.length > 0 && random.chance(0.4);
+  const takesAnySuccessor = epoch.isFast && random.chance(0.5);
   let marooned: SimReplica | undefined;
   const stop = network.intercept((packet) => {
     const { from, to, message } = packet;
@@ -38,7 +39,7 @@ export function maroon(world: World, aftermath: Aftermath, random: Random): SimR
     if (view !== sender.view || height <= world.height - Number(sender.isCorrect)) return;
     if (sender.isCorrect) {
       const successor = sender.epoch.committee.ids[sender.election.leaderOf(view + 1)]!;
-      const isApt = !awaitsFaultyLeader && (epoch.isFast || world.faulty.includes(successor));
+      const isApt = !awaitsFaultyLeader && (takesAnySuccessor || world.faulty.includes(successor));
       if (view < lastView && !isApt) return;
     } else if (!receiver.isCorrect) return;
     marooned = sender.isCorrect ? sender : receiver;
