@@ -82,7 +82,16 @@ export const MUTANTS = {
     suits: isLong,
   },
   "a retired key is accepted": {
-    edits: [],
+    edits: [[
+      "actors/cores.ts",
+      "signer: signerOf(committee.charter),",
+      `signer: {
+        sign: signerOf(committee.charter).sign,
+        verify: (seat, ...signed) =>
+          [committee.charter.replicas[seat], ...(lineage?.retired ?? []).map((it) => it.member)]
+            .some((it) => it && verifyKey(it.publicKey, ...signed)),
+      },`,
+    ]],
     finding: FORK,
     suits: all(isLong, has("stall", "drip", "dawdle", "slow"), (plan) => plan.changesInStorm),
   },
