@@ -3,13 +3,16 @@
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { ReplicaStatus } from "../actors/service.ts";
-import type { Cluster } from "../core/cluster.ts";
+import type { Cluster, Member } from "../core/cluster.ts";
 import { messageOf, SwleError } from "../core/errors.ts";
 import { MIN_REPLICAS } from "../core/limits.ts";
-import { CLUSTER_FILE } from "../host/config/cluster_file.ts";
+import { CLUSTER_FILE, formatCluster } from "../host/config/cluster_file.ts";
 import { type ClusterOptions, initCluster } from "../host/config/create_cluster.ts";
+import { initMember } from "../host/config/member_folder.ts";
 import { type PinnedFetch, pinnedFetch } from "../host/pinned_fetch.ts";
 import { replicaFolderPath } from "../host/config/replica_folder.ts";
+import { TOKEN_FILE } from "../host/config/secret_files.ts";
+import { LOOPBACK } from "../net/address.ts";
 import { freePortRange } from "./free_ports.ts";
 import { type Reaper, startReaper } from "./reaper.ts";
 import { ReplicaProcess } from "./replica_process.ts";
@@ -35,20 +38,26 @@ export interface LocalClusterOptions extends ClusterOptions {
 export class LocalCluster implements AsyncDisposable {
   readonly #options: LocalClusterOptions;
   readonly #reaper: Reaper | undefined;
-  readonly #pinned: PinnedFetch;
+  /** The last one knows every member. */
+  readonly #pinned: PinnedFetch[];
+  /** By id: the founders, and all that were enlisted since. */
+  readonly #records: Member[];
   readonly #processes = new Map<number, ReplicaProcess>();
+  #cluster: Cluster;
   #closed: Promise<void> | undefined;
 
   private constructor(
     readonly dir: string,
-    readonly cluster: Cluster,
+    cluster: Cluster,
     readonly token: string,
     options: LocalClusterOptions,
     reaper: Reaper | undefined,
   ) {
     this.#options = options;
     this.#reaper = reaper;
-    this.#pinned = pinnedFetch(cluster);
+    this.#cluster = cluster;
+    this.#records = [...cluster.replicas];
+    this.#pinned = [pinnedFetch(cluster)];
   }
 
   /** Makes the folders, on free ports, and starts no replica. */
@@ -78,13 +87,19 @@ export class LocalCluster implements AsyncDisposable {
     }
   }
 
+  /** As of the last change that was adopted. */
+  get cluster(): Cluster {
+    return this.#cluster;
+  }
+
+  /** Of the members. */
   get ids(): number[] {
     return this.cluster.replicas.map(({ id }) => id);
   }
 
-  /** The replicas whose process exists, frozen or not. */
+  /** The replicas whose process exists, frozen or not, members or not. */
   get running(): number[] {
-    return this.ids.filter((id) => this.#processes.get(id)?.hasExited === false);
+    return [...this.#records.keys()].filter((id) => this.#processes.get(id)?.hasExited === false);
   }
 
   get clusterFile(): string {
@@ -92,8 +107,41 @@ export class LocalCluster implements AsyncDisposable {
   }
 
   /** A `fetch` that trusts the members' certificates. */
-  get fetch(): typeof fetch {
-    return this.#pinned.fetch;
+  readonly fetch: typeof fetch = (input, init) => this.#pinned.at(-1)!.fetch(input, init);
+
+  /** The record of a member, a newcomer or a former member. */
+  member(id: number): Member {
+    const member = this.#records[id];
+    if (!member) throw new Error(`there is no replica ${id}`);
+    return member;
+  }
+
+  /**
+   * Makes the folders of `count` newcomers, and starts none. Returns the ids that they will get if
+   * they are added in this order.
+   */
+  async enlist(count: number): Promise<number[]> {
+    const ids = Array.from({ length: count }, (_, i) => this.#records.length + i);
+    for (const id of ids) {
+      const [folder, port] = [this.folder(id), freePortRange(2)];
+      const peer = `${LOOPBACK}:${port}`;
+      const { member } = await initMember(folder, {
+        peer: this.cluster.transport === "http" ? `https://${peer}/swle` : peer,
+        api: `${this.#options.tls ? "https" : "http"}://${LOOPBACK}:${port + 1}`,
+      });
+      for (const name of [CLUSTER_FILE, TOKEN_FILE]) {
+        await Deno.copyFile(join(this.dir, name), join(folder, name));
+      }
+      this.#records.push({ ...member, id });
+    }
+    this.#pinned.push(pinnedFetch({ ...this.cluster, replicas: this.#records }));
+    return ids;
+  }
+
+  /** Takes note of a change that is in force. The replicas' own files stay as they are. */
+  adopt(cluster: Cluster): void {
+    this.#cluster = cluster;
+    Deno.writeTextFileSync(this.clusterFile, formatCluster(cluster));
   }
 
   folder(id: number): string {
@@ -154,7 +202,7 @@ export class LocalCluster implements AsyncDisposable {
   request(id: number, path: string, init: RequestInit = {}): Promise<Response> {
     const headers = new Headers(init.headers);
     headers.set("authorization", `Bearer ${this.token}`);
-    return this.fetch(this.cluster.replicas[id]!.api + path, { ...init, headers });
+    return this.fetch(this.member(id).api + path, { ...init, headers });
   }
 
   /** Gets JSON from a replica's client API, and throws unless it comes promptly with a 200. */
@@ -175,9 +223,28 @@ export class LocalCluster implements AsyncDisposable {
   /** Fails at once, with the replica's last words, if one of them exits. */
   async waitUntilReady(ids = this.running, timeoutMs = DEFAULT_WAIT_MS): Promise<void> {
     await this.#waitFor(ids, timeoutMs, (statuses) => {
+      const behind = statuses.find(({ epoch }) => epoch < this.cluster.epoch);
+      if (behind) return `replica ${behind.id} is still in epoch ${behind.epoch}`;
       const late = statuses.find(({ ready }) => !ready);
       return late && `replica ${late.id} is not ready: ${late.problem}`;
     });
+  }
+
+  /** Waits until the replicas answer, as a newcomer does before it is admitted. */
+  async waitUntilListening(ids: readonly number[], timeoutMs = DEFAULT_WAIT_MS): Promise<void> {
+    await this.#waitFor(ids, timeoutMs, () => undefined);
+  }
+
+  /** Waits until removed members have exited by themselves, and fails unless they did so cleanly. */
+  async waitUntilRetired(ids: readonly number[], timeoutMs = DEFAULT_WAIT_MS): Promise<void> {
+    const deadlineMs = performance.now() + timeoutMs;
+    for (const id of ids) {
+      const process = this.process(id);
+      while (!process.hasExited && performance.now() < deadlineMs) await sleep(POLL_MS);
+      if (process.hasExited && (await process.exited).success) continue;
+      const problem = `replica ${id} was removed, but ${process.hasExited ? "failed" : "runs on"}`;
+      throw new SwleError("unavailable", `${problem}: ${process.lastWords}`);
+    }
   }
 
   /** Waits until the replicas report the same last block, whose hash covers the whole chain. */
@@ -195,8 +262,8 @@ export class LocalCluster implements AsyncDisposable {
   /** Kills every replica, and removes the folder. */
   close(): Promise<void> {
     return this.#closed ??= (async () => {
-      await this.kill(...this.ids);
-      this.#pinned[Symbol.dispose]();
+      await this.kill(...this.#processes.keys());
+      for (const pinned of this.#pinned) pinned[Symbol.dispose]();
       await Deno.remove(this.dir, { recursive: true }).finally(() => this.#reaper?.close());
     })();
   }

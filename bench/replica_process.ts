@@ -1,4 +1,5 @@
 const MAX_LOG_LINES = 1000;
+const LAST_LINES = 5;
 const HAS_PROCESS_GROUPS = Deno.build.os !== "windows";
 
 /** One `swle run`, with the end of its log. */
@@ -38,6 +39,11 @@ export class ReplicaProcess {
 
   get log(): string {
     return this.#lines.join("\n");
+  }
+
+  /** The last lines of the log, as one. */
+  get lastWords(): string {
+    return this.#lines.slice(-LAST_LINES).join(" | ");
   }
 
   /** Does nothing once the process has ended. */

@@ -49,16 +49,16 @@ export function libraryCaller(client: Client): Caller {
     });
 }
 
-/** Asks one replica after another, always with the same `Idempotency-Key`. */
+/** Asks one replica after another, a write always with the same `Idempotency-Key`. */
 export function httpCaller(local: LocalCluster, random: Random): Caller {
   const insist = async (call: Call, key: string, signal: AbortSignal) => {
     const [method, path, body] = requestOf(call);
-    for (let turn = random.pick(local.ids); !signal.aborted; await sleep(RETRY_PAUSE_MS)) {
-      const id = turn++ % local.ids.length;
+    for (let turn = random.uint32(); !signal.aborted; await sleep(RETRY_PAUSE_MS)) {
+      const id = local.ids[turn++ % local.ids.length]!;
       const reply = await local.request(id, path, {
         method,
         body,
-        headers: { "idempotency-key": key },
+        headers: isWrite(call) ? { "idempotency-key": key } : {},
         signal: AbortSignal.any([signal, AbortSignal.timeout(ATTEMPT_MS)]),
       }).then(async (response) => ({ status: response.status, text: await response.text() }))
         .catch(() => undefined);

@@ -2,6 +2,7 @@
 
 import { randomInt } from "node:crypto";
 import { Command, Option } from "commander";
+import { protocolOption } from "../choice_flags.ts";
 import { wholeNumber } from "../number_flag.ts";
 import { isWrite } from "./history.ts";
 import { type ChaosOptions, runChaos } from "./run.ts";
@@ -9,11 +10,13 @@ import { type ChaosOptions, runChaos } from "./run.ts";
 const MAX_FAILURES_SHOWN = 10;
 const whole = wholeNumber(0, 999_999_999);
 
-async function chaos({ faults, transport, seed = randomInt(1e9) }: ChaosOptions): Promise<void> {
-  const command = `deno task chaos --faults ${faults} --seed ${seed} --transport ${transport}`;
+async function chaos(options: ChaosOptions): Promise<void> {
+  const { faults, transport, protocol, seed = randomInt(1e9) } = options;
+  const command = `deno task chaos --faults ${faults} --seed ${seed} --transport ${transport}` +
+    (protocol ? ` --protocol ${protocol}` : "");
   console.error(command);
-  const report = await runChaos({ faults, seed, transport, onProgress: console.error });
-  const { failures, keptIn, history, recoveriesMs, verified } = report;
+  const report = await runChaos({ faults, seed, transport, protocol, onProgress: console.error });
+  const { failures, keptIn, history, recoveriesMs, changes, verified } = report;
   if (failures.length > 0) {
     for (const failure of failures.slice(0, MAX_FAILURES_SHOWN)) console.log(`FAILED: ${failure}`);
     console.log(`The history, logs and databases are in ${keptIn}`);
@@ -24,7 +27,9 @@ async function chaos({ faults, transport, seed = randomInt(1e9) }: ChaosOptions)
   const unknown = history.filter(({ call, answer }) => !answer && isWrite(call)).length;
   const sortedMs = recoveriesMs.map(Math.round).sort((a, b) => a - b);
   console.log(
-    `Passed ${faults} faults in ${Math.round(performance.now() / 1000)} s.\n` +
+    `Passed ${faults} faults, ${changes} of them changes, in ${
+      Math.round(performance.now() / 1000)
+    } s.\n` +
       `${history.length} operations are linearizable, with ${unknown} writes of unknown outcome.\n` +
       `Every replica is verified, on one chain of ${verified[0]!.height} blocks.`,
   );
@@ -35,12 +40,13 @@ async function chaos({ faults, transport, seed = randomInt(1e9) }: ChaosOptions)
 
 if (import.meta.main) {
   await new Command("deno task chaos")
-    .description("check four real replicas for linearizability under random faults")
+    .description("check real replicas for linearizability under random faults and changes")
     .option("--faults <n>", "how many faults to inflict", whole, 200)
     .option("--seed <n>", "chooses the faults (default: random)", whole)
     .addOption(
       new Option("--transport <name>", "between replicas").choices(["tcp", "http"]).default("tcp"),
     )
+    .addOption(protocolOption("pin the voting protocol (default: changes switch it)"))
     .exitOverride(({ exitCode }) => Deno.exit(exitCode === 0 ? 0 : 2))
     .action(chaos)
     .parseAsync(Deno.args, { from: "user" });

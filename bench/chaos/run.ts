@@ -4,17 +4,18 @@ import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fromUtf8 } from "../../core/wire/bytes.ts";
+import type { ProtocolName } from "../../core/cluster.ts";
 import { messageOf } from "../../core/errors.ts";
 import { LocalCluster } from "../local_cluster.ts";
 import { swleCommand } from "../swle_command.ts";
 import { checkHistory } from "./check.ts";
 import type { Operation } from "./history.ts";
 import { Nemesis } from "./nemesis.ts";
-import { describeFault, isTolerable, type Round, scheduleOf } from "./schedule.ts";
+import { describeFault, isTolerable, type Round, scheduleOf, TIMEOUTS_MS } from "./schedule.ts";
 import { Workload } from "./workload.ts";
 
 /** Small, so that time-outs, snapshots and pruning all happen between two faults. */
-const SETTINGS = { timeoutMs: 300, snapshotBlocks: 20, retainBlocks: 30 };
+const SETTINGS = { timeoutMs: TIMEOUTS_MS[0], snapshotBlocks: 20, retainBlocks: 30 };
 /** Far above any back-off, so that only a cluster that is stuck fails, and not a slow machine. */
 const DEFAULT_PATIENCE_MS = 90_000;
 const POLL_MS = 10;
@@ -24,6 +25,8 @@ export interface ChaosOptions {
   /** Fixes the faults and the clients' choices. Timing, and so the history, still varies. */
   readonly seed: number;
   readonly transport: "tcp" | "http";
+  /** Pins the protocol. Without it, changes switch from one to the other. */
+  readonly protocol?: ProtocolName;
   /** How long the cluster may go without progress when it owes some. */
   readonly patienceMs?: number;
   /** The words that start a replica's `swle`. */
@@ -39,11 +42,14 @@ export interface ChaosReport {
   history: readonly Operation[];
   /** For each round, the time from its healing until a new write was acknowledged. */
   readonly recoveriesMs: number[];
-  /** What `swle verify` found at each replica. */
+  /** How many changes came into force. */
+  changes: number;
+  /** What `swle verify` found at each of the last members. */
   verified: Verified[];
 }
 
 interface Verified {
+  readonly id: number;
   readonly height: number;
   readonly head: string;
   readonly blocks: number;
@@ -52,12 +58,19 @@ interface Verified {
 }
 
 export async function runChaos(options: ChaosOptions): Promise<ChaosReport> {
-  const report: ChaosReport = { failures: [], history: [], recoveriesMs: [], verified: [] };
+  const report: ChaosReport = {
+    failures: [],
+    history: [],
+    recoveriesMs: [],
+    changes: 0,
+    verified: [],
+  };
   const journal: string[] = [];
   const note = (line: string) => journal.push(`${performance.now().toFixed(1)} ms ${line}`);
   await using local = await LocalCluster.create({
     ...SETTINGS,
     transport: options.transport,
+    protocol: options.protocol,
     command: options.command,
     onLog: (id, line) => note(`replica ${id}: ${line}`),
   });
@@ -67,7 +80,7 @@ export async function runChaos(options: ChaosOptions): Promise<ChaosReport> {
     await local.waitUntilReady(local.ids, options.patienceMs ?? DEFAULT_PATIENCE_MS);
     await torment({ local, nemesis, report, note }, options);
     await nemesis.stopAll();
-    report.verified = await Promise.all(local.ids.map((id) => verify(local.folder(id))));
+    report.verified = await Promise.all(local.ids.map((id) => verify(local, id)));
     report.failures.push(...checkStores(report.verified));
   } catch (error) {
     report.failures.push(messageOf(error));
@@ -111,16 +124,19 @@ async function torment(
       await nemesis.inflict(fault);
       await sleep(holdMs);
     }
-    if (isTolerable(round)) await awaitWrite("with only one replica faulty");
+    if (isTolerable(round)) await awaitWrite("with at most one replica faulty");
     note("heal");
     nemesis.heal();
-    return await awaitWrite("after healing");
+    const recoveryMs = await awaitWrite("after healing");
+    await nemesis.settle(patienceMs);
+    return recoveryMs;
   };
 
   let done = 0;
-  for (const round of scheduleOf(seed, faults, local.ids)) {
+  for (const round of scheduleOf(seed, faults, local.ids, options.protocol)) {
     const recoveryMs = await play(round);
     report.recoveriesMs.push(recoveryMs);
+    report.changes = local.cluster.epoch;
     const names = round.strikes.map(({ fault }) => describeFault(fault));
     done += names.length;
     onProgress?.(
@@ -133,19 +149,19 @@ async function torment(
   await local.waitForSameHead(local.ids, patienceMs);
 }
 
-async function verify(folder: string): Promise<Verified> {
+async function verify(local: LocalCluster, id: number): Promise<Verified> {
   const [program, ...words] = swleCommand();
-  const args = [...words, "verify", folder, "--json"];
+  const args = [...words, "verify", local.folder(id), "--json"];
   const { success, stdout, stderr } = await new Deno.Command(program!, { args }).output();
-  if (success) return JSON.parse(fromUtf8(stdout));
-  throw new Error(`swle verify failed: ${fromUtf8(stderr).trim()}`);
+  if (success) return { ...JSON.parse(fromUtf8(stdout)), id };
+  throw new Error(`swle verify failed at replica ${id}: ${fromUtf8(stderr).trim()}`);
 }
 
 function checkStores(stores: readonly Verified[]): string[] {
-  return stores.flatMap(({ height, head, equivocators }, id) => [
+  return stores.flatMap(({ id, height, head, equivocators }, index) => [
     ...equivocators.map((culprit) => `replica ${id} holds proof that ${culprit} signed twice`),
     // A write that was given up may still commit while the replicas are being stopped.
-    ...stores.slice(0, id).some((other) => other.height === height && other.head !== head)
+    ...stores.slice(0, index).some((other) => other.height === height && other.head !== head)
       ? [`replica ${id} stored another block at height ${height} than its peers`]
       : [],
   ]);
@@ -159,7 +175,7 @@ async function keep(local: LocalCluster, report: ChaosReport, journal: string[])
   await save("failures.txt", failures);
   await save("history.jsonl", history.map((operation) => JSON.stringify(operation)));
   await save("journal.log", journal);
-  await local.kill(...local.ids);
+  await local.kill(...local.running);
   cpSync(local.dir, join(dir, "cluster"), { recursive: true });
   return dir;
 }

@@ -2,6 +2,7 @@
 
 import { randomBytes } from "node:crypto";
 import { openSqliteStore } from "../../actors/storage/sqlite_store.ts";
+import type { ProtocolName } from "../../core/cluster.ts";
 import { committeeOf } from "../../core/committee.ts";
 import { ed25519Signer } from "../../core/wire/signer.ts";
 import { LOOPBACK } from "../../net/address.ts";
@@ -14,14 +15,28 @@ const SAMPLES = 2000;
 const MESSAGE_BYTES = 300;
 const RECORD_BYTES = 700;
 
-/** For a lone request at n = 4: how many come one after another, and how many there are in all. */
-const COUNTS = {
-  "sign": { inTurn: 5, inAll: 14 },
-  "verify": { inTurn: 14, inAll: 29 },
-  "synced write": { inTurn: 4, inAll: 12 },
-  "message": { inTurn: 7, inAll: 24 },
-  "HTTP call": { inTurn: 1, inAll: 2 },
-} as const;
+type Step = "sign" | "verify" | "synced write" | "message" | "HTTP call";
+
+/**
+ * For a lone request of the client library at n = 4, with every replica voting: how many come one
+ * after another, and how many there are in all.
+ */
+const COUNTS: Record<ProtocolName, Record<Step, { inTurn: number; inAll: number }>> = {
+  fast: {
+    "sign": { inTurn: 3, inAll: 6 },
+    "verify": { inTurn: 7, inAll: 14 },
+    "synced write": { inTurn: 2, inAll: 4 },
+    "message": { inTurn: 3, inAll: 12 },
+    "HTTP call": { inTurn: 1, inAll: 2 },
+  },
+  basic: {
+    "sign": { inTurn: 5, inAll: 14 },
+    "verify": { inTurn: 14, inAll: 29 },
+    "synced write": { inTurn: 4, inAll: 12 },
+    "message": { inTurn: 7, inAll: 24 },
+    "HTTP call": { inTurn: 1, inAll: 2 },
+  },
+};
 
 async function timeMs(action: () => unknown): Promise<number> {
   const samples: number[] = [];
@@ -76,12 +91,12 @@ async function httpMs(): Promise<number> {
   );
 }
 
-export async function floor(): Promise<void> {
+export async function floor(protocol: ProtocolName): Promise<void> {
   const created = await createCluster({ basePort: freePortRange(8) });
   const signer = ed25519Signer(created.cluster, created.secretKeys[0]!);
   const statement = randomBytes(80);
   const signature = signer.sign(statement);
-  const costsMs: Record<keyof typeof COUNTS, number> = {
+  const costsMs: Record<Step, number> = {
     "sign": await timeMs(() => signer.sign(statement)),
     "verify": await timeMs(() => signer.verify(0, statement, signature)),
     "synced write": await syncMs(created),
@@ -89,8 +104,8 @@ export async function floor(): Promise<void> {
     "HTTP call": await httpMs(),
   };
   const total = { "in turn ms": 0, "in all ms": 0 };
-  const rows = Object.entries(COUNTS).map(([name, { inTurn, inAll }]) => {
-    const ms = costsMs[name as keyof typeof COUNTS];
+  const rows = Object.entries(COUNTS[protocol]).map(([name, { inTurn, inAll }]) => {
+    const ms = costsMs[name as Step];
     total["in turn ms"] += inTurn * ms;
     total["in all ms"] += inAll * ms;
     return [name, { "each ms": ms, "in turn ms": inTurn * ms, "in all ms": inAll * ms }];

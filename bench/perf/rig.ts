@@ -8,8 +8,8 @@ import { Client } from "../../client/mod.ts";
 import { type LoadOptions, type LoadResult, MAX_REQUESTS_IN_FLIGHT, runLoad } from "../load.ts";
 import type { LocalCluster } from "../local_cluster.ts";
 
-/** Long enough for the JIT compiler to finish with the hot paths of five processes on two cores. */
-export const WARMUP_MS = 20_000;
+/** The unit of CPU time in Linux's /proc. */
+const TICK_MS = 10;
 
 export interface RunOptions {
   readonly runs: number;
@@ -45,6 +45,14 @@ export function median(values: readonly number[]): number {
 export function memoryMiB(pid: number, field: "VmRSS" | "VmHWM"): number {
   const status = Deno.readTextFileSync(`/proc/${pid}/status`);
   return Number(status.match(new RegExp(`${field}:\\s*(\\d+)`))?.[1]) / 1024;
+}
+
+/** The CPU time that a process has used so far, on Linux. */
+export function cpuMs(pid: number): number {
+  if (Deno.build.os !== "linux") return NaN;
+  const stat = Deno.readTextFileSync(`/proc/${pid}/stat`);
+  const [user, system] = stat.slice(stat.lastIndexOf(")") + 2).split(" ").slice(11);
+  return TICK_MS * (Number(user) + Number(system));
 }
 
 export function largestMemoryMiB(local: LocalCluster, field: "VmRSS" | "VmHWM"): number {

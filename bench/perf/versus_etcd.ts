@@ -1,87 +1,42 @@
 import { DEFAULT_BATCH } from "../../core/cluster.ts";
-import type { LoadOptions, LoadResult } from "../load.ts";
-import { LocalCluster } from "../local_cluster.ts";
+import { LocalCluster, type LocalClusterOptions } from "../local_cluster.ts";
 import { EtcdCluster, etcdVersion } from "./etcd.ts";
-import { largestMemoryMiB, loadSwle, median, type RunOptions, show, WARMUP_MS } from "./rig.ts";
+import { roundTrips } from "./round_trips.ts";
+import { swleSystem } from "./swle.ts";
+import { type Match, playMatches, showMatches, type TurnOptions } from "./turns.ts";
+import { CLIENTS, type Workload, type WorkloadName, WORKLOADS } from "./workloads.ts";
 
-const SHORT_WARMUP_MS = 3000;
-/** With two blocks of operations outstanding, every block is full. */
-const SATURATING_BLOCKS = 2;
-const OVERLOAD_FACTOR = 10;
+export const ETCD_ROWS = [...Object.keys(WORKLOADS) as WorkloadName[], "relays"] as const;
 
-type Load = (options: LoadOptions) => Promise<LoadResult>;
-type Figures = Record<"ops/s" | "peak p50 ms" | "single p50 ms", number>;
-
-async function measure(load: Load, durationMs: number, warmupMs: number): Promise<Figures> {
-  const options = { batch: DEFAULT_BATCH, durationMs };
-  const peak = await load({ ...options, warmupMs });
-  const single = await load({ ...options, inflight: 1, warmupMs: SHORT_WARMUP_MS });
-  const failed = [peak, single].find(({ errors }) => errors > 0);
-  if (failed) throw new Error(`${failed.errors} operations failed: ${failed.lastError}`);
-  return {
-    "ops/s": peak.throughput,
-    "peak p50 ms": peak.latencyMs.p50,
-    "single p50 ms": single.latencyMs.p50,
-  };
-}
-
-function combine(pick: (column: keyof Figures) => number): Figures {
-  return {
-    "ops/s": pick("ops/s"),
-    "peak p50 ms": pick("peak p50 ms"),
-    "single p50 ms": pick("single p50 ms"),
-  };
-}
-
-/** Runs swle and etcd in turn, each from empty folders, and prints the ratios within each run. */
 export async function versusEtcd(
-  { runs, durationMs }: RunOptions,
-  blockBatches: number,
+  rows: readonly typeof ETCD_ROWS[number][],
+  settings: LocalClusterOptions,
+  options: TurnOptions,
 ): Promise<void> {
+  const workloads = rows.flatMap((row) => row === "relays" ? [] : [WORKLOADS[row]]);
+  if (workloads.length > 0) await compare(workloads, settings, options);
+  if (rows.includes("relays")) await roundTrips(options);
+}
+
+async function compare(workloads: Workload[], settings: LocalClusterOptions, options: TurnOptions) {
+  const { swle, etcd } = CLIENTS[options.clients];
   console.log(
-    `4 replicas of swle with up to ${blockBatches} batches a block, 3 members of etcd ${await etcdVersion()}`,
+    `4 replicas of swle (${settings.protocol} protocol, up to ${settings.blockBatches} batches a ` +
+      `block) and 3 members of etcd ${await etcdVersion()}.\n` +
+      `Each warms up for ${options.warmupMs / 1000} s a row and is measured for ` +
+      `${options.durationMs / 1000} s, in alternating turns.\n` +
+      `swle: calls by keep-alive HTTP/1.1 to one replica, from ${swle}; ` +
+      "batches from its verifying client.\n" +
+      `etcd: calls by gRPC to the leader, from ${etcd}; batches as transactions, from ` +
+      `${CLIENTS.stock.etcd}. It has no idempotency keys, and gets plain puts in that row.`,
   );
-  const results: {
-    swle: Figures;
-    etcd: Figures;
-    saturated: number;
-    flooded: number;
-    memory: number;
-  }[] = [];
-  for (let run = 1; run <= runs; run++) {
-    const ours = await (async () => {
-      await using local = await LocalCluster.start({ blockBatches });
-      const swle = await measure((options) => loadSwle(local, options), durationMs, WARMUP_MS);
-      const rateAt = async (blocks: number) => {
-        const inflight = blocks * blockBatches * DEFAULT_BATCH;
-        return (await loadSwle(local, { inflight, durationMs, warmupMs: SHORT_WARMUP_MS }))
-          .throughput;
-      };
-      const saturated = await rateAt(SATURATING_BLOCKS);
-      const flooded = await rateAt(OVERLOAD_FACTOR * SATURATING_BLOCKS);
-      return { swle, saturated, flooded, memory: largestMemoryMiB(local, "VmHWM") };
-    })();
-    await using cluster = await EtcdCluster.start(DEFAULT_BATCH);
-    // etcd has no JIT compiler, and only slows as its revisions pile up.
-    const etcd = await measure((options) => cluster.load(options), durationMs, SHORT_WARMUP_MS);
-    results.push({ ...ours, etcd });
-    show({ [`run ${run}: swle`]: ours.swle, [`run ${run}: etcd`]: etcd });
+  // Batches leave so much data behind that each such row needs new clusters.
+  const groups = Map.groupBy(workloads, ({ kind, title }) => kind === "batch" ? title : "calls");
+  const matches: Match[] = [];
+  for (const group of groups.values()) {
+    await using local = await LocalCluster.start(settings);
+    await using other = await EtcdCluster.start(DEFAULT_BATCH);
+    matches.push(...await playMatches([swleSystem(local), other], group, options));
   }
-  const middle = (pick: (result: typeof results[number]) => number) => median(results.map(pick));
-  console.log(`Median of ${runs} runs:`);
-  show({
-    "swle": combine((column) => middle(({ swle }) => swle[column])),
-    "etcd": combine((column) => middle(({ etcd }) => etcd[column])),
-    "swle / etcd": combine((column) => middle(({ swle, etcd }) => swle[column] / etcd[column])),
-  });
-  show({
-    "swle at higher loads": {
-      "saturated ops/s": middle(({ saturated }) => saturated),
-      "over etcd": middle(({ saturated, etcd }) => saturated / etcd["ops/s"]),
-      [`share kept at ${OVERLOAD_FACTOR}x`]: middle(({ saturated, flooded }) =>
-        flooded / saturated
-      ),
-      "peak MiB": middle(({ memory }) => memory),
-    },
-  });
+  showMatches(["swle", "etcd"], matches);
 }

@@ -3,7 +3,9 @@ import { Nemesis } from "../../../bench/chaos/nemesis.ts";
 import { LocalCluster } from "../../../bench/local_cluster.ts";
 import { eventually } from "../../support/processes.ts";
 
-Deno.test("partitions cut the links that they name, and an unasked exit is noticed", async () => {
+const PATIENCE_MS = 90_000;
+
+Deno.test("partitions cut the links that they name, a newcomer's too, and an unasked exit is noticed", async () => {
   await using local = await LocalCluster.create({ transport: "http", timeoutMs: 300 });
   using nemesis = new Nemesis(local);
   const untilMissed = (...expected: number[][]) =>
@@ -21,6 +23,13 @@ Deno.test("partitions cut the links that they name, and an unasked exit is notic
     await untilMissed([1, 2], [0], [0], []);
     nemesis.heal();
     await untilMissed([], [], [], []);
+  }
+
+  await nemesis.inflict({ type: "change", add: 4, remove: 3 });
+  await nemesis.settle(PATIENCE_MS);
+  if (Deno.build.os === "linux") {
+    await nemesis.inflict({ ...partition, from: [4], to: [1], mode: "reset" });
+    await untilMissed([], [4], [], [1]);
   }
 
   await nemesis.inflict({ type: "kill", replica: 1 });

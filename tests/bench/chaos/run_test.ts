@@ -5,13 +5,14 @@ import { runChaos } from "../../../bench/chaos/run.ts";
 import { scheduleOf } from "../../../bench/chaos/schedule.ts";
 
 /** A seed whose first faults are of every kind. */
-const SHORT = { faults: 8, seed: 20, transport: "tcp" } as const;
+const SHORT = { faults: 8, seed: 293, transport: "tcp" } as const;
 
 Deno.test("a short chaos run passes, and its history fails once it is corrupted", async (t) => {
   const strikes = scheduleOf(SHORT.seed, SHORT.faults, [0, 1, 2, 3]).flatMap((r) => r.strikes);
-  assert.equal(new Set(strikes.map(({ fault }) => fault.type)).size, 5);
-  const { failures, keptIn, history, verified } = await runChaos(SHORT);
+  assert.equal(new Set(strikes.map(({ fault }) => fault.type)).size, 6);
+  const { failures, keptIn, history, changes, verified } = await runChaos(SHORT);
   assert.deepEqual(failures, [], `${failures.join("\n")}\nsee ${keptIn}`);
+  assert.equal(changes, 2);
   assert.ok(verified.some(({ blocks, height }) => blocks < height), "nothing was pruned");
   assert.equal(new Set(history.filter((one) => one.answer).map(({ call }) => call.type)).size, 6);
 
