@@ -43,12 +43,20 @@ export function addRequestRoutes(
   app.post("/v1/requests", (c) =>
     bodies.use(c, MAX_REQUEST_BYTES, async (bytes, signal) => {
       const request = parseRequest(bytes, largestBatch(service));
+      // Its sender will divide what is refused, so only a replica that is up to date may refuse.
+      const isOutgrown = request.operationCount > service.committee.settings.batch;
+      if (isOutgrown && !await calls.query(c, [], signal)) {
+        return errorResponse("unavailable", "the replica cannot tell yet whether the request ran");
+      }
       return receipt(request.id, await calls.submit(c, request, signal));
     }));
 
   app.post("/v1/reads", (c) =>
     bodies.use(c, MAX_REQUEST_BYTES, async (bytes, signal) => {
       const request = parseRequest(bytes, service.committee.settings.batch);
+      if (request.parts || request.isChange) {
+        return errorResponse("invalid", "a read is an ordinary request of read-only operations");
+      }
       const operations: Uint8Array[] = [];
       forEachOperation(request, (operation) => void operations.push(operation));
       const results = await calls.query(c, operations, signal);

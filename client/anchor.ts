@@ -82,7 +82,10 @@ export class Anchor {
           errors.delete(link);
           heights.push(status.height);
           if (status.ready === true) ready++;
-        }, (error) => term.aborted || errors.set(link, error)).then(() => {
+        }, (error) => {
+          // Being cut short says less than the failure before it.
+          if (!term.aborted && !(signal.aborted && errors.has(link))) errors.set(link, error);
+        }).then(() => {
           if (--pending > 0 && ready < 2 * enough - 1 && !this.roster.refusal(errors)) return;
           resolve(heights.sort((a, b) => b - a)[enough - 1]);
         });

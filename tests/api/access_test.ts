@@ -3,8 +3,10 @@ import { createApi } from "../../api/app.ts";
 
 function apiWith(token?, pageToken?) {
   const app = createApi({
-    service: { status: () => ({ ready: true }) },
-    cluster: { replicas: [{ api: "http://replica.example:7401" }] },
+    service: {
+      status: () => ({ ready: true }),
+      cluster: { replicas: [{ api: "http://replica.example:7401" }] },
+    },
     token,
     pageToken,
     extend: (app) => app.all("/", (c) => c.text("page")),

@@ -3,6 +3,9 @@
 import { MemoryStore } from "../../actors/storage/memory_store.ts";
 import { KeyValueMachine } from "../../core/store/key_value.ts";
 import { createCluster } from "../../host/config/create_cluster.ts";
+import { approveChange, createMember, proposeChange } from "../../host/change/mod.ts";
+import { approvedChange } from "../../host/change/proposal.ts";
+import { encodeChange } from "../../core/epochs/change.ts";
 import { startHost } from "../../host/replica_host.ts";
 import { createApi } from "../../api/app.ts";
 import { Client } from "../../client/mod.ts";
@@ -14,24 +17,25 @@ export async function apiCluster(
 ) {
   const { cluster, secretKeys } = await createCluster(rest);
   const network = new MemoryNetwork();
-  const hosts = await Promise.all(secretKeys.map((secretKey, self) =>
+  const start = (secretKey, member?) =>
     startHost({
       cluster,
-      self,
       secretKey,
+      member,
       store: new MemoryStore(),
-      transport: network.transport(self),
+      transport: (options) => network.transport(options),
       machine: machine(),
-    })
-  ));
-  const apps = hosts.map((service) =>
-    createApi({ service, signer: service.signer, cluster, ...api })
-  );
+    });
+  const appOf = (service) => createApi({ service, signer: service.signer, ...api });
+  const hosts = await Promise.all(secretKeys.map((secretKey) => start(secretKey)));
+  const apps = hosts.map(appOf);
+  const urls = cluster.replicas.map(({ api }) => api);
   for (const host of hosts) {
     await eventually(async () => {
       if (!(await host.status()).ready) throw new Error("not ready");
     });
   }
+  const keys = [...secretKeys];
   const clients = [];
   /** By replica id: `(request, honest) => Response`, to stand in for its API. */
   const faults = {};
@@ -41,7 +45,7 @@ export async function apiCluster(
       const { signal, ...others } = init;
       signal.throwIfAborted();
       signal.addEventListener("abort", () => reject(signal.reason));
-      const id = cluster.replicas.findIndex(({ api }) => url.startsWith(api));
+      const id = urls.findIndex((api) => url.startsWith(api));
       const request = new Request(url, others);
       calls.push({ id, path: new URL(url).pathname, body: init.body });
       const honest = async () => await apps[id].fetch(request);
@@ -56,6 +60,23 @@ export async function apiCluster(
     submissions: () => calls.filter(({ path }) => path === "/v1/requests"),
     call: async (id, method, path, body?, headers?) =>
       await apps[id].request(path, { method, body, headers }),
+    /** Starts a replica that waits to be added, and returns its record. */
+    async candidate() {
+      const id = hosts.length;
+      const [peer, api] = [`127.0.0.1:${9000 + id}`, `http://127.0.0.1:${9100 + id}`];
+      const { member, secretKey } = await createMember({ peer, api });
+      hosts.push(await start(secretKey, member));
+      apps.push(appOf(hosts[id]));
+      urls.push(api);
+      keys.push(secretKey);
+      return member;
+    },
+    /** The bytes of a change to `from` that `count` of its members have approved. */
+    approved(from, options, count = from.replicas.length) {
+      const proposal = from.replicas.slice(0, count)
+        .reduce((it, { id }) => approveChange(it, keys[id]), proposeChange(from, options));
+      return encodeChange(approvedChange(proposal));
+    },
     client(options = {}) {
       clients.push(new Client(cluster, { fetch, ...options }));
       return clients.at(-1);

@@ -8,7 +8,8 @@ import { MIB } from "../../core/limits.ts";
 import { encodeRequest } from "../../core/wire/request_format.ts";
 import { createApi } from "../../api/app.ts";
 import { SIZE_CLASSES } from "../../api/budget.ts";
-import { MAX_WATCHERS } from "../../api/calls.ts";
+import { GONE } from "../../api/caller.ts";
+import { MAX_WAITING_CHANGES, MAX_WATCHERS } from "../../api/calls.ts";
 import { MAX_LOG_WAITERS } from "../../api/log_watch.ts";
 import { mountable } from "../../api/mount.ts";
 import { KeyValueMachine } from "../../core/store/key_value.ts";
@@ -140,6 +141,22 @@ Deno.test("watchers and followers make way for newer ones, and leave writers the
   clearInterval(asking);
   gone.abort(new SwleError("unavailable", "gone"));
   await Promise.all([...watchers, ...followers, writer]);
+});
+
+Deno.test("callers that wait for a change are few, and hold up no write", async () => {
+  const { app, held } = stalledApi();
+  const stop = new AbortController();
+  const send = (method, path) =>
+    app.request(path, { method, body: new Uint8Array(MIB), signal: stop.signal });
+  const waiting = Array.from(
+    { length: MAX_WAITING_CHANGES + 1 },
+    () => send("POST", "/v1/changes"),
+  );
+  assert.equal((await Promise.race(waiting)).status, 429);
+  waiting.push(send("PUT", "/v1/kv/k"));
+  await eventually(() => assert.equal(held.waits, MAX_WAITING_CHANGES + 1));
+  stop.abort(GONE);
+  await Promise.all(waiting);
 });
 
 Deno.test("answers that are never read are bounded, on one connection and on many", async () => {

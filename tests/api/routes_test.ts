@@ -75,6 +75,15 @@ Deno.test("every mistake gets the error shape", async () => {
       ["GET", "/v1/blocks/99", 404, "not_found"],
       ["GET", "/v1/log?from=x", 400, "invalid"],
       ["POST", "/v1/requests", 400, "invalid", "junk"],
+      ["POST", "/v1/reads", 400, "invalid", "junk"],
+      ["POST", "/v1/changes", 400, "invalid", "junk"],
+      ["POST", "/v1/changes", 413, "too_large", new Uint8Array(3 * MAX_VALUE_BYTES)],
+      ["GET", "/v1/epochs?after=0", 404, "not_found"],
+      ["GET", "/v1/epochs?after=x", 400, "invalid"],
+      ["PUT", "/v1/kv/a?cluster=mine", 400, "invalid"],
+      ["PUT", "/v1/kv/a?epoch=-1", 400, "invalid"],
+      ["PUT", `/v1/kv/a?cluster=${"0".repeat(64)}`, 409, "wrong_cluster"],
+      ["PUT", `/v1/kv/a?history=${"0".repeat(64)}&epoch=1`, 409, "wrong_history"],
       ["GET", "/v1/requests/junk", 400, "invalid"],
     ]
   ) await assertError(c.call(0, method, path, body), status, code);
@@ -94,7 +103,7 @@ Deno.test("status, election and blocks describe the chain", async () => {
   assert.deepEqual([block.operations, block.proof.block, block.proof.votes.length], [
     1,
     block.hash,
-    3,
+    block.proof.kind === "unanimous" ? 4 : 3,
   ]);
   const status = await json(c.call(0, "GET", "/v1/status"));
   assert.deepEqual([status.id, status.head, status.election], [0, block.hash, "swle"]);
@@ -112,9 +121,24 @@ Deno.test("status, election and blocks describe the chain", async () => {
     ballot: signature,
     signature,
   };
-  c.hosts[0].evidence = () => Promise.resolve([{ first, second: { ...first, block: "bb" } }]);
-  const [proof] = (await json(c.call(0, "GET", "/v1/evidence"))).equivocations;
+  const votes = { first, second: { ...first, block: "bb" } };
+  c.hosts[0].evidence = () => Promise.resolve([votes, { ...votes, origin: { epoch: 2, id: 9 } }]);
+  const [proof, later] = (await json(c.call(0, "GET", "/v1/evidence"))).equivocations;
   assert.deepEqual([proof.replica, proof.first.kind, proof.second.block], [3, "prepare", "bb"]);
+  assert.deepEqual([later.replica, later.epoch, later.first.signer, later.first.seat], [
+    9,
+    2,
+    9,
+    3,
+  ]);
+});
+
+Deno.test("a read of a key or of the log sees the last write, and makes no block", async () => {
+  await using c = await apiCluster();
+  const { height } = await json(c.call(0, "PUT", "/v1/kv/a", "1"));
+  assert.equal(await (await c.call(1, "GET", "/v1/kv/a")).text(), "1");
+  assert.equal((await json(c.call(2, "GET", "/v1/log"))).length, 0);
+  assert.equal((await json(c.call(0, "PUT", "/v1/kv/a", "2"))).height, height + 1);
 });
 
 Deno.test("a long poll makes no block, and ends with an entry or with the replica", async () => {
@@ -137,7 +161,7 @@ Deno.test("past the limit on running requests callers get 429, until there is ro
   const stall = Promise.withResolvers();
   let started = 0;
   const service = { execute: () => (started++, stall.promise), status: () => ({}) };
-  const app = createApi({ service, cluster: { replicas: [] } });
+  const app = createApi({ service });
   const send = () => app.request("/v1/kv/a", { method: "DELETE" });
   const held = Array.from({ length: MAX_RUNNING_REQUESTS }, send);
   await eventually(() => assert.equal(started, MAX_RUNNING_REQUESTS));
