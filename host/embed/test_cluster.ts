@@ -5,6 +5,7 @@ import { MAX_REPLICAS } from "../../core/limits.ts";
 import { Client } from "../../client/mod.ts";
 import { MemoryNetwork } from "../../net/memory_transport.ts";
 import { approveChange, type ChangeOptions, createMember, proposeChange } from "../change/mod.ts";
+import type { Proposal } from "../change/mod.ts";
 import { type ClusterOptions, createCluster } from "../config/create_cluster.ts";
 import { generateToken } from "../config/secret_files.ts";
 import type { Machine } from "./machine.ts";
@@ -105,6 +106,18 @@ export async function startTestCluster<State, Operation, Result>(
     await node.restart(cluster);
     return node;
   };
+  const apply = async (proposal: Proposal): Promise<Cluster> => {
+    await settled(reachable, cluster);
+    const [run] = reachable();
+    demand(run, "no replica can be reached; restart one, or heal the network");
+    try {
+      return await run.replica.change(proposal);
+    } catch (error) {
+      // The test may crash the very replica that was asked, and the change may yet apply.
+      if (closing.signal.aborted || reachable().includes(run)) throw error;
+      return await apply(proposal);
+    }
+  };
   const change: TestCluster<State, Operation, Result>["change"] = async (edits) => {
     const { add: count = 0, remove, set } = edits;
     const isCount = Number.isInteger(count) && count >= 0 && count <= MAX_REPLICAS;
@@ -116,10 +129,7 @@ export async function startTestCluster<State, Operation, Result>(
       while (add.length < count) add.push((await addNode()).member);
       let proposal = proposeChange(cluster, { add, remove, set });
       for (const id of ids()) proposal = approveChange(proposal, nodes[id]!.secretKey);
-      await settled(reachable, cluster);
-      const [run] = reachable();
-      demand(run, "no replica can be reached; restart one, or heal the network");
-      cluster = await run.replica.change(proposal);
+      cluster = await apply(proposal);
       await settled(reachable, cluster);
       return cluster;
     } finally {

@@ -17,10 +17,12 @@ export async function settled<S, O, R>(
 ): Promise<void> {
   const deadlineMs = performance.now() + SETTLE_TIMEOUTS * cluster.consensus.timeoutMs;
   for (; performance.now() < deadlineMs; await sleep(POLL_MS)) {
-    const statuses = await Promise.all(runs().map(({ replica }) => replica.status()));
+    // One that has failed or is being crashed is not waited for.
+    const outcomes = await Promise.allSettled(runs().map(({ replica }) => replica.status()));
+    const statuses = outcomes.flatMap((it) => it.status === "fulfilled" ? [it.value] : []);
     const ids = statuses.map(({ id }) => id);
     const isSettled = statuses.every(({ epoch, peers }) =>
-      epoch === cluster.epoch && peers.every(({ id, state }) => state === "up" || !ids.includes(id))
+      epoch >= cluster.epoch && peers.every(({ id, state }) => state === "up" || !ids.includes(id))
     );
     if (isSettled) return;
   }

@@ -20,6 +20,8 @@ type Bank = Replica<Operation, number>;
 const DEPOSIT = { type: "deposit", account: "a", amount: 1 } as const;
 const BALANCE = { type: "balance", account: "a" } as const;
 const FIRST = { idempotencyKey: "first" };
+/** The steps of a change follow heartbeats, and those the timeout. */
+const QUICK = { timeoutMs: 480 };
 const idsOf = ({ cluster }: Pick<Bank, "cluster">) => cluster.replicas.map(({ id }) => id);
 const addressesAt = (port: number) => (
   { peer: `127.0.0.1:${port}`, api: `http://127.0.0.1:${port + 1}` }
@@ -35,7 +37,7 @@ function allReady(replicas: readonly Bank[]): Promise<unknown> {
 }
 
 test("state, keys and a client outlast every member of a test cluster", async () => {
-  await using cluster = await startTestCluster(bank);
+  await using cluster = await startTestCluster(bank, QUICK);
   const teller = typedClient(cluster.client(), bank);
   assert.equal(await teller.submit(DEPOSIT), 1);
   assert.equal(await cluster.replica(0).submit(DEPOSIT, FIRST), 2);
@@ -58,7 +60,7 @@ test("state, keys and a client outlast every member of a test cluster", async ()
 });
 
 test("calls under way outlast a change that lowers the batch", async () => {
-  await using cluster = await startTestCluster(bank);
+  await using cluster = await startTestCluster(bank, QUICK);
   const replica = cluster.replica(1);
   const epochs = replica.events(["epoch"]);
   let count = 0;
@@ -71,8 +73,17 @@ test("calls under way outlast a change that lowers the batch", async () => {
   assert.deepEqual(await cluster.converged(), new Map([["a", count]]));
 });
 
+test("a test cluster's change outlasts the replica that it was given to", async () => {
+  await using cluster = await startTestCluster(bank, QUICK);
+  const first = cluster.replica(0);
+  const change = first.change.bind(first);
+  first.change = (proposal) => Promise.all([change(proposal), cluster.crash(0)]).then(([it]) => it);
+  await cluster.change({ add: 1, remove: [0] });
+  assert.equal(await cluster.replica(4).submit(DEPOSIT), 1);
+});
+
 test("a refused change leaves a test cluster as it was, and its ids unused", async () => {
-  await using cluster = await startTestCluster(bank);
+  await using cluster = await startTestCluster(bank, QUICK);
   await assert.rejects(cluster.change({ remove: [0] }), { code: "invalid", message: /at least 4/ });
   await assert.rejects(cluster.change({ add: 1, set: { bach: 1 } }), /did you mean batch/);
   await Promise.all([cluster.crash(2), cluster.crash(3)]);
@@ -86,7 +97,11 @@ for (const transport of ["tcp", "http"] as const) {
   test(`state, keys and ids outlast every member over ${transport}`, async () => {
     using dir = tempFolder();
     const basePort = freePortRange(16);
-    const { cluster: first, secretKeys } = await initCluster(dir.path, { transport, basePort });
+    const { cluster: first, secretKeys } = await initCluster(dir.path, {
+      ...QUICK,
+      transport,
+      basePort,
+    });
     const folderOf = (id: number) => join(dir.path, `replica-${id}`);
     await using stack = new AsyncDisposableStack();
     const start = async (id: number) =>
@@ -139,9 +154,30 @@ for (const transport of ["tcp", "http"] as const) {
   });
 }
 
+test("a running replica moves to another port", async () => {
+  using dir = tempFolder();
+  const basePort = freePortRange(10);
+  const { cluster, secretKeys } = await initCluster(dir.path, { ...QUICK, basePort });
+  await using stack = new AsyncDisposableStack();
+  const replicas = await Promise.all(
+    cluster.replicas.map(async ({ id }) =>
+      stack.use(await startReplica({ folder: join(dir.path, `replica-${id}`), machine: bank }))
+    ),
+  );
+  await allReady(replicas);
+  const set = { "replicas.2.peer": addressesAt(basePort + 8).peer };
+  const proposal = secretKeys
+    .reduce((it, key) => approveChange(it, key), proposeChange(cluster, { set }));
+  await replicas[2]!.change(proposal);
+  assert.equal(await replicas[2]!.submit(DEPOSIT), 1);
+  await allReady(replicas);
+  Deno.listen({ hostname: "127.0.0.1", port: basePort + 4 }).close();
+  (await Deno.connect({ hostname: "127.0.0.1", port: basePort + 8 })).close();
+});
+
 test("a transport with no update is made anew, and a change needs its approvals", async () => {
   using dir = tempFolder();
-  const { cluster, secretKeys } = await createCluster();
+  const { cluster, secretKeys } = await createCluster(QUICK);
   const network = new MemoryNetwork();
   const transport = ({ self }: TransportOptions) => (
     { ...network.transport(self), update: undefined }
