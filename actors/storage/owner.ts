@@ -2,6 +2,7 @@
 
 import { EMPTY, fromUtf8, utf8 } from "../../core/wire/bytes.ts";
 import type { Committee } from "../../core/committee.ts";
+import { flatSettings } from "../../core/epochs/charter.ts";
 import { SwleError } from "../../core/errors.ts";
 import { NO_ID } from "../service.ts";
 import { Database, RecordKey } from "./database.ts";
@@ -117,10 +118,8 @@ function conflictOf(owner: Owner, committee: Committee): string | undefined {
       "put back its cluster.json, or move the database away";
 }
 
-function settingsOf({ settings, epoch }: Committee): Record<string, unknown> {
-  const { scoreChanges, ...plain } = settings;
-  const scores = Object.entries(scoreChanges).map(([rule, by]) => [`scoreChanges.${rule}`, by]);
-  return { ...plain, ...Object.fromEntries(scores), epoch };
+function settingsOf({ charter, epoch }: Committee): Record<string, unknown> {
+  return { ...flatSettings(charter), epoch };
 }
 
 function keyOf({ charter }: Committee, id: number | undefined): string | undefined {

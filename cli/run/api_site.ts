@@ -4,7 +4,7 @@ import type { Hono } from "hono";
 import type { ApiServer, serveApi } from "../../api/server.ts";
 import type { ApiListener } from "./api_listener.ts";
 
-/** Callers learn of a move at the old address, and one change may move every member. */
+/** Callers under way get their answers at the old address, and learn of the move there. */
 const OLD_ADDRESS_MS = 10_000;
 /** The new address may be one that another member is leaving. */
 const RETRY_MS = 1000;

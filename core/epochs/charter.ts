@@ -44,6 +44,13 @@ export function historyDomain({ history }: Pick<Charter, "history">): Domain {
   return { identity: history, epoch: 0 };
 }
 
+/** The settings under the names that people give them, such as `scoreChanges.enter`. */
+export function flatSettings({ consensus }: Pick<Charter, "consensus">): Record<string, unknown> {
+  const { scoreChanges, ...plain } = consensus;
+  const rules = Object.entries(scoreChanges).map(([rule, by]) => [`scoreChanges.${rule}`, by]);
+  return { ...plain, ...Object.fromEntries(rules) };
+}
+
 export function sameCharter(a: Charter, b: Charter): boolean {
   return canonicalJson(a) === canonicalJson(b);
 }

@@ -1,7 +1,7 @@
 import type { Cluster, Member } from "../cluster.ts";
 import { SwleError } from "../errors.ts";
 import { clusterAfter } from "./change.ts";
-import { type Charter, charterOf, sameCharter } from "./charter.ts";
+import { type Charter, charterOf, flatSettings, sameCharter } from "./charter.ts";
 import { checkNow } from "./native.ts";
 import { openTransition, type Transition } from "./transition.ts";
 
@@ -55,8 +55,8 @@ export class Lineage {
     const given = checkNow(charterOf(cluster));
     const known = this.charters.find(({ epoch }) => epoch === given.epoch);
     if (known?.history === given.history && !sameCharter(known, given)) {
-      const message = `cluster.json does not list the members and settings of epoch ${given.epoch}`;
-      throw new SwleError("configuration", `${message}; change them with swle change`);
+      const message = `cluster.json ${differenceOf(given, known)} of epoch ${given.epoch}`;
+      throw new SwleError("configuration", `${message}; change it back, and use swle change`);
     }
     if (given.epoch === this.current.epoch && given.history !== this.current.history) {
       const message = "cluster.json and the database are from different histories of the cluster";
@@ -65,4 +65,12 @@ export class Lineage {
     return this.transitions.filter(({ charter }) => charter.epoch > given.epoch)
       .reduce((earlier, { change, charter }) => clusterAfter(earlier, change, charter), cluster);
   }
+}
+
+function differenceOf(given: Charter, known: Charter): string {
+  const [says, was] = [flatSettings(given), flatSettings(known)];
+  const edited = Object.keys(was).find((name) => says[name] !== was[name]);
+  return edited
+    ? `has ${edited} ${says[edited]}, and not the ${was[edited]}`
+    : "does not list the members and settings";
 }

@@ -1,7 +1,7 @@
-import type { ConsensusSettings, Member } from "../../core/cluster.ts";
+import type { Member } from "../../core/cluster.ts";
 import { maxFaulty, quorumSize } from "../../core/election/quorum.ts";
 import { type Change, shortName } from "../../core/epochs/change.ts";
-import { formatOf } from "../../core/epochs/charter.ts";
+import { flatSettings, formatOf } from "../../core/epochs/charter.ts";
 import { digestOf, parseProposal, type Proposal } from "./proposal.ts";
 
 /** Too many to find a second change for, and few enough to read out. */
@@ -14,7 +14,7 @@ export function describeChange(proposal: Proposal): string {
   const steps = [
     ...formatOf(from) === 1 ? ["Upgrade to format 2, which release 0.1 cannot run"] : [],
     ...change.places.flatMap((member) => describePlace(member, change)),
-    ...describeSettings(from.consensus, to.consensus),
+    ...describeSettings(change),
     ...retainBlocks ? [`Set retainBlocks to ${retainBlocks}`] : [],
     ...clients ? describeClients(clients) : [],
   ];
@@ -42,16 +42,10 @@ function describePlace({ id, publicKey, peer, api }: Member, { from, to }: Chang
   ];
 }
 
-function describeSettings(before: ConsensusSettings, after: ConsensusSettings): string[] {
-  const old = flatten({ protocol: "basic", ...before });
-  return [...flatten(after)].filter(([name, value]) => value !== old.get(name))
-    .map(([name, value]) => `Set ${name} from ${old.get(name)} to ${value}`).sort();
-}
-
-function flatten({ scoreChanges, ...plain }: ConsensusSettings): Map<string, unknown> {
-  const rules = Object.entries(scoreChanges)
-    .map(([rule, amount]) => [`scoreChanges.${rule}`, amount] as const);
-  return new Map<string, unknown>([...Object.entries(plain), ...rules]);
+function describeSettings({ from, to }: Change): string[] {
+  const old: Record<string, unknown> = { protocol: "basic", ...flatSettings(from) };
+  return Object.entries(flatSettings(to)).filter(([name, value]) => value !== old[name])
+    .map(([name, value]) => `Set ${name} from ${old[name]} to ${value}`).sort();
 }
 
 function describeClients(keys: readonly string[]): string[] {

@@ -3,6 +3,8 @@ import { join } from "node:path";
 import { freePortRange } from "../../bench/free_ports.ts";
 import { ReplicaProcess } from "../../bench/replica_process.ts";
 import { swleCommand } from "../../bench/swle_command.ts";
+import { approveChange, proposeChange } from "../../host/change/mod.ts";
+import { readKeyFile } from "../../host/config/secret_files.ts";
 import { readClusterFile } from "../../host/config/cluster_file.ts";
 import { assertRefused, eventually, swle, tempFolder } from "../support/processes.ts";
 
@@ -29,17 +31,22 @@ Deno.test("members born apart form a cluster, replace one of their own, and move
   const ids = [0, 1, 2, 3, 4];
 
   await Promise.all(ids.map((id) => run(`member ${id} --peer ${peer(id)} --api ${api(id)}`)));
-  await run("init . --members 0/member.json,1/member.json,2/member.json,3/member.json");
+  await run("init . --timeout 500ms --members 0/member.json,1,2,3");
   copy("cluster.json", "old.json");
   const replicas = ids.map(start);
   await Promise.all([
-    run("put colour teal"),
+    run("increment visits"),
     run(`change propose swap.json --remove 1 --add 4/member.json --set replicas.2.api=${api(5)}`),
-    run("change propose late.json --set timeoutMs=2s"),
     eventually(() => assert.match(replicas[4]!.log, /waiting to be admitted/)),
   ]);
 
-  await Promise.all([approve("swap.json", 0, 1), approve("late.json", 0, 2, 3)]);
+  let late = proposeChange(await readClusterFile(cwd), { set: { batch: 7 } });
+  for (const id of [0, 1, 2]) {
+    late = approveChange(late, await readKeyFile(`${cwd}/${id}/replica.key`));
+  }
+  Deno.writeTextFileSync(`${cwd}/late.json`, JSON.stringify(late));
+
+  await approve("swap.json", 0, 1);
   assertRefused(await attempt("change apply swap.json"), 1, /2 of the 3 approvals/);
   assert.match(
     (await approve("swap.json", 3))[0]!,
@@ -57,11 +64,11 @@ Deno.test("members born apart form a cluster, replace one of their own, and move
   await eventually(async () => assert.deepEqual(await readClusterFile(`${cwd}/3`), cluster));
   start(2);
   const [stale, value, removed] = await Promise.all([
-    attempt("change apply late.json"),
-    run("put size 4 --cluster old.json").then(() => run("get colour --cluster old.json")),
+    attempt("change apply late.json --cluster old.json"),
+    run("increment visits --cluster old.json"),
     start(1).exited,
   ]);
-  assertRefused(stale, 1, /stale/);
-  assert.deepEqual([value, removed.code], ["teal", 0]);
+  assert.match(stale.stderr, /the change is stale/);
+  assert.deepEqual([stale.code, value, removed.code], [1, "2\n", 0]);
   assert.equal((await (await fetch(`${api(5)}/v1/status`)).json()).id, 2);
 });
