@@ -37,13 +37,14 @@ Deno.test("init writes every flag into cluster.json, with a client key from keyg
   assert.equal(Deno.statSync(`${dir.path}/client.key`).mode! & 0o777, 0o600);
 
   const flags = "--hosts a,b,c,d,::1 --base-port 9000 --transport http --tls --timeout 2s " +
-    "--election swle-paper --batch 7 --block-batches 2 --snapshot-blocks 8 --retain-blocks 90 --window-views 10 " +
+    "--protocol basic --election swle-paper --batch 7 --block-batches 2 --snapshot-blocks 8 --retain-blocks 90 --window-views 10 " +
     `--normalize-views 500 --score-changes timeout=-30,promote=2 --clients ${client} --json`;
   const { stdout } = await swle(["init", dir.path, ...flags.split(" ")]);
   const { consensus, retainBlocks, clients, replicas } = await readClusterFile(
     JSON.parse(stdout).cluster,
   );
   assert.deepEqual(consensus, {
+    protocol: "basic",
     election: "swle-paper",
     windowViews: 10,
     normalizeViews: 500,
