@@ -41,7 +41,8 @@ scenario("a dead replica costs one phase, and no wait", FAST, (world) => {
 
 scenario("a read makes no block and touches no disk, with a replica dead too", FAST, (world) => {
   commit(world, 0, world.request([encodePut("key", "value")]));
-  world.run(1000);
+  // The election saves its opinions a while after a block.
+  world.run(20_000);
   kill(world, 3);
   const { height } = world;
   let writes = 0;
