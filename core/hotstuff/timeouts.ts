@@ -37,7 +37,8 @@ export class Timeouts {
     if (!report || outranks(report.high, rankOf(safety.high))) return false;
     if (report.voted === undefined) return true;
     const isProven = prepare?.kind === Kind.fastPrepare && prepare.signer === signer &&
-      prepare.view === view && prepare.block === report.voted &&
+      prepare.view === view && prepare.block === report.voted.block &&
+      prepare.height === report.voted.height &&
       signatures.isValid(prepare, prepare);
     if (isProven) this.#prepares.push(prepare);
     return isProven;

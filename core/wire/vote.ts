@@ -31,7 +31,7 @@ export interface Endorsement {
 export interface Vote extends Subject, Endorsement {}
 
 export const MAX_BALLOT_BYTES = 3 + MAX_REPLICAS / 8;
-const MAX_REPORT_BYTES = 48;
+const MAX_REPORT_BYTES = 64;
 
 export function viewSubject(kind: TimeoutKind | typeof Kind.newView, view: number): Subject {
   return { kind, view, height: 0, block: ZERO_HASH };

@@ -15,7 +15,7 @@ import { RogueRound } from "./rogue_round.ts";
 const REMEMBERED_CERTIFICATES = 8;
 /** The share of its timeouts that claim more than they can prove, and of those that misplace a block. */
 const BOAST_SHARE = 0.1;
-const MISPLACED_SHARE = 0.15;
+const MISPLACED_SHARE = 0.25;
 
 /**
  * Helps any block to commit, and then to be forgotten. It votes for every proposal, and its timeouts
@@ -30,7 +30,7 @@ export class Forker implements Conduct {
   /** In the view that it leads: the block that is to commit, and then its rival. */
   #rounds: RogueRound[] = [];
   #ledView = 0;
-  /** The last block of another leader that it voted for. */
+  /** The last block of another leader that it voted for, or its own. */
   #endorsed: Subject | undefined;
 
   constructor(private readonly self: Accomplice) {}
@@ -135,7 +135,7 @@ export class Forker implements Conduct {
     // It shows the rival's weak certificate in some views, and leaves the votes to form it in others.
     const high = honest.view % 2 ? rival?.certificates.get(Kind.weak) : undefined;
     const claimed = self.random.chance(BOAST_SHARE) ? { ...honest, kind: Kind.commit } : high;
-    const report = encodeReport({ high: rankOf(claimed), voted: prepare?.block });
+    const report = encodeReport({ high: rankOf(claimed), voted: prepare });
     return { type, vote: self.vote(honest, honest.ballot, self.seat, report), prepare, high };
   }
 
@@ -147,13 +147,14 @@ export class Forker implements Conduct {
     const proposal = honest.entry && !commits(honest.entry.kind) ? this.#rebase(honest) : honest;
     const victims = random.sample(self.victims);
     const bare = quorum - faultySeats.length;
-    const informed = victims.splice(0, random.pick([bare, bare, bare, victims.length]));
+    const informed = victims.splice(0, random.pick([bare, bare, bare, bare, 1, victims.length]));
     const requests = honest.digests.length > 0 ? [self.junk(0)] : [];
     const decide = (certificate: Certificate) =>
       self.send(informed.slice(0, 1), { type: "certificate", certificate });
     const drive = (audience: number[], block = self.blockOn(proposal.high, honest, requests)) =>
       new RogueRound(self, proposal, block, proposal.high, audience, decide);
     this.#rounds = [drive(informed, self.blockOn(proposal.high, honest, []))];
+    this.#endorsed = this.#rounds[0]!.votes[0];
     if (requests.length > 0 && random.chance(0.7)) this.#rounds.push(drive(victims));
   }
 

@@ -41,7 +41,7 @@ export const MUTANTS = {
     suits: all(isBasic, mayFork),
   },
   "timeouts omit the prepare vote": {
-    edits: [[FAST, "voted: vote?.block", "voted: undefined"]],
+    edits: [[FAST, "voted: vote }", "voted: undefined }"]],
     finding: FORK,
     suits: all(isFast, isSmall, stresses("maroon")),
   },

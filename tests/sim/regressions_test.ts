@@ -6,6 +6,10 @@ import { Accomplice } from "../../sim/faults/accomplice.ts";
 import { RogueRound } from "../../sim/faults/rogue_round.ts";
 import { World } from "../../sim/world.ts";
 import { genesisHeader, makeHeader, payloadHash } from "../../core/wire/block.ts";
+import { encodeReport } from "../../core/hotstuff/rules/fast.ts";
+import { rankOf } from "../../core/wire/kinds.ts";
+import { viewSubject } from "../../core/wire/vote.ts";
+import { voteIn } from "../../sim/protocol.ts";
 import { bytesSent, failedLeaders } from "./scenarios/script.ts";
 
 Deno.test("a proposal that forks from below the head starts no search for its block", () => {
@@ -104,4 +108,30 @@ Deno.test("a large block that arrives after many more have committed is not fetc
   new Clients(world, { targets }).start();
   assert.ok(world.runUntil(() => late.height > height + 4));
   assert.ok(sentBytes < 1.5 * (1 << 20), `${sentBytes} bytes`);
+});
+
+Deno.test("a timeout that reports a block at a false height sets no floor out of reach", () => {
+  const world = new World({ protocol: "fast", faulty: [3], election: "round-robin" });
+  const self = new Accomplice(world, world.replicas[3], 0);
+  self.replica.conduct = {
+    withholds(to, message) {
+      if (message.type !== "proposal" || to === 0) {
+        return "vote" in message || "certificate" in message;
+      }
+      const honest = voteIn(message);
+      const prepare = self.vote({ ...honest, height: honest.height + 1 });
+      const report = encodeReport({ high: rankOf(), voted: prepare });
+      const timeout = viewSubject(self.kinds.timeout, honest.view);
+      const vote = self.vote(timeout, honest.ballot, self.seat, report);
+      self.send(self.peers, { type: "timeout", vote, prepare });
+      return true;
+    },
+  };
+  // The next leader's own timeout, which reports the block too, is among the first three.
+  world.network.intercept(({ to, message }) =>
+    to === 0 && message.vote?.signer === 2 ? { delayMs: 20 } : undefined
+  );
+  new Clients(world.start()).start();
+  assert.ok(world.runUntil(() => world.view > 8));
+  assert.deepEqual(new Set(failedLeaders(world.replicas[0])), new Set([3]));
 });

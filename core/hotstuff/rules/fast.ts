@@ -33,8 +33,8 @@ import type { VotingRules } from "./rules.ts";
 
 export interface Report {
   readonly high: Rank;
-  /** The block that got the signer's prepare vote. */
-  readonly voted?: Hash;
+  /** What got the signer's prepare vote. Votes that differ in either make no certificate together. */
+  readonly voted?: { readonly height: number; readonly block: Hash };
 }
 
 export const FAST: VotingRules = {
@@ -42,7 +42,7 @@ export const FAST: VotingRules = {
   timeout: Kind.fastTimeout,
   mayExtend: (justify, { entry, maxFaulty }) => reaches(justify, entry, maxFaulty),
   needsReports: () => false,
-  report: (high, vote) => encodeReport({ high: rankOf(high), voted: vote?.block }),
+  report: (high, vote) => encodeReport({ high: rankOf(high), voted: vote }),
 };
 
 /** Whether `certificate` reaches the floor that `entry` sets. */
@@ -60,22 +60,23 @@ export function reaches(
 function floorsOf(entry: Certificate | undefined, maxFaulty: number): (Rank | undefined)[] {
   if (!entry || commits(entry.kind)) return [rankOf(entry)];
   const reports = entry.votes.map(({ report }) => decodeReport(report));
-  const isBacked = Map.groupBy(reports, (report) => report?.voted).entries()
+  const isBacked = Map.groupBy(reports, (it) => it?.voted && `${it.voted.block} ${it.voted.height}`)
+    .entries()
     .some(([block, backers]) => block !== undefined && backers.length > maxFaulty);
   const highs = reports.map((report) => report?.high);
   return isBacked ? [...highs, { view: entry.view, grade: Grade.weak }] : highs;
 }
 
 export function encodeReport({ high, voted }: Report): Uint8Array {
-  const writer = new Writer(48).uint(high.view).uint(high.grade);
-  return writer.optional(voted, (block) => writer.hex(block)).finish();
+  const writer = new Writer(64).uint(high.view).uint(high.grade);
+  return writer.optional(voted, ({ height, block }) => writer.uint(height).hex(block)).finish();
 }
 
 export function decodeReport(bytes: Uint8Array | undefined): Report | undefined {
   try {
     return bytes && decodeWhole(bytes, (reader) => ({
       high: { view: reader.uint(), grade: reader.uint(Grade.committed) as Grade },
-      voted: reader.optional(() => reader.hash()),
+      voted: reader.optional(() => ({ height: reader.uint(), block: reader.hash() })),
     }));
   } catch {
     return undefined;

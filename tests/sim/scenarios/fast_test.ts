@@ -41,9 +41,9 @@ scenario("a dead replica costs one phase, and no wait", FAST, (world) => {
 
 scenario("a read makes no block and touches no disk, with a replica dead too", FAST, (world) => {
   commit(world, 0, world.request([encodePut("key", "value")]));
-  // The election saves its opinions a while after a block.
-  world.run(20_000);
   kill(world, 3);
+  // The election saves its opinions soon after they change.
+  world.run(1000);
   const { height } = world;
   let writes = 0;
   for (const { disk } of world.replicas) disk.watch(() => writes++);
