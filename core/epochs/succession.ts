@@ -168,8 +168,8 @@ export class Succession {
   #ask(peer: number): void {
     const { epoch } = this.committee;
     const claimed = this.#claims.get(peer)?.epoch ?? -1;
-    const isTracing = !this.#trail.lineage && !this.#restoration;
-    if (isTracing && claimed >= this.#trail.earliest.epoch) {
+    // Whatever the peer claims: one in the same epoch says so only once, and that may be lost.
+    if (!this.#trail.lineage && !this.#restoration) {
       this.options.send(peer, {
         type: "get-epoch",
         after: Math.max(0, this.#trail.earliest.epoch - 1),

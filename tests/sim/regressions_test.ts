@@ -2,6 +2,7 @@
 
 import assert from "node:assert/strict";
 import { Clients } from "../../sim/load/clients.ts";
+import { Operator } from "../../sim/load/operator.ts";
 import { Accomplice } from "../../sim/faults/accomplice.ts";
 import { RogueRound } from "../../sim/faults/rogue_round.ts";
 import { World } from "../../sim/world.ts";
@@ -134,4 +135,16 @@ Deno.test("a timeout that reports a block at a false height sets no floor out of
   new Clients(world.start()).start();
   assert.ok(world.runUntil(() => world.view > 8));
   assert.deepEqual(new Set(failedLeaders(world.replicas[0])), new Set([3]));
+});
+
+Deno.test("a wiped member with the current cluster.json fetches the changes ungreeted", () => {
+  const world = new World({ protocol: "fast" }).start();
+  const application = new Operator(world).apply({ settings: { batch: 5 } });
+  assert.ok(world.runUntil(() => application.outcome));
+  world.run(1000);
+  const wiped = world.replicas[3];
+  wiped.wipe();
+  wiped.cluster = world.cluster;
+  wiped.start();
+  assert.ok(world.runUntil(() => !wiped.isRecovering, 10_000));
 });
