@@ -101,8 +101,6 @@ function prepareHistory(database: Database, original: Audit, cluster: Cluster): 
   const from = rewind(database, original);
   const nonce = toHex(crypto.getRandomValues(new Uint8Array(NONCE_BYTES)));
   database.records.put(RecordKey.restoration, encodeRestoration({ from, nonce }));
-  // Release 0.1.0 would take it for a replica that has only lost its votes.
-  database.markFormat2();
   return verifyDatabase(database, cluster);
 }
 
