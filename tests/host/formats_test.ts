@@ -70,10 +70,10 @@ Deno.test("a replica folder of version 2 opens whole", async () => {
   assert.ok(blocks.some((block) => block?.requests.some(({ parts }) => parts?.length > 1)));
   assert.ok(blocks.some((block) => block?.proof?.kind === Kind.unanimous));
 
-  assert.deepEqual([await get("colour"), await get("visits")], ["teal", "4"]);
+  assert.deepEqual([await get("colour"), await get("visits")], ["teal", "5"]);
   assert.deepEqual(await log(), ["one", "two", "three"]);
-  const counts = await Promise.all(["first", "second", "third", "fourth"].map(visit));
-  assert.deepEqual(counts.sort(), [1, 2, 3, 4]);
+  const counts = await Promise.all(["first", "second", "third", "fourth", "fifth"].map(visit));
+  assert.deepEqual(counts.sort(), [1, 2, 3, 4, 5]);
 
   const member = await readMemberFile(join(dir, "member.json"));
   assert.deepEqual({ ...member, id }, host.cluster.replicas.at(-1));

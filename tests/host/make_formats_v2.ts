@@ -56,8 +56,8 @@ await change({ upgrade: true });
 await host.execute([encodeAppend("two")]);
 const member = JSON.parse(await Deno.readTextFile(join(folder(4), "member.json")));
 const proposal = await change({ add: [member], remove: [1] });
-// Calls that arrive together make a bundle.
-await Promise.all(["second", "third", "fourth"].map(visit));
+// Calls that arrive together make a bundle, after the first two.
+await Promise.all(["second", "third", "fourth", "fifth"].map(visit));
 await host.execute([encodeAppend("three")]);
 await sleep(500);
 const { cluster } = host;

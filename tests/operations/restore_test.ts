@@ -30,36 +30,41 @@ Deno.test("a restore of the whole cluster begins a new history", (t) =>
       histories.push(history);
       return epoch;
     };
-    /** Starts a replica that outlived the restore, while the others are written to. */
-    const assertTold = async (id: number, other: number) => {
+    /** Starts a replica that outlived the restore, and writes to `other` until it is told. */
+    const assertTold = async (id: number, other: number, words: RegExp) => {
       const survivor = local.spawn(id);
       let count = 2;
       await eventually(async () => {
-        assert.equal((await increment(local, other)).value, ++count);
-        return survivor.hasExited;
+        count = (await increment(local, other, `beside ${id}: ${count}`)).value;
+        assert.match(survivor.log, words);
       });
-      assert.equal((await survivor.exited).code, 2, survivor.log);
-      assert.match(survivor.log, /^swle: .*restore.*; .*move/m);
       assert.equal((await increment(local, other)).value, count + 1);
-      assert.deepEqual((await local.waitForSameHead()).equivocators, []);
+      const others = local.ids.filter((each) => each !== id);
+      assert.deepEqual((await local.waitForSameHead(others)).equivocators, []);
     };
+    const putBackFile = (id: number) =>
+      Deno.writeTextFileSync(`${local.folder(id)}/cluster.json`, formatCluster(local.cluster));
 
     await t.step("three carry on, and the fourth is told", async () => {
       assert.equal(await restore(0, 1, 2), 1);
-      await assertTold(3, 0);
+      await assertTold(3, 0, /^swle: the cluster was restored .*; move its database away/m);
+      assert.equal((await local.process(3).exited).code, 2);
     });
 
     await t.step("the same backup again gives another, which a survivor cannot harm", async () => {
       await local.kill(...local.ids);
-      // From the first files, so that both histories have the same epoch and members.
-      for (const id of [1, 2, 3]) {
-        await Deno.writeTextFile(`${local.folder(id)}/cluster.json`, formatCluster(local.cluster));
-      }
+      // Both histories then have the same epoch and members, so neither can show that it is later.
+      [1, 2, 3].forEach(putBackFile);
       assert.equal(await restore(1, 2, 3), 1);
-      await assertTold(0, 1);
+      await assertTold(0, 1, /ERROR .*it is in another history.*move its database away/);
+      const { code, stdout } = await swle(["status", "--cluster", local.folder(1)]);
+      assert.match(stdout, /^Available: 3 of 4[^]*^0 +OTHER HISTORY/m);
+      assert.equal(code, 1);
     });
 
-    await t.step("so it does in folders of a later epoch and of two histories", async () => {
+    await t.step("so it does in folders of different epochs, and one alone follows", async () => {
+      await local.kill(...local.ids);
+      putBackFile(0);
       assert.equal(await restore(0, 1, 2), 2);
       wipe(local.folder(3));
       await restoreReplica(backup, local.folder(3));
@@ -68,7 +73,7 @@ Deno.test("a restore of the whole cluster begins a new history", (t) =>
     });
 
     await t.step("status follows from the first file, and verify proves the history", async () => {
-      const status = await swleJson("status", "--cluster", local.clusterFile, "--wait");
+      const status = await swleJson("status", "--cluster", local.clusterFile, "--wait", "20s");
       assert.deepEqual([status.epoch, status.history, status.ready], [2, histories.at(-1), 4]);
       await local.terminate(3);
       const { epoch, history } = await verifyFolder(local.folder(3));
