@@ -25,6 +25,8 @@ import { Waiters } from "./waiters.ts";
 const EXPIRY_CHECK_MS = 500;
 /** The share of the view timeout after which a read goes through consensus. */
 const QUERY_PATIENCE_SHARE = 1 / 4;
+/** With the wait for a commit, this keeps a read within the 15 s that callers are promised. */
+const MAX_QUERY_PATIENCE_MS = 2000;
 /** The pause between two chunks of a snapshot, in which views carry on. */
 const CHUNK_PAUSE_MS = 2;
 
@@ -187,7 +189,7 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
 
   #onQuery(query: Query): void {
     const patienceMs = QUERY_PATIENCE_SHARE * this.links.epochs.committee.settings.timeoutMs;
-    const serial = this.#queries.add(query, patienceMs);
+    const serial = this.#queries.add(query, Math.min(patienceMs, MAX_QUERY_PATIENCE_MS));
     if (serial !== undefined) this.links.confirm(serial);
   }
 
@@ -207,9 +209,13 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
       const reason = "this idempotency key was used for a different request; use a new key";
       return reply(new SwleError("invalid", reason));
     }
+    const { committee: { format, settings }, cluster: { clients } } = this.links.epochs;
+    // It may have run before a change lowered the limit, so its caller must not send it in parts.
+    if (request.operationCount > settings.batch && this.#executor.mayHaveForgotten(request)) {
+      return reply({ status: "expired" });
+    }
     if (!this.#wait(id, reply, request.digest)) return;
     const refuse = (error: Error) => this.context.self.tell({ type: "dismiss", id, reply, error });
-    const { committee: { format, settings }, cluster: { clients } } = this.links.epochs;
     // Where clients are listed, one write would have a whole bundle refused.
     if (isShared && format > 1 && clients.length === 0) {
       this.#bundler.add(request, refuse, settings.batch);

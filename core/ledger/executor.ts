@@ -45,6 +45,11 @@ export class Executor {
     return this.#writes.answer(id) ?? this.#keyed.answer(id) ?? this.#reads.answer(id);
   }
 
+  /** Whether it may have run, although it is not on record. */
+  mayHaveForgotten(request: Request): boolean {
+    return !this.answer(request.id) && request.anchor < this.#laneOf(request).floor;
+  }
+
   /** Whether `key`, from which the request's nonce was made, is on record for other operations. */
   isKeyTaken(key: string, request: Request): boolean {
     const first = this.#keyed.firstNonce(request.nonce);
@@ -104,9 +109,13 @@ export class Executor {
     return [this.#writes, this.#keyed, this.#reads];
   }
 
+  #laneOf(request: Request): RecordLane {
+    if (isReadOnly(this.machine, request)) return this.#reads;
+    return request.keyed ? this.#keyed : this.#writes;
+  }
+
   #run(request: Request, { height, view }: Header): SizedAnswer {
-    const writeLane = request.keyed ? this.#keyed : this.#writes;
-    const lane = isReadOnly(this.machine, request) ? this.#reads : writeLane;
+    const lane = this.#laneOf(request);
     // Had it run, that was above its anchor; so only an anchor below the floor leaves doubt.
     if (request.anchor < lane.floor) return { status: "expired" };
     const nonce = lane === this.#keyed ? request.nonce : EMPTY;

@@ -12,7 +12,7 @@ const LEAST_PACE_SHARE = 1 / 4;
  * slow link causes no second copy, and a peer can stretch it only by using a link in earnest.
  */
 export class Wait {
-  readonly #sinceMs: number;
+  readonly sinceMs: number;
   readonly #takenBefore: number;
   #usefulBytes = 0;
 
@@ -23,12 +23,12 @@ export class Wait {
     private readonly lane: Lane,
     private readonly patienceShare: number,
   ) {
-    this.#sinceMs = context.effects.nowMs;
+    this.sinceMs = context.effects.nowMs;
     this.#takenBefore = context.courier.inbox(peer).takenBytes(lane);
   }
 
   get elapsedMs(): number {
-    return this.context.effects.nowMs - this.#sinceMs;
+    return this.context.effects.nowMs - this.sinceMs;
   }
 
   get usefulBytes(): number {

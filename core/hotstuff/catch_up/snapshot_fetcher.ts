@@ -21,6 +21,8 @@ interface Download {
   readonly unasked: Hash[];
   /** By source. */
   readonly batches: Map<number, { readonly hashes: Set<Hash>; readonly wait: Wait }>;
+  /** When a source first failed. By then the others may have a newer snapshot in place of this one. */
+  spoiltAtMs?: number;
 }
 
 /**
@@ -97,9 +99,12 @@ export class SnapshotFetcher {
   onTimer(): void {
     const download = this.#download;
     for (const [source, { hashes, wait }] of download?.batches ?? []) {
-      if (!wait.isOverdue(2 * MAX_CHUNK_BYTES)) continue;
+      if (!wait.isOverdue(2 * Math.min(MAX_CHUNK_BYTES, download!.manifest.sizeBytes))) continue;
       download!.unasked.push(...hashes);
-      this.#endBatch(download!, source);
+      const { nowMs } = this.context.effects;
+      // Those that were asked only after that are not to blame.
+      if (wait.sinceMs >= (download!.spoiltAtMs ??= nowMs)) download!.batches.delete(source);
+      else this.#endBatch(download!, source);
       this.#offers.delete(source);
     }
     this.#setTimer();

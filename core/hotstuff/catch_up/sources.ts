@@ -1,3 +1,4 @@
+import { ASSUMED_BYTES, FETCH_SHARE } from "../bulk/gauge.ts";
 import type { Context } from "../context.ts";
 
 /** The share of the view timeout by which a peer may have wasted more than the best, and be asked too. */
@@ -10,10 +11,13 @@ const LEEWAY_SHARE = 1 / 8;
  */
 export class Sources {
   readonly #spent = new Map<number, { ms: number; bytes: number }>();
-  #bestBytesPerMs = 0;
+  /** Never below what any link carries, or a trickle would set the standard. */
+  #bestBytesPerMs: number;
 
   /** Among equals, `likelyPeer` goes first. */
-  constructor(private readonly context: Context, private readonly likelyPeer: number) {}
+  constructor(private readonly context: Context, private readonly likelyPeer: number) {
+    this.#bestBytesPerMs = ASSUMED_BYTES / (FETCH_SHARE * context.committee.settings.timeoutMs);
+  }
 
   /** All peers, best first. */
   ranked(): number[] {
@@ -48,6 +52,6 @@ export class Sources {
     const spent = this.#spent.get(peer);
     // One that has not been asked may be the best.
     if (!spent) return -1;
-    return spent.ms - (spent.bytes > 0 ? spent.bytes / this.#bestBytesPerMs : 0);
+    return spent.ms - spent.bytes / this.#bestBytesPerMs;
   }
 }

@@ -35,12 +35,12 @@ Deno.test("a newer schema is refused and left as it is", () => {
   using dir = tempDir();
   open(dir.path).close();
   const db = new DatabaseSync(`${dir.path}/replica.db`);
-  db.exec("PRAGMA user_version = 2");
+  db.exec("PRAGMA user_version = 3");
   db.close();
   const before = Deno.readFileSync(`${dir.path}/replica.db`);
   assert.throws(() => open(dir.path), {
     code: "configuration",
-    message: /version 2.*upgrade swle/,
+    message: /version 3.*upgrade swle/,
   });
   assert.deepEqual(Deno.readFileSync(`${dir.path}/replica.db`), before);
 });

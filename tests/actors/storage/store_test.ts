@@ -63,14 +63,17 @@ behaviour("blocks of no, one and many requests come back with their proofs", (st
   assert.equal(store.height(), 3);
 });
 
-behaviour("a block replaces that of its view, and a commit drops the views it skipped", (store) => {
-  const [one, two, other] = [child(genesis, 1), child(genesis, 2), child(genesis, 2, [5])];
-  const later = child(other.header, 7);
-  write(store, keep(later), keep(two), keep(one), keep(other));
-  assert.deepEqual(store.pendingBlocks(), [one, other, later]);
-  write(store, { type: "commit", header: other.header });
-  assert.deepEqual(store.pendingBlocks(), [later]);
-});
+behaviour(
+  "a block displaces that of its view, and a commit drops the views it skipped",
+  (store) => {
+    const [one, two, other] = [child(genesis, 1), child(genesis, 2), child(genesis, 2, [5])];
+    const later = child(other.header, 7);
+    write(store, keep(later), keep(two), keep(one), keep(other));
+    assert.deepEqual(store.pendingBlocks(), [one, two, other, later]);
+    write(store, { type: "commit", header: other.header });
+    assert.deepEqual(store.pendingBlocks(), [later]);
+  },
+);
 
 behaviour("a late block cannot replace a committed one", (store) => {
   const block = child(genesis, 2);

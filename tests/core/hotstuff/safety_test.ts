@@ -23,7 +23,7 @@ function start(record = EMPTY) {
 function lockedOn(first) {
   const replica = start();
   replica.safety.raise(certify(subject(Kind.preCommit, first)));
-  assert.ok(replica.safety.voteCommit(ballot));
+  assert.ok(replica.safety.voteAgain(Kind.commit, ballot));
   return replica;
 }
 
@@ -37,12 +37,12 @@ Deno.test("a replica casts one prepare vote a view, also across a restart", () =
 
 Deno.test("each later phase needs this view's certificate of the phase before", () => {
   const { safety } = start();
-  assert.equal(safety.votePreCommit(), undefined);
+  assert.equal(safety.voteAgain(Kind.preCommit), undefined);
   safety.raise(certify(subject(Kind.prepare, block(1))));
-  assert.equal(safety.voteCommit(ballot), undefined);
-  assert.equal(safety.votePreCommit().block, block(1).header.hash);
+  assert.equal(safety.voteAgain(Kind.commit, ballot), undefined);
+  assert.equal(safety.voteAgain(Kind.preCommit).block, block(1).header.hash);
   safety.advance(timeoutOf(1));
-  assert.equal(safety.votePreCommit(), undefined);
+  assert.equal(safety.voteAgain(Kind.preCommit), undefined);
 });
 
 Deno.test("a lock outlives a restart, and yields only to a certificate as high", () => {

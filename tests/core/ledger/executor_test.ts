@@ -149,7 +149,7 @@ Deno.test("pieces of any size come back whole from chunks of bounded size", () =
 Deno.test("snapshots fall on the same heights however fast a replica writes them", () => {
   const heightsWith = (chunksPerBlock) => {
     const heights = [];
-    const snapshotter = new Snapshotter(members().committee, () => {});
+    const snapshotter = new Snapshotter(() => members().committee.charter, () => {});
     for (let height = 1; height <= 200; height++) {
       snapshotter.onBlock(block(height), () => {
         heights.push(height);

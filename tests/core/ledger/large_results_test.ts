@@ -69,7 +69,7 @@ Deno.test("a snapshot with a chunk for each of 17,000 answers is read back from 
   const executor = new Executor(new KeyValueMachine());
   const writes = [];
   const { committee } = members(4, { snapshotBlocks: 1 });
-  const snapshotter = new Snapshotter(committee, (write) => writes.push(write));
+  const snapshotter = new Snapshotter(() => committee.charter, (write) => writes.push(write));
   const only = block(1, [
     request([op.encodePut("large", new Uint8Array(512 * KIB))]),
     ...times(17_000, () => request([op.encodePut("k", "v"), op.encodeGet("large")])),

@@ -50,6 +50,19 @@ const MESSAGES = [
   { type: "get-rest", height: 3, hash: header.hash, indexes: [0, 2] },
   { type: "rest", hash: header.hash, body },
   { type: "inquiry", digests: [header.hash] },
+  { type: "get-height", round: 2 ** 40 },
+  { type: "height", round: 7, height: 3 },
+  { type: "change", isDue: true, bytes: header.bytes },
+  { type: "epoch", epoch: 2, history: header.hash },
+  { type: "get-epoch", after: 1 },
+  { type: "transition", bytes: header.bytes },
+  {
+    type: "restored",
+    plan: header.hash,
+    nonce: header.parent,
+    epoch: 1,
+    consent: { epoch: 2, nonces: [{ id: 9, nonce: header.hash }], signature: new Uint8Array(64) },
+  },
   { type: "refused", digest: header.hash },
 ];
 
