@@ -181,6 +181,11 @@ export class Chain {
     return { type: "whole", blocks: blocks.reverse() };
   }
 
+  /** Whether one of the blocks holds a change of this epoch. */
+  endsAmong(blocks: readonly Block[]): boolean {
+    return blocks.some((block) => endsEpoch(block) && block.header.height > this.start.height);
+  }
+
   /**
    * Stores a block that is certified, or about to get our prepare vote. A certificate of the block
    * that we voted for can come to light at any time.
@@ -224,7 +229,7 @@ export class Chain {
       this.keep(block);
       this.effects.write({ type: "commit", header, proof });
       this.pool.commit(block.requests);
-      this.#hasEnded = endsEpoch(block) && header.height > this.start.height;
+      this.#hasEnded = this.endsAmong([block]);
       blocks.push(block);
     }
     if (blocks.length === 0) return;

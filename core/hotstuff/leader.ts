@@ -1,6 +1,6 @@
 import type { Ballot } from "../election/election.ts";
 import { initialLeader } from "../election/schedule.ts";
-import { type Block, endsEpoch, makeHeader, payloadHash } from "../wire/block.ts";
+import { type Block, makeHeader, payloadHash } from "../wire/block.ts";
 import type { Certificate } from "../wire/certificate.ts";
 import { hasBallot } from "../wire/kinds.ts";
 import type { Proposal } from "../wire/messages.ts";
@@ -94,7 +94,7 @@ export class Leader {
   #pick(ancestors: readonly Block[]): Request[] {
     const { gossip, changes } = this.supplies;
     // Nothing after a change counts. An empty block only has it committed.
-    if (ancestors.some(endsEpoch)) return [];
+    if (this.context.chain.endsAmong(ancestors)) return [];
     const change = changes.due;
     if (change) return [change];
     const { nowMs } = this.context.effects;

@@ -92,7 +92,7 @@ export class Voter {
       if (!block) return { height: header.height, block: header.hash, isProposal: !certified };
       const path = chain.pathTo(justify);
       if (path.type === "gap") return path.missing;
-      this.#approved = path.type === "whole" && this.#isValid(block, header.leader);
+      this.#approved = path.type === "whole" && this.#isValid(block, path.blocks, header.leader);
       if (path.type !== "whole" || block === "oversized" || !this.#approved) return;
       this.#unkept = [...path.blocks, block];
     }
@@ -158,9 +158,11 @@ export class Voter {
     return isKnown ? hasQuorum(committee, justify) : signatures.certifies(justify);
   }
 
-  #isValid(block: Block | "oversized", leader: number): boolean {
-    const { pool, admit, effects } = this.context;
+  #isValid(block: Block | "oversized", ancestors: readonly Block[], leader: number): boolean {
+    const { pool, admit, effects, chain } = this.context;
+    // A transition shows no ancestors, so a second change, once certified, would pass for the first.
     const isValid = block !== "oversized" &&
+      (block.requests.length === 0 || !chain.endsAmong(ancestors)) &&
       (endsEpoch(block)
         ? block.requests.length === 1 && this.changes.isValid(block.requests[0]!)
         : block.requests.every((request) => pool.get(request.digest) || !admit(request)));

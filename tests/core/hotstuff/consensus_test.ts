@@ -10,6 +10,7 @@ import { Consensus } from "../../../core/hotstuff/consensus.ts";
 import { encodeManifest } from "../../../core/ledger/manifest.ts";
 import { Kind } from "../../../core/wire/statement.ts";
 import { encodeBallot, viewSubject } from "../../../core/wire/vote.ts";
+import { changeOf } from "../epochs/fixtures.ts";
 import { block, members, request, subject } from "../fixtures.ts";
 
 const { committee, signers, vote, certify } = members();
@@ -209,4 +210,24 @@ Deno.test("two proposals in one view are kept as proof of equivocation", () => {
     rival.header.hash,
   ]);
   assert.deepEqual(sent(effects, "vote"), []);
+});
+
+Deno.test("after a change only empty blocks get a vote, so an epoch cannot have two ends", () => {
+  const change = changeOf({ committee, signers });
+  const last = block(1, [change], { parent: genesisHeader(committee).hash });
+  const progress = {
+    entry: certify(viewSubject(Kind.timeout, 1), naming(1), [0, 1, 2]),
+    high: certify(subject(Kind.prepare, last)),
+  };
+  const votesFor = (requests) => {
+    const { give, propose } = follower();
+    const offer = (it, extra) => [
+      ...propose(it, extra),
+      ...give(0, { type: "block", header: it.header, body: encodeBody(it.requests) }),
+    ];
+    assert.equal(sent(offer(last), "vote").length, 1);
+    const next = block(2, requests, { ...secondFields, parent: last.header.hash });
+    return sent(offer(next, progress), "vote").length;
+  };
+  assert.deepEqual([[], [change], [request()]].map(votesFor), [1, 0, 0]);
 });
