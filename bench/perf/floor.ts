@@ -24,7 +24,7 @@ type Step = "sign" | "verify" | "synced write" | "message" | "HTTP call";
 const COUNTS: Record<ProtocolName, Record<Step, { inTurn: number; inAll: number }>> = {
   fast: {
     "sign": { inTurn: 3, inAll: 6 },
-    "verify": { inTurn: 7, inAll: 14 },
+    "verify": { inTurn: 8, inAll: 17 },
     "synced write": { inTurn: 2, inAll: 4 },
     "message": { inTurn: 3, inAll: 12 },
     "HTTP call": { inTurn: 1, inAll: 2 },
