@@ -13,8 +13,7 @@ import type { Progress } from "../wire/messages.ts";
 import { Kind } from "../wire/statement.ts";
 import { decodeBallot, encodeBallot, type Subject, viewSubject, type Vote } from "../wire/vote.ts";
 import type { Effects } from "./effects.ts";
-import { BASIC } from "./rules/basic.ts";
-import { FAST } from "./rules/fast.ts";
+import { rulesOf } from "./rules/choice.ts";
 import type { VotingRules } from "./rules/rules.ts";
 import { decodeSafetyRecord, encodeSafetyRecord, type SafetyRecord } from "./safety_record.ts";
 import type { Signatures } from "./signatures.ts";
@@ -30,7 +29,7 @@ export class Safety {
     private readonly effects: Effects,
     stored: Uint8Array | undefined,
   ) {
-    this.rules = committee.settings.protocol === "fast" ? FAST : BASIC;
+    this.rules = rulesOf(committee);
     const fenceView = stored ? 0 : Infinity;
     this.#record = stored?.length
       ? decodeSafetyRecord(stored)

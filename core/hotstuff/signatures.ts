@@ -7,6 +7,7 @@ import type { Signer } from "../wire/signer.ts";
 import { type Endorsement, makeVote, sameSubject, type Subject, type Vote } from "../wire/vote.ts";
 import { voteStatement } from "../wire/vote.ts";
 import type { Effects } from "./effects.ts";
+import { rulesOf } from "./rules/choice.ts";
 import { reaches } from "./rules/fast.ts";
 
 /** Valid votes are remembered for this many views on either side of the current one. */
@@ -23,6 +24,8 @@ export class Signatures {
   readonly equivocators: Set<number>;
   /** How many signatures have been checked. */
   checks = 0;
+  /** Those of the protocol in force. Release 0.1 could not read another in a proposal or on disk. */
+  readonly #kinds: ReadonlySet<Subject["kind"]>;
   #view = 1;
   /** The votes of a certificate mostly sign the same bytes. */
   #last: { vote: Vote; statement: Uint8Array } | undefined;
@@ -35,6 +38,8 @@ export class Signatures {
     equivocators: Iterable<number>,
   ) {
     this.equivocators = new Set(equivocators);
+    const { phases, timeout } = rulesOf(committee);
+    this.#kinds = new Set([...phases, timeout, Kind.newView]);
   }
 
   enter(view: number): void {
@@ -55,7 +60,7 @@ export class Signatures {
   isValid(subject: Subject, endorsement: Endorsement): boolean {
     const vote = makeVote(subject, endorsement);
     const { signer, signature } = vote;
-    if (signer >= this.committee.size) return false;
+    if (signer >= this.committee.size || !this.#kinds.has(vote.kind)) return false;
     const known = this.#valid.get(vote.view)?.get(this.#slot(vote, signer));
     if (known && signSame(known, vote) && equalBytes(known.signature, signature)) return true;
     this.checks++;

@@ -231,3 +231,22 @@ Deno.test("after a change only empty blocks get a vote, so an epoch cannot have 
   };
   assert.deepEqual([[], [change], [request()]].map(votesFor), [1, 0, 0]);
 });
+
+Deno.test("format 1 passes on and stores no vote that release 0.1 could not read", () => {
+  const { give } = follower();
+  const ballotOf = (signer, about) => vote(signer, about, naming(3));
+  const entry = certify(viewSubject(Kind.timeout, 1), EMPTY, [0, 1, 2]);
+  give(0, { type: "request", bytes: request().bytes, urgent: false });
+  const effects = [
+    ballotOf(0, subject(Kind.fastPrepare, first)),
+    ballotOf(1, viewSubject(Kind.newView, 1)),
+    ballotOf(2, viewSubject(Kind.newView, 1)),
+  ].flatMap((vote) => give(vote.signer, { type: "new-view", vote, entry }));
+  assert.deepEqual(sent(effects, "proposal"), []);
+  const twice = [first, block(1)].flatMap((about) => {
+    const certificate = certify(subject(Kind.weak, about), EMPTY, [0, 1]);
+    certificate.votes[1].signature = certificate.votes[0].signature;
+    return give(0, { type: "certificate", certificate });
+  });
+  assert.deepEqual(twice.filter(({ write }) => write), []);
+});
