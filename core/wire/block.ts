@@ -70,10 +70,14 @@ export function encodeBody(requests: readonly Request[]): Uint8Array {
 }
 
 export function decodeBody(body: Uint8Array): Request[] {
-  return decodeWhole(
-    body,
-    (reader) => reader.list(MAX_BATCH, () => parseRequest(reader.bytes(MAX_REQUEST_BYTES))),
-  );
+  // Each request costs a hash, and a body has room for a million in bundles.
+  let count = 0;
+  return decodeWhole(body, (reader) =>
+    reader.list(MAX_BATCH, () => {
+      const request = parseRequest(reader.bytes(MAX_REQUEST_BYTES));
+      count += request.parts?.length ?? 1;
+      return count <= MAX_BATCH ? request : malformed("a block has too many requests");
+    }));
 }
 
 /** Joins a body to its header, and throws unless it is the body that the header names. */
