@@ -1,10 +1,10 @@
+import { isLight } from "../core/hotstuff/requests/pool.ts";
 import { KIB } from "../core/limits.ts";
 import { slotsOf } from "../core/wire/block.ts";
 import { bundleOf, type Request } from "../core/wire/request.ts";
 import type { ActorTimer } from "./runtime/actor_system.ts";
 
-/** A larger request gains nothing by company. A bundle stays below the size that must be offered. */
-const MAX_PART_BYTES = 4 * KIB;
+/** A bundle stays below the size that must be offered. */
 const MAX_BUNDLE_BYTES = 56 * KIB;
 /** So many leave at once after each block, so that a few callers never wait for each other. */
 const DEPARTURES_PER_BLOCK = 2;
@@ -32,7 +32,8 @@ export class Bundler {
   /** `batch` is the most operations in a request. */
   add(request: Request, refuse: Refuse, batch: number): void {
     const { signed, bytes: { length } } = request;
-    if (signed || length > MAX_PART_BYTES || slotsOf(request) >= batch) {
+    // A heavy request gains little by company, and would take it into the queue of batches.
+    if (signed || !isLight(request) || slotsOf(request) >= batch) {
       return this.order(request, refuse);
     }
     if (this.#slots + slotsOf(request) > batch || this.#bytes + length > MAX_BUNDLE_BYTES) {

@@ -24,10 +24,15 @@ export function isLarge({ bytes }: Pick<Request, "bytes">): boolean {
   return bytes.length > ASSUMED_BYTES;
 }
 
+/** A bundle is as light as its parts, or small calls would lose their queue by sharing. */
+export function isLight({ bytes, operationCount, parts }: Request): boolean {
+  return parts?.every(isLight) ??
+    (bytes.length <= LIGHT_BYTES && operationCount <= LIGHT_OPERATIONS);
+}
+
 function sizeOf(request: Request): number {
   if (isLarge(request)) return Size.large;
-  const isLight = request.bytes.length <= LIGHT_BYTES && request.operationCount <= LIGHT_OPERATIONS;
-  return isLight ? Size.light : Size.batch;
+  return isLight(request) ? Size.light : Size.batch;
 }
 
 /** One origin's requests of one size, oldest first. */

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { encodeGet, encodePut } from "../../../core/store/operations.ts";
 import { fromUtf8 } from "../../../core/wire/bytes.ts";
 import { decodeResults } from "../../../core/wire/request_format.ts";
+import { MIN_OPERATION_BYTES } from "../../../sim/checks/audit.ts";
 import { advance, commit, eventsOf, kill, load, scenario, settle, until } from "./script.ts";
 
 const FAST = { protocol: "fast", runsStore: true };
@@ -62,5 +63,22 @@ scenario(
     assert.equal(query(world, 3, "key"), undefined);
     world.network.heal();
     assert.ok((query(world, 3, "key")?.height ?? height) >= height);
+  },
+);
+
+scenario(
+  "small calls that share a request do not queue behind batches",
+  { protocol: "fast" },
+  (world) => {
+    const outcomes = [];
+    const submit = (operations) => {
+      const request = world.request(world.audit.operations(operations, MIN_OPERATION_BYTES));
+      const reply = (outcome) => operations === 1 && outcomes.push(outcome);
+      world.replicas[0].submit(request, reply, { isShared: true });
+    };
+    for (let i = 0; i < 700; i++) submit(40);
+    for (let i = 0; i < 50; i++) submit(1);
+    until(world, "the answers", () => outcomes.length === 50);
+    assert.deepEqual(outcomes.filter(({ height }) => !(height < 10)), []);
   },
 );
