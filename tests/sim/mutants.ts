@@ -101,7 +101,7 @@ export const MUTANTS = {
   },
   "votes leave before they are stored": {
     edits: [[
-      "actors/replica_actor.ts",
+      "actors/core_shell.ts",
       "if (!effect.durable || this.#syncsDone === this.#syncsAsked)",
       "if (true)",
     ]],
@@ -140,7 +140,11 @@ export const MUTANTS = {
     suits: has("garble"),
   },
   "a second proposal replaces the block that was voted for": {
-    edits: [["core/hotstuff/voter.ts", "!certified && !safety.mayPrepare(justify)", "false"]],
+    edits: [[
+      "core/hotstuff/voter.ts",
+      "!certified && !safety.mayPrepare(justify, this.#entry)",
+      "false",
+    ]],
     finding: /custody/,
     suits: all(isBasic, has("hoard"), stresses("roll")),
   },
