@@ -56,6 +56,7 @@ export type LedgerMessage =
     readonly type:
       | "expire"
       | "expire-queries"
+      | "query-turn"
       | "flush"
       | "answer-turn"
       | "write-chunk"
@@ -100,7 +101,12 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
     private readonly store: Store,
   ) {
     this.#answers = new AnswerQueue(context.timer({ type: "answer-turn" }));
-    this.#queries = new Queries(context.clock, context.timer({ type: "expire-queries" }));
+    this.#queries = new Queries(
+      context.clock,
+      context.timer({ type: "expire-queries" }),
+      context.timer({ type: "query-turn" }),
+      (query) => this.#answer(query),
+    );
     this.#bundler = new Bundler(links.order, context.timer({ type: "flush" }));
     this.#expiryTimer = context.timer({ type: "expire" });
     this.#chunkTimer = context.timer({ type: "write-chunk" });
@@ -137,8 +143,11 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
       case "query":
         return this.#onQuery(message);
       case "readable":
-        return this.#queries.take(message.serial)
-          .forEach((query) => message.isConfirmed ? this.#answer(query) : query.reply(undefined));
+        return message.isConfirmed
+          ? this.#queries.confirm(message.serial)
+          : this.#queries.giveUp(message.serial);
+      case "query-turn":
+        return this.#queries.onTurn();
       case "expire-queries":
         return this.#queries.expire();
       case "epoch":

@@ -4,6 +4,10 @@ import type { ActorTimer, Reply } from "./runtime/actor_system.ts";
 import type { Clock } from "./runtime/clock.ts";
 import { MAX_WAITERS } from "./waiters.ts";
 
+/** Reads run on the thread of the votes, and no block limits how many are confirmed at once. */
+const TURN_OPERATIONS = 1024;
+const TURN_PAUSE_MS = 1;
+
 export interface Query {
   readonly operations: readonly Uint8Array[];
   /** Hears `undefined` if the read has to go through consensus. */
@@ -15,9 +19,15 @@ export class Queries {
   #waiting: (Query & { readonly deadlineMs: number })[] = [];
   /** That of the last to arrive. */
   #serial = 0;
+  #confirmed = 0;
 
-  /** `timer` must lead to `expire`. */
-  constructor(private readonly clock: Clock, private readonly timer: ActorTimer) {}
+  /** `timer` must lead to `expire`, and `turnTimer` to `onTurn`. */
+  constructor(
+    private readonly clock: Clock,
+    private readonly timer: ActorTimer,
+    private readonly turnTimer: ActorTimer,
+    private readonly run: (query: Query) => void,
+  ) {}
 
   /** Returns its serial number, unless too many wait. */
   add({ operations, reply }: Query, patienceMs: number): number | undefined {
@@ -31,9 +41,25 @@ export class Queries {
     return ++this.#serial;
   }
 
-  /** Removes and returns those up to a serial number. */
-  take(serial: number): Query[] {
-    return this.#waiting.splice(0, this.#waiting.length - (this.#serial - serial));
+  /** Those up to a serial number may run, on the state as it now is or on any later one. */
+  confirm(serial: number): void {
+    this.#confirmed = serial;
+    if (!this.turnTimer.isSet) this.onTurn();
+  }
+
+  /** Those up to a serial number have to go through consensus. */
+  giveUp(serial: number): void {
+    for (const { reply } of this.#waiting.splice(0, this.#countThrough(serial))) reply(undefined);
+  }
+
+  onTurn(): void {
+    const ready = this.#countThrough(this.#confirmed);
+    let count = 0;
+    for (let spent = 0; count < ready && spent < TURN_OPERATIONS; count++) {
+      spent += Math.max(1, this.#waiting[count]!.operations.length);
+    }
+    for (const query of this.#waiting.splice(0, count)) this.run(query);
+    if (count < ready) this.turnTimer.set(TURN_PAUSE_MS);
   }
 
   expire(): void {
@@ -42,5 +68,9 @@ export class Queries {
     const late = this.#waiting.splice(0, firstInTime < 0 ? Infinity : firstInTime);
     for (const { reply } of late) reply(undefined);
     if (this.#waiting[0]) this.timer.set(this.#waiting[0].deadlineMs - nowMs);
+  }
+
+  #countThrough(serial: number): number {
+    return this.#waiting.length - (this.#serial - serial);
   }
 }

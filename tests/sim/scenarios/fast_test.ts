@@ -82,3 +82,14 @@ scenario(
     assert.deepEqual(outcomes.filter(({ height }) => !(height < 10)), []);
   },
 );
+
+scenario("a burst of reads runs in turns, between which a write commits", FAST, (world) => {
+  const operations = Array(400).fill(encodeGet("key"));
+  const answers = [];
+  world.run(100);
+  for (let i = 0; i < 200; i++) world.replicas[0].query(operations, (it) => answers.push(it));
+  until(world, "the first reads", () => answers.length > 1);
+  commit(world, 0, world.request([encodePut("key", "value")]));
+  until(world, "all reads", () => answers.length === 200);
+  assert.equal(answers.at(-1).height, 1);
+});
