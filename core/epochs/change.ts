@@ -14,6 +14,9 @@ import { canonicalJson, type Charter, formatOf, sameCharter } from "./charter.ts
 import { type Check, hashOf, isSigned } from "./checks.ts";
 
 export const MAX_CHANGE_BYTES = MIB;
+/** The largest change has fewer. They bound the cost of JSON that nobody has yet vouched for. */
+const MAX_BRACKETS = 16 * MAX_REPLICAS;
+const MAX_COMMAS = 24_000;
 
 /** What the members approve. */
 export interface Change {
@@ -67,6 +70,9 @@ export function decodeChange(bytes: Uint8Array): ApprovedChange {
       malformed("not a change");
     }
     const text = fromUtf8(reader.bytes(MAX_CHANGE_BYTES));
+    if (hasMore(text, /[[{]/g, MAX_BRACKETS) || hasMore(text, /,/g, MAX_COMMAS)) {
+      malformed("the change has too many parts");
+    }
     let change: Change;
     try {
       change = JSON.parse(text);
@@ -190,6 +196,12 @@ export function clusterAfter<C extends { readonly replicas: readonly Partial<Mem
 /** Enough of an identity or a history for people to tell it from another. */
 export function shortName(hash: Hash): string {
   return hash.slice(0, 8);
+}
+
+function hasMore(text: string, pattern: RegExp, most: number): boolean {
+  let count = 0;
+  while (count <= most && pattern.test(text)) count++;
+  return count > most;
 }
 
 function refuse(reason: string): never {

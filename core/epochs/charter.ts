@@ -55,10 +55,30 @@ export function sameCharter(a: Charter, b: Charter): boolean {
   return canonicalJson(a) === canonicalJson(b);
 }
 
-/** JSON with sorted keys, so that equal values give equal text. */
+/** Plain data as JSON with sorted keys, so that equal values give equal text. */
 export function canonicalJson(value: unknown): string {
-  return JSON.stringify(value, (_, item) => {
-    if (typeof item !== "object" || item === null || Array.isArray(item)) return item;
-    return Object.fromEntries(Object.entries(item).sort(([a], [b]) => a < b ? -1 : 1));
-  });
+  const parts: string[] = [];
+  // It builds no object: with a number for a key, each would cost as much as an array that long.
+  const add = (item: unknown): void => {
+    if (typeof item !== "object" || item === null) parts.push(JSON.stringify(item ?? null));
+    else if (Array.isArray(item)) {
+      parts.push("[");
+      for (const [i, each] of item.entries()) {
+        if (i > 0) parts.push(",");
+        add(each);
+      }
+      parts.push("]");
+    } else {
+      const fields = item as Record<string, unknown>;
+      const keys = Object.keys(fields).filter((key) => fields[key] !== undefined).sort();
+      parts.push("{");
+      for (const [i, key] of keys.entries()) {
+        parts.push(`${i > 0 ? "," : ""}${JSON.stringify(key)}:`);
+        add(fields[key]);
+      }
+      parts.push("}");
+    }
+  };
+  add(value);
+  return parts.join("");
 }

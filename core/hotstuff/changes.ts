@@ -24,6 +24,8 @@ const GUEST_LAG_TICKS = 3;
 /** How long a sponsor waits for members that are not ready, and for guests that are not heard. */
 const MEMBER_PATIENCE_TICKS = 2 * TICKS_PER_TIMEOUT;
 const GUEST_PATIENCE_MS = 10_000;
+/** Reading this much JSON may cost what checking a signature does. */
+const JSON_BYTES_PER_POINT = 512;
 
 interface Pending {
   readonly request: Request;
@@ -97,7 +99,9 @@ export class Changes {
     const { tolerance, effects, committee } = this.context;
     if (!tolerance.allows(from, "change")) return effects.waste();
     const pending = this.#check(bytes, true);
-    if (pending instanceof SwleError) return effects.reject(from, "change", committee.size);
+    if (pending instanceof SwleError) {
+      return effects.reject(from, "change", committee.size + bytes.length / JSON_BYTES_PER_POINT);
+    }
     effects.waste();
     this.#lease(pending, isDue);
   }
