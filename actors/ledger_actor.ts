@@ -90,6 +90,8 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
   readonly #chunkTimer: ActorTimer;
   /** They go to the disk as one message, since a snapshot may have more than a mailbox holds. */
   readonly #writes: Write[] = [];
+  /** Later blocks come as messages, though they may be in the store before the state is loaded. */
+  readonly #storedHeight: number;
   #awaitsDisk = false;
   #lineage: Lineage | undefined;
   /** The last block that has run; `undefined` until the state is loaded. */
@@ -100,6 +102,7 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
     private readonly links: LedgerLinks,
     private readonly store: Store,
   ) {
+    this.#storedHeight = store.height();
     this.#answers = new AnswerQueue(context.timer({ type: "answer-turn" }));
     this.#queries = new Queries(
       context.clock,
@@ -189,8 +192,7 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
       const chunks = manifest.chunks.values().map((hash) => store.chunk(hash) ?? lacks("a chunk"));
       this.#restore(manifest, chunks);
     }
-    const end = store.height();
-    for (let height = this.#last.height + 1; height <= end; height++) {
+    for (let height = this.#last.height + 1; height <= this.#storedHeight; height++) {
       this.#run(store.block(height) ?? lacks(`block ${height}`));
     }
     this.#flush();

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { Operator } from "../../../sim/load/operator.ts";
 import { advance, eventsOf, failedLeaders, kill, load, scenario, settle, until } from "./script.ts";
+import { commit, revive } from "./script.ts";
 
 const CHANGING = { protocol: "fast", spares: 4, runsStore: true };
 
@@ -55,3 +56,37 @@ scenario("a change whose newcomer is never heard is refused", CHANGING, (world) 
   until(world, "a refusal", () => application.outcome);
   assert.deepEqual([application.outcome.code, world.epoch.number], ["rejected", 0]);
 });
+
+scenario(
+  "a member that wakes with a newer cluster.json takes its snapshots where the others do",
+  { ...CHANGING, snapshotBlocks: 8 },
+  (world) => {
+    const sleeper = world.replicas[3];
+    commit(world, 0);
+    settle(world);
+    world.run(100);
+    kill(world, 3);
+    const application = new Operator(world).apply({ settings: { batch: 100 } });
+    until(world, "the end of the change", () => application.outcome);
+    // As with SQLite, a write is done before the ledger has its turn.
+    const mount = sleeper.disk.mount.bind(sleeper.disk);
+    sleeper.disk.mount = () => mount((_, task) => task());
+    // It lacks only the block of the change, which the transition brings.
+    const { height } = world.committee.charter.start;
+    const before = world.replicas[0].disk.store;
+    for (let next = sleeper.height + 1; next < height; next++) {
+      const block = before.block(next);
+      sleeper.disk.store.write(
+        [{ type: "block", block }, { type: "commit", ...block }],
+        assert.ifError,
+      );
+    }
+    sleeper.cluster = world.cluster;
+    revive(world, 3);
+    const clients = load(world);
+    advance(world, 12);
+    settle(world, clients);
+    const heights = (replica) => eventsOf(replica, "snapshot").map(({ height }) => height);
+    assert.deepEqual(heights(sleeper), heights(world.replicas[0]));
+  },
+);
