@@ -134,6 +134,7 @@ export function contents(store: Store, chunkTexts: string[] = []) {
     snapshots: store.snapshots(),
     chunks: chunkTexts.map((text) => store.chunk(sha256(utf8(text)))),
     evidence: store.evidence(),
+    transitions: store.transitions(),
   };
 }
 

@@ -35,7 +35,7 @@ behaviour("a fresh one has an empty safety record and nothing else", (store) => 
   assert.deepEqual(contents(store), {
     ...{ safety: EMPTY, reputation: undefined, height: 0 },
     ...{ blocks: [undefined, undefined], headers: [undefined, undefined] },
-    ...{ pending: [], snapshots: [], chunks: [], evidence: [] },
+    ...{ pending: [], snapshots: [], chunks: [], evidence: [], transitions: [] },
   });
 });
 
@@ -74,6 +74,30 @@ behaviour(
     assert.deepEqual(store.pendingBlocks(), [later]);
   },
 );
+
+const entering = (epoch: number, afterView: number): Write => (
+  { type: "epoch", epoch, afterView, bytes: utf8(`epoch ${epoch}`) }
+);
+
+behaviour("a rival commits once it is kept again", (store) => {
+  const [one, other] = [child(genesis, 1), child(genesis, 1, [5])];
+  write(store, keep(one), keep(other));
+  assert.match(attempt(store, { type: "commit", header: one.header })!.message, /not stored/);
+  write(store, keep(one));
+  assert.deepEqual(store.pendingBlocks(), [other, one]);
+  write(store, { type: "commit", header: one.header });
+  assert.deepEqual([store.block(1)?.requests, store.pendingBlocks()], [one.requests, []]);
+});
+
+behaviour("an epoch drops the blocks and rivals of later views, or none if refused", (store) => {
+  const blocks = [2, 3].flatMap((view) => [child(genesis, view), child(genesis, view, [5])]);
+  write(store, ...blocks.map(keep));
+  assert.ok(attempt(store, entering(1, 2), { type: "commit", header: child(genesis).header }));
+  assert.deepEqual([store.transitions(), store.pendingBlocks()], [[], blocks]);
+  write(store, entering(1, 2), entering(10, 7));
+  assert.deepEqual(store.transitions(), [utf8("epoch 1"), utf8("epoch 10")]);
+  assert.deepEqual(store.pendingBlocks(), blocks.slice(0, 2));
+});
 
 behaviour("a late block cannot replace a committed one", (store) => {
   const block = child(genesis, 2);
