@@ -2,11 +2,12 @@
 // the epoch before, so anybody may be asked for one, and each is asked apart from the others.
 
 import type { Membership } from "../core/cluster.ts";
-import { quorumSize } from "../core/election/quorum.ts";
+import { maxFaulty, quorumSize } from "../core/election/quorum.ts";
 import { clusterAfter, shortName } from "../core/epochs/change.ts";
 import { type Charter, charterOf } from "../core/epochs/charter.ts";
 import { awaitCheck, type Check } from "../core/epochs/checks.ts";
-import { checkTransition, openTransition, type Transition } from "../core/epochs/transition.ts";
+import { checkTransition, mayBeOutdated, openTransition } from "../core/epochs/transition.ts";
+import type { Transition } from "../core/epochs/transition.ts";
 import { messageOf, SwleError } from "../core/errors.ts";
 import type { Keyring } from "./crypto.ts";
 import { printable } from "./reasons.ts";
@@ -42,6 +43,8 @@ export class Follower<C extends ClientCluster = ClientCluster> implements Guide 
   readonly roster: Roster;
   readonly #via: ReplicaLink[];
   readonly #sources = new WeakMap<ReplicaLink, Source>();
+  /** The history of the last doubtful restore that each has shown. */
+  readonly #shown = new WeakMap<ReplicaLink, string>();
   #cluster: C;
   #charter?: Charter | Promise<Charter>;
   #era = new AbortController();
@@ -180,6 +183,7 @@ export class Follower<C extends ClientCluster = ClientCluster> implements Guide 
         const transition = await this.#check(openTransition(bytes));
         await this.#check(checkTransition(transition, known));
         if (known !== this.#charter) continue;
+        if (mayBeOutdated(transition, known) && !this.#isBorneOut(link, transition)) return;
         this.#enter(transition, known);
         this.#informant = link;
       } catch (cause) {
@@ -188,6 +192,12 @@ export class Follower<C extends ClientCluster = ClientCluster> implements Guide 
         throw new SwleError("configuration", `${message}: ${reason}`, { cause });
       }
     }
+  }
+
+  #isBorneOut(link: ReplicaLink, { charter: { history } }: Transition): boolean {
+    const { links } = this.roster;
+    this.#shown.set(link, history);
+    return links.filter((it) => this.#shown.get(it) === history).length > maxFaulty(links.length);
   }
 
   #enter({ change, charter }: Transition, known: Charter): void {

@@ -16,10 +16,12 @@ import { checkNow, type VerifyKey } from "./native.ts";
 import { Restart } from "./restart.ts";
 import type { Restoration } from "./restoration.ts";
 import { Trail } from "./trail.ts";
-import { openTransition, type Transition } from "./transition.ts";
+import { mayBeOutdated, openTransition, type Transition } from "./transition.ts";
 
 /** What one peer may cost in a tick: in notices that are of no use, and in transitions sent to it. */
 const IDLE_NOTICES_PER_TICK = 8;
+/** A useless transition counts as one more such notice for each so many bytes, in later ticks too. */
+const IDLE_NOTICE_BYTES = 8 * KIB;
 const SERVED_BYTES_PER_TICK = 256 * KIB;
 const MIN_SERVED_BYTES = 4 * KIB;
 /** A removed replica stays this long after others have the new epoch, so that they have stored it. */
@@ -138,7 +140,9 @@ export class Succession {
   onNotice(from: number, notice: Notice | undefined): void {
     if (notice?.type === "get-epoch" && this.#serve(from, notice.after)) return;
     if (notice?.type === "transition" && this.#onTransition(from, notice.bytes)) return;
-    this.#idleNotices.set(from, (this.#idleNotices.get(from) ?? 0) + 1);
+    const sizeBytes = notice?.type === "transition" ? notice.bytes.length : 0;
+    const count = 1 + Math.floor(sizeBytes / IDLE_NOTICE_BYTES);
+    this.#idleNotices.set(from, (this.#idleNotices.get(from) ?? 0) + count);
     if (notice?.type === "restored") this.#onRestored(from, notice);
     if (notice?.type !== "epoch") return;
     this.#claims.set(from, notice);
@@ -149,7 +153,9 @@ export class Succession {
   onTick(): void {
     const { ids } = this.committee;
     this.#ticks++;
-    this.#idleNotices.clear();
+    for (const [peer, count] of this.#idleNotices) {
+      this.#idleNotices.set(peer, Math.max(0, count - IDLE_NOTICES_PER_TICK));
+    }
     this.#told.clear();
     for (const [peer, bytes] of this.#servedBytes) {
       this.#servedBytes.set(peer, Math.max(0, bytes - SERVED_BYTES_PER_TICK));
@@ -193,6 +199,8 @@ export class Succession {
   }
 
   #onTransition(from: number, bytes: Uint8Array): boolean {
+    // A retired key was told no more than we know, and it may be in any hands.
+    if (this.lineage?.retired.some(({ member }) => member.id === from)) return false;
     let transition: Transition;
     try {
       transition = checkNow(openTransition(bytes.slice()));
@@ -211,9 +219,16 @@ export class Succession {
    * A restored member goes only into a new history. If it had no part in that, the history may be one
    * from an earlier restore of the same backup, unless its members say that it is the present one.
    */
-  #mayFollow({ change: { nonces }, charter }: Transition): boolean {
-    if (!this.#restoration) return true;
-    const { ids, quorum } = this.committee;
+  #mayFollow(transition: Transition): boolean {
+    const { change: { nonces }, charter } = transition;
+    const { ids, quorum, maxFaulty, charter: known } = this.committee;
+    if (!this.#restoration) {
+      const gone = ids.map((id) => this.#claims.get(id))
+        .filter((claim) =>
+          claim && claim.history !== known.history && claim.epoch >= charter.epoch
+        );
+      return !mayBeOutdated(transition, known) || gone.length > maxFaulty;
+    }
     const witnesses = ids.filter((id) => this.#claims.get(id)?.history === charter.history);
     return nonces !== undefined && charter.epoch > this.committee.epoch &&
       (this.#isListedIn(nonces) || witnesses.length >= quorum - 1);

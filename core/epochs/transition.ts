@@ -82,6 +82,15 @@ export function restartStatement({ identity, start }: Charter): Uint8Array {
 }
 
 /**
+ * Whether it is a restore that may be older than the one that began `known`. Two restores of one
+ * backup do not know of each other, and epochs do not order them, so f+1 members must bear it out.
+ */
+export function mayBeOutdated({ change, charter }: Transition, known: Charter): boolean {
+  return change.nonces !== undefined && charter.epoch > known.epoch &&
+    known.history !== known.identity && change.from.history !== known.history;
+}
+
+/**
  * Throws an `invalid` error unless the members of `known` stand behind the transition. A change must
  * end that very epoch. A restore may have lost epochs, so it only has to begin a later one.
  */
@@ -91,7 +100,7 @@ export function* checkTransition(transition: Transition, known: Charter): Check<
   const quorum = quorumSize(size);
   if (!("votes" in proof)) {
     const isLater = change.nonces && charter.identity === known.identity &&
-      charter.epoch > known.epoch;
+      charter.epoch > known.epoch && transition.headers.length === 1;
     if (isLater && (yield* countApprovals(proof, known, restartStatement(charter))) >= quorum) {
       return;
     }

@@ -142,6 +142,22 @@ Deno.test("a restore is followed in silence only by a client that has had no ans
   assert.equal(old.calls[0].path, "/v1/status", "the anchor is sought again");
 });
 
+Deno.test("one member cannot lead a client into another restore of its backup, and f+1 can", async () => {
+  const [ours, other] = [new Script(), new Script()];
+  ours.change({ isRestore: true });
+  other.change({ consensus: { batch: 7 } });
+  other.change({ isRestore: true });
+  let isOther = (_) => false;
+  const { client, run } = virtualCluster((call) => (isOther(call.id) ? other : ours).serve(call));
+  await run(client.refresh());
+  isOther = (id) => id === 0;
+  assert.deepEqual(await run(client.refresh()), ours.cluster);
+  assert.equal(await run(client.increment("n")), 1);
+  isOther = () => true;
+  await assert.rejects(run(client.increment("n")), { code: "expired" });
+  assert.equal(client.cluster.history, other.cluster.history);
+});
+
 Deno.test("a first request goes on into a new history only if that keeps its anchor", async () => {
   for (const lostBlocks of [0, 5]) {
     const script = new Script();
