@@ -85,7 +85,7 @@ Deno.test("each block and each accusation is checked in its own epoch", async ()
     assert.deepEqual(equivocators, [1, 4]);
   }
   c.describe(0, { ...c.first.cluster, consensus: { ...c.first.cluster.consensus, batch: 7 } });
-  await assert.rejects(verifyFolder(c.folder(0)), /members and settings of epoch 1/);
+  await assert.rejects(verifyFolder(c.folder(0)), /batch 7, and not the 400 of epoch 1/);
 });
 
 Deno.test("forged epochs are found", async () => {
