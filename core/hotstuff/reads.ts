@@ -112,7 +112,7 @@ export class Reads {
 
   /** Release 0.1 does not know the question. */
   #mayAsk(peer: number): boolean {
-    return this.context.committee.format > 1 || this.context.courier.isPaced(peer);
+    return this.context.courier.isPaced(peer);
   }
 
   #votedHeight(): number | undefined {

@@ -148,3 +148,19 @@ Deno.test("a wiped member with the current cluster.json fetches the changes ungr
   wiped.start();
   assert.ok(world.runUntil(() => !wiped.isRecovering, 10_000));
 });
+
+Deno.test("a large request that waits through a change is not pushed by all who hold it", () => {
+  const world = new World({ protocol: "fast", linkMbits: 50 }).start();
+  world.run(100);
+  world.network.intercept(({ epoch, message }) =>
+    epoch.number === 0 && message.type === "offer" ? "drop" : undefined
+  );
+  const request = world.request(world.audit.operations(1, 1 << 20));
+  const sent = bytesSent(world, ({ to, message }) => to === 3 && message.totalBytes !== 0);
+  const tickets = [0, 1, 2].map((address) => world.submit(address, request));
+  new Operator(world).apply({ settings: { batch: 5 } });
+  assert.ok(world.runUntil(() => world.epoch.number === 1));
+  assert.equal(tickets[0].outcome, undefined);
+  assert.ok(world.runUntil(() => tickets[0].outcome));
+  assert.ok(sent() < 2 * (1 << 20), `${sent()} bytes`);
+});

@@ -139,7 +139,8 @@ export class Courier {
         // A faulty peer could pose as the older release, to have our other links crowded out.
         outbox.grant(this.#measure().hoped * tickMs / 2);
         if (greets || link.hasLapsed) outbox.remind();
-      } else if (outbox.onTick() > GREETING_TICKS) this.#restart(peer, link, true);
+      } else if (this.#ticks === 1) outbox.remind();
+      else if (outbox.onTick() > GREETING_TICKS) this.#restart(peer, link, true);
     }
   }
 
@@ -177,7 +178,11 @@ export class Courier {
 
   #outbox(peer: number): Outbox {
     this.serial = (this.serial + 2 ** 26 + 1) % 2 ** 34;
-    return new Outbox(peer, this.effects, this.committee.settings.timeoutMs, this.serial);
+    const { settings, format } = this.committee;
+    const outbox = new Outbox(peer, this.effects, settings.timeoutMs, this.serial);
+    // Release 0.1 cannot run format 2, so no peer there is taken for it while it has yet to speak.
+    outbox.isPaced = format > 1;
+    return outbox;
   }
 
   /** Peers of release 0.1 cannot be measured, and expect any request to be proposed. */
