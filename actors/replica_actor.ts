@@ -231,6 +231,10 @@ export class ReplicaActor implements Behaviour<ReplicaMessage> {
       const isRestore = joined.some(({ change }) => change.nonces);
       links.emit({ type: "epoch", cluster, role, isRestore });
     }
+    // The votes that it lost may all belong to the epoch that has ended.
+    if (core.isRecovering && !this.core.context.safety.isFenced) {
+      links.emit({ type: "recovery", active: false });
+    }
     this.#start();
     for (const link of this.#linkStates.values()) this.#onLink(link);
     for (const request of core.context.pool.own) {

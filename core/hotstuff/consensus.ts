@@ -184,6 +184,11 @@ export class Consensus {
     this.#recovery = new Recovery(context, nonce);
   }
 
+  /** Whether it has reported a recovery, and not its end. */
+  get isRecovering(): boolean {
+    return this.#recovery.isActive;
+  }
+
   /** `nowMs` is any clock that never runs backwards. */
   handle(input: Input, nowMs: number): Effect[] {
     const { effects, presence, courier, tolerance } = this.context;

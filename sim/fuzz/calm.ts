@@ -3,12 +3,12 @@
 import { recoveryBoundViews } from "../../core/election/properties.ts";
 import { KIB, MIB } from "../../core/limits.ts";
 import { concat, equalBytes } from "../../core/wire/bytes.ts";
+import { watchLeaders } from "../checks/leaders.ts";
 import { drain, patienceMs, runWhileLive } from "../checks/progress.ts";
 import { watchTraffic } from "../checks/traffic.ts";
 import { Clients } from "../load/clients.ts";
 import type { Random } from "../random.ts";
 import type { SimReplica } from "../replica.ts";
-import { logViews } from "../view_log.ts";
 import type { World } from "../world.ts";
 import type { Changes } from "./changes.ts";
 import type { Plan } from "./plan.ts";
@@ -24,8 +24,7 @@ const CHANGE_WAIT_MS = 15_000;
 
 /** Views commit, no correct leader is given up, requests wait little, and the election holds. */
 export function watchCalm(world: World, plan: Plan, disturb: () => void): void {
-  // The calm's own change may be followed by one that a faulty leader has kept.
-  const logs = [0, 1, 2].map((later) => logViews(world, world.epoch.number + later));
+  const checkLeaders = watchLeaders(world);
   const checkTraffic = watchTraffic(world);
   // Each faulty replica has three queues in a pool, and each queue gets its share of the blocks.
   const waitViews = () =>
@@ -51,12 +50,7 @@ export function watchCalm(world: World, plan: Plan, disturb: () => void): void {
     if (late) world.report("timely-finalization", late.message);
   }
   drain(world, clients);
-  const blamed = logs.flat().find((record) =>
-    record?.timedOut && !world.faulty.includes(record.leader)
-  );
-  if (blamed) {
-    world.report("correct-leader", `replica ${blamed.leader} timed out in view ${blamed.view}`);
-  }
+  checkLeaders();
   checkTraffic();
 }
 

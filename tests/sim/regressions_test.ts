@@ -164,3 +164,23 @@ Deno.test("a large request that waits through a change is not pushed by all who 
   assert.ok(world.runUntil(() => tickets[0].outcome));
   assert.ok(sent() < 2 * (1 << 20), `${sent()} bytes`);
 });
+
+Deno.test("a recovery that a change cuts short is reported to have ended", () => {
+  const world = new World({ protocol: "fast" }).start();
+  const wiped = world.replicas[3];
+  const targets = world.replicas.slice(0, 3);
+  // It learns where the others stand, and nothing after that.
+  const stop = world.network.intercept(({ to, message }) => {
+    return to === 3 && message.type !== "standing" ? "drop" : undefined;
+  });
+  wiped.wipe();
+  wiped.start();
+  world.run(10);
+  new Clients(world, { targets }).start();
+  assert.ok(world.runUntil(() => world.height > 5));
+  new Operator(world).apply({ settings: { batch: 5 } });
+  assert.ok(world.runUntil(() => world.epoch.number === 1));
+  assert.ok(wiped.isRecovering);
+  stop();
+  assert.ok(world.runUntil(() => !wiped.isRecovering, 10_000));
+});

@@ -9,6 +9,10 @@ export class Recovery {
   /** `nonce` differs at each start. */
   constructor(private readonly context: Context, private readonly nonce: number) {}
 
+  get isActive(): boolean {
+    return this.#isActive;
+  }
+
   probe(to: number | "peers"): void {
     const { safety, effects } = this.context;
     if (safety.isProbing) effects.send(to, { type: "probe", nonce: this.nonce });
