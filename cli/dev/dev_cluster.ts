@@ -3,6 +3,7 @@ import type { Cluster } from "../../core/cluster.ts";
 import { SwleError } from "../../core/errors.ts";
 import { replicaFolderPath } from "../../host/config/replica_folder.ts";
 import type { Condition, DevState, Picture } from "../../api/dashboard/picture.ts";
+import { RemovedError } from "../run/former_member.ts";
 import { DevReplica } from "./dev_replica.ts";
 import { GentleLoad } from "./gentle_load.ts";
 import { addDevRoutes, type DevControls } from "./routes.ts";
@@ -39,13 +40,18 @@ export class DevCluster implements DevControls, AsyncDisposable {
 
   /** Starts every replica, and waits until all are ready or `signal` aborts. */
   async start(signal?: AbortSignal): Promise<void> {
-    for (const replica of this.#replicas) await this.#inTurn(() => replica.become("running"));
+    for (const replica of this.#replicas) {
+      // The cluster's file may be older than a removal.
+      await this.#inTurn(() => replica.become("running")).catch((error) => {
+        if (!(error instanceof RemovedError)) throw error;
+      });
+    }
     const deadlineMs = performance.now() + MAX_READY_WAIT_MS;
     for (; !signal?.aborted; await sleep(READY_POLL_MS)) {
       const statuses = await Promise.all(
         this.#replicas.flatMap(({ host }) => host?.status() ?? []),
       );
-      const late = statuses.find(({ ready }) => !ready);
+      const late = statuses.find(({ ready, role }) => !ready && role !== "removed");
       if (!late) return;
       if (performance.now() < deadlineMs) continue;
       throw new SwleError("unavailable", `replica ${late.id} is not ready: ${late.problem}`);

@@ -2,7 +2,10 @@ import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
 import { dirname } from "node:path";
 import { freePortRange } from "../../../bench/free_ports.ts";
+import { approveChange, encodeProposal, proposeChange } from "../../../host/change/mod.ts";
+import { readReplicaFolder } from "../../../host/config/replica_folder.ts";
 import { assertRefused, eventually, swle, tempFolder } from "../../support/processes.ts";
+import { swleJson } from "../../operations/operator.ts";
 import { startDev } from "./dev_process.ts";
 
 const POST = { method: "POST" };
@@ -72,4 +75,38 @@ Deno.test("swle dev DIR keeps its data, and refuses flags that contradict it", a
   assertRefused(await swle(["dev", dir.path, "--replicas", "7"]), 2, /has replicas 4, not 7/);
   await using second = await startDev(args);
   assert.equal((await second.call(1, "/v1/kv/a")).body, "kept");
+});
+
+Deno.test("a change shows everywhere, and swle dev carries on with a gap in its ids", async () => {
+  using dir = tempFolder();
+  const ports = ["--base-port", String(freePortRange(10))];
+  await using dev = await startDev([dir.path, ...ports, "--replicas", "5", "--timeout", "750ms"]);
+  const picture = async () => (await dev.call(0, "/dashboard/picture")).body;
+  const metrics = async () => (await dev.call(0, "/metrics")).body;
+  assert.match(await metrics(), /member="1"/);
+  const folders = await Promise.all(
+    [0, 2, 3, 4].map((id) => readReplicaFolder(`${dir.path}/replica-${id}`)),
+  );
+  const proposal = folders.reduce(
+    (draft, { secretKey }) => approveChange(draft, secretKey),
+    proposeChange(folders[0].cluster, { remove: [1] }),
+  );
+  await dev.type("load");
+  const applied = await dev.call(0, "/v1/changes", { ...POST, body: encodeProposal(proposal) });
+  assert.equal(applied.status, 200, JSON.stringify(applied.body));
+  await eventually(() => /replica 1 was removed/.test(dev.output.stderr));
+
+  await dev.type("stall 4");
+  await eventually(async () => (await picture()).past.failedViews[4] > 0);
+  const { size, past } = await picture();
+  assert.deepEqual([size, Object.keys(past.scores)], [4, ["0", "2", "3", "4"]]);
+  assert.ok(past.views.every(({ initial }) => initial !== 1));
+  assert.match(await metrics(), /^swle_epoch{.*} 1$/m);
+  assert.doesNotMatch(await metrics(), /(member|peer|leader)="1"/);
+  const status = await swleJson("status", "--cluster", dir.path, "--timeout", "20s");
+  assert.deepEqual([status.epoch, status.members, status.scores[1]], [1, [0, 2, 3, 4], null]);
+
+  await dev.stop();
+  await using again = await startDev([dir.path]);
+  assert.equal((await again.call(4, "/v1/kv/a", { method: "PUT", body: "b" })).status, 200);
 });
