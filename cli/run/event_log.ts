@@ -1,7 +1,7 @@
 // Logs what an operator may have to act on, and the end of it. Silent while all is well.
 
 import { NO_ID, type ReplicaService } from "../../actors/service.ts";
-import { Arrivals } from "../../core/election/arrivals.ts";
+import { ARRIVAL_MS, Arrivals } from "../../core/election/arrivals.ts";
 import type { ReplicaEvent } from "../../core/events.ts";
 import type { Attach } from "./serve_replica.ts";
 import { EpochLog } from "./telemetry/epoch_log.ts";
@@ -34,13 +34,13 @@ export function eventLog(log: Log, graceMs = START_GRACE_MS): Attach {
       arrivals?.excuses(seatOf(event.leader), event.view, performance.now());
     let service: ReplicaService | undefined;
     let review: ReturnType<typeof setTimeout> | undefined;
-    const reviewSoon = () =>
+    const reviewSoon = (delayMs = SETTLE_MS) =>
       review ??= setTimeout(async () => {
         review = undefined;
         if (!service) return;
         const state = await Promise.all([service.status(), service.election()]).catch(() => {});
         if (state) standing.compare(...state);
-      }, SETTLE_MS);
+      }, delayMs);
     const grace = setTimeout(() => {
       peers.endGrace();
       reviewSoon();
@@ -65,6 +65,10 @@ export function eventLog(log: Log, graceMs = START_GRACE_MS): Attach {
           log.replica = service.id;
           epochs.onEpoch(event, service);
           peers.keepOnly(service.committee.ids);
+          // Members enter an epoch one by one, and have to hear from each other anew.
+          clearTimeout(review);
+          review = undefined;
+          reviewSoon(ARRIVAL_MS);
         }
         if (affectsStanding(event) || (event.type === "view" && standing.isUnsettled)) reviewSoon();
         const entry = describe(event);
@@ -81,7 +85,7 @@ export function eventLog(log: Log, graceMs = START_GRACE_MS): Attach {
 
 function affectsStanding(event: ReplicaEvent): boolean {
   if (event.type === "score") return ["R2", "probation", "pardon"].includes(event.rule);
-  return ["peer", "disk-fault", "recovery", "epoch"].includes(event.type);
+  return ["peer", "disk-fault", "recovery"].includes(event.type);
 }
 
 function describe(event: ReplicaEvent): LogEntry | undefined {
@@ -96,7 +100,8 @@ function describe(event: ReplicaEvent): LogEntry | undefined {
       const { peer, reason } = event;
       if (ORDINARY_REJECTIONS.has(reason)) return undefined;
       const what = peer === null ? "a connection or frame" : `a message from replica ${peer}`;
-      const message = `refused ${what}: ${reason}`;
+      const hint = reason === "outsider" ? ", such as a candidate that waits to be admitted" : "";
+      const message = `refused ${what}: ${reason}${hint}`;
       return { level: "warn", event: "rejected", topic: reason, message, fields: { peer, reason } };
     }
     case "disk-fault":
