@@ -24,6 +24,7 @@ export function maroon(world: World, aftermath: Aftermath, random: Random): SimR
   const awaitsFaultyLeader = epoch.faulty.length > 0 && random.chance(0.4);
   const takesAnySuccessor = epoch.isFast && random.chance(0.5);
   let marooned: SimReplica | undefined;
+  let isLedByFaulty = false;
   const stop = network.intercept((packet) => {
     const { from, to, message } = packet;
     const [sender, receiver] = [world.replicas[from]!, world.replicas[to]!];
@@ -44,7 +45,8 @@ export function maroon(world: World, aftermath: Aftermath, random: Random): SimR
     } else if (!receiver.isCorrect) return;
     marooned = sender.isCorrect ? sender : receiver;
     network.partition([...world.replicas.keys()].filter((it) => it !== marooned!.address));
-    if (!sender.isCorrect) network.carry(packet);
+    isLedByFaulty = !sender.isCorrect;
+    if (isLedByFaulty) network.carry(packet);
     return "drop";
   });
   world.runUntil(() => marooned !== undefined, size * timeoutMs);
@@ -52,7 +54,8 @@ export function maroon(world: World, aftermath: Aftermath, random: Random): SimR
   if (!marooned) return undefined;
   const locked = world.correct.filter((replica) => replica !== marooned);
   if (aftermath === "restart") { for (const replica of locked) replica.restart(); }
-  else if (aftermath === "wipe") wipeInTurn(world, locked);
+  // A leader that hid a commit cannot behave from then on: its node may not know what it signed.
+  else if (aftermath === "wipe" && !isLedByFaulty) wipeInTurn(world, locked);
   // What the first timeouts showed must outlast a view in which nothing is proposed.
   const silentView = aftermath === "silence" ? world.view + 1 : 0;
   const resume = network.intercept(({ message }) =>
@@ -66,14 +69,14 @@ export function maroon(world: World, aftermath: Aftermath, random: Random): SimR
 
 /**
  * Each loses its disk and recovers, while nothing commits. A recovering replica counts among the f,
- * so the faulty ones behave meanwhile. Then one of them gets to lead.
+ * so the faulty ones behave meanwhile. Then one of them, if there is any, gets to lead.
  */
 function wipeInTurn(world: World, replicas: readonly SimReplica[]): void {
   const { size, settings: { timeoutMs } } = world.committee;
   const faulty = world.replicas.filter(({ isCorrect }) => !isCorrect);
   const isReady = faulty.every(({ conduct }) => conduct) && !replicas.some((it) => it.isRecovering);
   // A change could bring in a faulty member that is not restrained.
-  if (size > 4 || faulty.length === 0 || !isReady || world.options.spares) return;
+  if (size > 4 || !isReady || world.options.spares) return;
   let mayPropose = (_: SimReplica) => false;
   let hasProposed = false;
   const stop = world.network.intercept(({ from, message }) => {
@@ -94,7 +97,7 @@ function wipeInTurn(world: World, replicas: readonly SimReplica[]): void {
     return stop();
   }
   for (const replica of faulty) replica.isRestrained = false;
-  mayPropose = ({ isCorrect }) => !isCorrect;
+  mayPropose = ({ isCorrect }) => !isCorrect || faulty.length === 0;
   world.runUntil(() => hasProposed, limitMs);
   stop();
 }

@@ -21,6 +21,8 @@ const OTHER_TYPES: readonly Message["type"][] = [
 ];
 const CHANGE_TYPES: readonly Message["type"][] = ["change", "epoch", "transition"];
 
+const FALSE_SIGNERS: readonly Plan["conduct"][number][] = ["fork", "equivocate", "garble"];
+
 /** Does one thing to the world, and says what; or nothing, if it cannot be done now. */
 type Blow = () => string | undefined;
 
@@ -149,7 +151,10 @@ export class Storm {
 
   readonly maroon: Blow = () => {
     this.calm();
-    const aftermath = this.random.pick(AFTERMATHS);
+    // Under `fast`, a false timeout that is already out would be a second fault beside a lost disk.
+    const mayWipe = !this.world.epoch.isFast ||
+      !Object.values(this.plan.conduct).some((it) => FALSE_SIGNERS.includes(it));
+    const aftermath = this.random.pick(AFTERMATHS.filter((it) => mayWipe || it !== "wipe"));
     const witness = maroon(this.world, aftermath, this.random)?.address ?? "nobody";
     return `calm; then ${witness} was cut off as it committed, and the others got: ${aftermath}`;
   };
