@@ -25,6 +25,7 @@ export function logViews(
   const leads: number[] = [];
   world.subscribe((replica, event) => {
     if (!replica.isCorrect || replica.epoch.number !== epoch) return;
+    if (!replica.epoch.has(replica.id)) return;
     if (event.type === "view") {
       const { view, leader } = event;
       const record = records[view] ??= {

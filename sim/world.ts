@@ -315,7 +315,7 @@ export class World implements Surroundings {
       this.epoch = epoch;
       this.cluster = replica.node.cluster;
     }
-    if (replica.isCorrect && event.type === "view") {
+    if (replica.isCorrect && event.type === "view" && epoch.has(replica.id)) {
       this.view = Math.max(this.view, event.view);
       epoch.view = Math.max(epoch.view, event.view);
       epoch.elections.entered(replica.id, event.view, event.leader, event.finalized);
