@@ -38,6 +38,7 @@ export function makeCore(
     self: seat,
     signer: signerOf(committee.charter),
     verifyKey,
+    members: cluster.replicas,
     rules,
     admit: admissionOf(committee, cluster.clients, machine),
     durable: { ...durable, safety: lineage && recordFor(lineage, durable.safety) },

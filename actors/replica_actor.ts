@@ -237,6 +237,10 @@ export class ReplicaActor implements Behaviour<ReplicaMessage> {
     }
     this.#start();
     for (const link of this.#linkStates.values()) this.#onLink(link);
+    for (const { id: seat, state } of this.#isLive ? core.context.presence.peers : []) {
+      const peer = this.#shell.seatOf(core.context.committee.ids[seat]!);
+      if (state === "up") this.#shell.receive({ type: "present", peer });
+    }
     for (const request of core.context.pool.own) {
       this.#submit(request, (error) => {
         for (const { id, digest: variant } of partsOf(request)) {

@@ -55,7 +55,12 @@ export class Changes {
   #heights: number[] = [];
   #ticks = 0;
 
-  constructor(private readonly context: Context, private readonly verifyKey: VerifyKey) {}
+  /** `members` are those of this epoch, with their addresses. */
+  constructor(
+    private readonly context: Context,
+    private readonly verifyKey: VerifyKey,
+    private readonly members: readonly Member[],
+  ) {}
 
   /** Their seats follow those of the members. */
   get guests(): readonly Member[] {
@@ -215,9 +220,10 @@ export class Changes {
     const down = ids.filter((_, seat) => !isUp(seat));
     if (size - down.length < quorum) return down;
     // One that moves may take a while to turn up at its new address.
-    const doubtful = to.replicas.map(({ id }) => id).filter((id) =>
-      ids.includes(id) && (down.includes(id) || places.some((it) => it.id === id))
-    );
+    const moving = this.members
+      .filter(({ id, peer }) => places.some((it) => it.id === id && it.peer !== peer));
+    const doubtful = to.replicas.map(({ id }) => id)
+      .filter((id) => down.includes(id) || moving.some((it) => it.id === id));
     return to.replicas.length - doubtful.length < quorumSize(to.replicas.length) ? doubtful : [];
   }
 }

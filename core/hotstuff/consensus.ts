@@ -3,6 +3,7 @@
 import type { Admission } from "../ledger/admission.ts";
 import { type Block, type Header, payloadHash } from "../wire/block.ts";
 import type { Certificate } from "../wire/certificate.ts";
+import type { Member } from "../cluster.ts";
 import type { Committee } from "../committee.ts";
 import type { Ballot, ElectionRules } from "../election/election.ts";
 import type { VerifyKey } from "../epochs/native.ts";
@@ -75,6 +76,7 @@ export interface ConsensusOptions {
   readonly self: number;
   readonly signer: Signer;
   readonly verifyKey: VerifyKey;
+  readonly members: readonly Member[];
   /** The block of the change that began the epoch. */
   readonly startBlock?: Block;
   readonly rules: ElectionRules;
@@ -98,6 +100,8 @@ export type Input =
   | { readonly type: "message"; readonly from: number; readonly message: Message }
   /** The reads up to this serial number wait for a `readable` call. */
   | { readonly type: "read"; readonly serial: number }
+  /** The member was up when the epoch before ended. */
+  | { readonly type: "present"; readonly peer: number }
   /** Nobody waits any more for the change that this replica sponsors. */
   | { readonly type: "withdraw" }
   | { readonly type: "timer"; readonly name: TimerName }
@@ -175,7 +179,7 @@ export class Consensus {
     }
     this.context = context;
     this.#gossip = new Gossip(context, nonce);
-    this.changes = new Changes(context, options.verifyKey);
+    this.changes = new Changes(context, options.verifyKey, options.members);
     this.views = new Views(context, { gossip: this.#gossip, changes: this.changes });
     this.#reads = new Reads(context, serial * 2 ** 16);
     this.#beacon = new Beacon(context);
@@ -212,6 +216,9 @@ export class Consensus {
         break;
       case "read":
         this.#reads.onRead(input.serial);
+        break;
+      case "present":
+        presence.assumeUp(input.peer);
         break;
       case "withdraw":
         this.changes.withdraw();

@@ -88,6 +88,13 @@ export class Presence {
     this.#judge(watch);
   }
 
+  assumeUp(id: number): void {
+    const watch = this.#watches.get(id);
+    if (!watch) return;
+    watch.syncing ??= false;
+    this.#judge(watch);
+  }
+
   onLink(id: number, up: boolean, reason: string | undefined): void {
     const watch = this.#watches.get(id);
     if (!watch) return;
