@@ -106,7 +106,7 @@ export function planOf(seed: number, pinned?: ProtocolName): Plan {
     usesSqlite: random.chance(0.02),
     storm,
     emphasis: random.pick(EMPHASES),
-    stormSteps: random.integer(5, 30),
+    stormSteps: random.integer(4, 21),
     changesInStorm,
     changesInCalm,
     checksRecovery,

@@ -78,9 +78,11 @@ export class Clients {
     });
   }
 
-  #target(): SimReplica {
+  /** Calls that may share a request keep to one replica for a while, or they would never meet. */
+  #target(isShared = false): SimReplica {
     const { targets = this.world.correct } = this.options;
-    return targets[this.#turn++ % targets.length]!;
+    const turn = isShared ? Math.floor(this.world.nowMs / RETRY_MS) : this.#turn++;
+    return targets[turn % targets.length]!;
   }
 
   #end(): void {
@@ -90,15 +92,17 @@ export class Clients {
     else this.#issue();
   }
 
-  #send(call: Call): void {
+  #send(call: Call, isRetry = false): void {
     const { world, options: { onAnswer } } = this;
     const { request, key, isShared, startedMs, startedView } = call;
-    this.#target().submit(request, (outcome) => {
+    this.#target(isShared && !isRetry).submit(request, (outcome) => {
       // A change may have lowered the size of a batch.
       const isOutgrown = outcome instanceof SwleError && outcome.code === "too_large" &&
         request.operationCount > world.committee.settings.batch;
       if (isOutgrown) return this.#end();
-      if (outcome instanceof Error) return world.scheduler.after(RETRY_MS, () => this.#send(call));
+      if (outcome instanceof Error) {
+        return world.scheduler.after(RETRY_MS, () => this.#send(call, true));
+      }
       if (outcome.status === "expired") {
         this.expired++;
         world.audit.expired(request);

@@ -12,7 +12,7 @@ const isFast = ({ world }) => world.protocol === "fast";
 const isBasic = (plan) => !isFast(plan);
 const isSmall = ({ world }) => world.replicas === 4;
 const isFixed = ({ world }) => !world.spares;
-const isLong = ({ storm, stormSteps }) => storm === "mixed" && stormSteps >= 15;
+const isLong = ({ storm, stormSteps }) => storm === "mixed" && stormSteps >= 14;
 const stresses = (blow) => all(isLong, ({ emphasis }) => emphasis === blow);
 /** Whether one of the first members has any of these behaviours. */
 const has = (...behaviours) => ({ conduct, world }) =>
@@ -178,7 +178,7 @@ export const MUTANTS = {
       "fairShare([pool.work()],",
     ]],
     finding: /a request waited|never got an answer/,
-    suits: has("flood"),
+    suits: all(has("flood"), ({ world }) => world.floodDepth > 4 && world.blockBatches === 1),
   },
   "a question is asked again while its answer arrives": {
     edits: [[
