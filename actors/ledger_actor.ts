@@ -110,7 +110,7 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
       context.timer({ type: "query-turn" }),
       (query) => this.#answer(query),
     );
-    this.#bundler = new Bundler(links.order, context.timer({ type: "flush" }));
+    this.#bundler = new Bundler(links.order, context.clock, context.timer({ type: "flush" }));
     this.#expiryTimer = context.timer({ type: "expire" });
     this.#chunkTimer = context.timer({ type: "write-chunk" });
     this.#executor = new Executor(links.machine, links.recordRequests);
@@ -132,7 +132,6 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
     switch (message.type) {
       case "apply":
         message.blocks.forEach((block) => this.#apply(block));
-        this.#bundler.onBlock();
         return this.#flush();
       case "install":
         return this.#install(message.manifest, message.chunks);
@@ -253,6 +252,7 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
   #apply(block: Block): void {
     const { height, view, leader: seat, hash } = block.header;
     const operations = this.#run(block);
+    this.#bundler.onBlock(block.requests);
     const leader = this.#lineage!.at(height).replicas[seat]!.id;
     this.links.emit({ type: "commit", height, view, leader, hash, operations });
   }
