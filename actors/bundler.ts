@@ -71,7 +71,7 @@ export class Bundler {
       }
     }
     if (answered === 0) return;
-    this.#expected = answered - this.#waiting.length;
+    this.#expected = answered;
     if (this.#waiting.length > 0) this.#schedule();
   }
 

@@ -16,7 +16,7 @@ jobs:
     steps:
       - uses: actions/checkout@v4
         with:
-          fetch-depth: 0
+          fetch-depth: 0 # The upgrade test runs release 0.1.0.
       - uses: actions/setup-node@v4
         with:
           node-version: 22
@@ -34,8 +34,6 @@ jobs:
     timeout-minutes: 20
     steps:
       - uses: actions/checkout@v4
-        with:
-          fetch-depth: 0
       - uses: denoland/setup-deno@v2
         with:
           deno-version: 2.9.6
@@ -54,8 +52,6 @@ jobs:
     timeout-minutes: 20
     steps:
       - uses: actions/checkout@v4
-        with:
-          fetch-depth: 0
       - run: |
           docker build -f deploy/Dockerfile -t swle .
           cd deploy && mkdir cluster && export SWLE_USER="$(id -u):$(id -g)"

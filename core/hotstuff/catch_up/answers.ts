@@ -3,6 +3,8 @@
 
 import { type Block, decodeBlock, decodeBody, fitsBlock, type Header } from "../../wire/block.ts";
 import type { Hash } from "../../wire/bytes.ts";
+import { KIB } from "../../limits.ts";
+import { POINTS_PER_TICK } from "../tolerance.ts";
 import { commits } from "../../wire/kinds.ts";
 import type { SyncEntry } from "../../wire/messages.ts";
 import type { Decision } from "../chain.ts";
@@ -13,7 +15,7 @@ const MAX_SIGNATURES = 1024;
 
 /** `undefined` unless `body` is the one that `header` names, and within the limits of a block. */
 export function checkedBlock(
-  { committee, chain }: Context,
+  { committee, chain, effects }: Context,
   header: Header,
   body: Uint8Array,
 ): Block | undefined {
@@ -23,19 +25,26 @@ export function checkedBlock(
     const isOld = header.height <= chain.start.height;
     return isOld || fitsBlock(block.requests, committee.blockOperations) ? block : undefined;
   } catch {
-    return undefined;
+    return void effects.waste(costOf(body));
   }
 }
 
 /** Completes a proposed block with the requests in `body`, and returns whether that was enough. */
-export function completes({ chain }: Context, hash: Hash, body: Uint8Array): boolean {
+export function completes({ chain, effects }: Context, hash: Hash, body: Uint8Array): boolean {
   const proposal = chain.proposalOf(hash);
   try {
     const rest = new Map(decodeBody(body).map((request) => [request.digest, request]));
-    return proposal !== undefined && typeof chain.assemble(proposal, rest) === "object";
+    if (proposal && typeof chain.assemble(proposal, rest) === "object") return true;
   } catch {
-    return false;
+    // It is malformed.
   }
+  effects.waste(costOf(body));
+  return false;
+}
+
+/** What a false body may have cost, in the points of `Tolerance`: each tiny request in it is hashed. */
+function costOf(body: Uint8Array): number {
+  return Math.min(POINTS_PER_TICK / 2, Math.ceil(body.length / KIB));
 }
 
 /** What the entries prove to follow the head, if anything. */

@@ -69,7 +69,6 @@ export class BlockFetcher {
     const { effects, chain } = this.context;
     if (this.#search?.goal.narrower?.hash !== hash || chain.held(hash)) return effects.waste();
     const isComplete = completes(this.context, hash, body);
-    if (!isComplete) effects.waste(1);
     this.#answered(from, isComplete ? BLOCK_WEIGHT_BYTES + body.length : 0);
   }
 
