@@ -41,6 +41,8 @@ export function watchTraffic(world: World): () => void {
     })
   );
   return () => {
+    // What was fetched last may still be on its link, or on its way to the disk.
+    world.run(world.committee.settings.timeoutMs / 4);
     for (const stop of [stopWatching, ...stops]) stop();
     for (const { address, id, node } of correct) {
       const [got, needed] = [fetched[address]!, stored[address]! + node.heldBytes];

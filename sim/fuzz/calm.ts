@@ -119,8 +119,6 @@ export function watchReturn(world: World, plan: Plan, random: Random): void {
     world.report("progress", `replica ${absentee.id} is ${lag} blocks behind after ${limitMs} ms`);
   }
   for (const each of [heavy, clients, load]) drain(world, each);
-  // What was fetched last may not have reached the disk.
-  world.run(timeoutMs / 4);
   checkTraffic();
 }
 

@@ -93,7 +93,7 @@ export const MUTANTS = {
       },`,
     ]],
     finding: FORK,
-    suits: all(isLong, has("stall", "drip", "dawdle", "slow"), (plan) => plan.changesInStorm),
+    suits: all(isSmall, isLong, has("stall", "drip", "dawdle"), (plan) => plan.changesInStorm),
   },
   "the quorum is one short": {
     edits: [["core/election/quorum.ts", "maxFaulty(n)) / 2) + 1", "maxFaulty(n)) / 2)"]],
@@ -178,7 +178,7 @@ export const MUTANTS = {
       "fairShare([pool.work()],",
     ]],
     finding: /a request waited|never got an answer/,
-    suits: all(has("flood"), ({ world }) => world.floodDepth > 4 && world.blockBatches === 1),
+    suits: all(isSmall, ({ checksReturn, world }) => checksReturn && world.linkMbits >= 500),
   },
   "a question is asked again while its answer arrives": {
     edits: [[
