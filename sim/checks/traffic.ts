@@ -22,7 +22,10 @@ export function watchTraffic(world: World): () => void {
   const slackBytes = SLACK_BYTES_PER_PEER * committee.size +
     Math.min(MAX_BLOCK_BYTES, linkBytesPerMs * roundTripMs);
   const fetched = replicas.map(() => 0);
-  const stored = replicas.map(() => 0);
+  // One that asks for the chain cannot know which of its uncommitted blocks are in it.
+  const stored = replicas.map(({ disk }) =>
+    bytesOf(disk.store.pendingBlocks().flatMap(({ requests }) => requests))
+  );
   const isFetched = ({ message, bytes }: Packet): boolean => {
     if (message?.type === "part") return message.totalBytes > 0 && message.lane !== Lane.request;
     if (message?.type === "request") return isLarge({ bytes });
