@@ -1,8 +1,9 @@
 // An approved change, from the member that was given it to the leader that proposes it.
 //
 // That member, its *sponsor*, shows it to all, and they let its newcomers in as guests. Once those
-// have caught up and a quorum of the next epoch is ready, it says that the change is due. Voters check
-// only the approvals, on which all agree. So a faulty leader can hurry an approved change, and no more.
+// have caught up and a quorum of the next epoch is ready, it says that the change is due. A voter
+// votes for it only if it has lately seen them ready too, or a faulty leader could halt the cluster
+// with a change that was approved, and then refused.
 
 import type { Member } from "../cluster.ts";
 import { quorumSize } from "../election/quorum.ts";
@@ -11,6 +12,7 @@ import { canonicalJson } from "../epochs/charter.ts";
 import { checkNow, type VerifyKey } from "../epochs/native.ts";
 import { SwleError } from "../errors.ts";
 import { REQUEST_WAIT_MS } from "../limits.ts";
+import { equalBytes } from "../wire/bytes.ts";
 import type { MessageOf } from "../wire/messages.ts";
 import { parseRequest, type Request } from "../wire/request.ts";
 import { type Context, isSyncing } from "./context.ts";
@@ -33,6 +35,8 @@ interface Pending {
   readonly guests: readonly Member[];
   untilTick: number;
   dueUntilTick: number;
+  /** A member that has been seen ready must not fail a correct leader's view by falling silent. */
+  readyUntilTick: number;
 }
 
 interface Sponsorship {
@@ -78,6 +82,15 @@ export class Changes {
   /** Whether the request is a change that may end this epoch. */
   isValid({ bytes }: Request): boolean {
     return !(this.#check(bytes) instanceof SwleError);
+  }
+
+  /** Whether the members of a valid change have lately been ready. If not, they are looked for. */
+  seemsReady({ bytes }: Request): boolean {
+    const pending = this.#known.values().find(({ request }) => equalBytes(request.bytes, bytes)) ??
+      this.#check(bytes, true) as Pending;
+    if (!this.#chosen) this.#lease(pending, false);
+    this.#noteReadiness();
+    return pending.readyUntilTick > this.#ticks;
   }
 
   /** Takes a change from our own operator, or says why not. A later refusal is an effect. */
@@ -137,7 +150,7 @@ export class Changes {
       if (known) return known;
       const guests = change.places.filter(({ id }) => id > charter.replicas[size - 1]!.id);
       const request = parseRequest(bytes.slice());
-      const pending = { request, change, guests, untilTick: 0, dueUntilTick: 0 };
+      const pending = { request, change, guests, untilTick: 0, dueUntilTick: 0, readyUntilTick: 0 };
       this.#known.set(key, pending);
       return pending;
     } catch (error) {
@@ -170,7 +183,13 @@ export class Changes {
     this.context.effects.send("peers", { type: "change", bytes: pending.request.bytes, isDue });
   }
 
+  #noteReadiness(): void {
+    const pending = this.#chosen;
+    if (pending && this.#isReady(pending)) pending.readyUntilTick = this.#ticks + LEASE_TICKS;
+  }
+
   #judge(): void {
+    this.#noteReadiness();
     const own = this.#own;
     if (!own) return;
     const { nowMs } = this.context.effects;

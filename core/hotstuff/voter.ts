@@ -101,6 +101,8 @@ export class Voter {
     const kind = certified ? safety.duePhase : safety.rules.phases[0];
     if (!kind || kind === this.#asked) return;
     if (!certified && !safety.mayPrepare(justify, this.#entry)) return;
+    const own = this.#unkept.at(-1);
+    if (!certified && own && endsEpoch(own) && !this.changes.seemsReady(own.requests[0]!)) return;
     for (const block of this.#unkept.splice(0)) chain.keep(block);
     if (!hasBallot(kind)) return void this.#vote(kind);
     this.#asked = kind;

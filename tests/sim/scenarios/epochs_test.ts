@@ -1,4 +1,7 @@
 import assert from "node:assert/strict";
+import { parseRequest } from "../../../core/wire/request.ts";
+import { Accomplice } from "../../../sim/faults/accomplice.ts";
+import { RogueRound } from "../../../sim/faults/rogue_round.ts";
 import { Operator } from "../../../sim/load/operator.ts";
 import { advance, eventsOf, failedLeaders, kill, load, scenario, settle, until } from "./script.ts";
 import { commit, revive } from "./script.ts";
@@ -88,5 +91,34 @@ scenario(
     settle(world, clients);
     const heights = (replica) => eventsOf(replica, "snapshot").map(({ height }) => height);
     assert.deepEqual(heights(sleeper), heights(world.replicas[0]));
+  },
+);
+
+scenario(
+  "a faulty leader cannot commit a change that was refused for its absent newcomers",
+  [{ ...CHANGING, faulty: [3] }, { ...CHANGING, faulty: [3], protocol: "basic" }],
+  (world) => {
+    const { bytes } = new Operator(world).apply({ add: 3 });
+    for (const id of [4, 5, 6]) world.replicas[id].crash();
+    world.run(15_000);
+    const self = new Accomplice(world, world.replicas[3], 0);
+    let round;
+    self.replica.conduct = {
+      withholds(_, message) {
+        if (message.type !== "proposal") return false;
+        const block = self.blockOn(message.high, message, [parseRequest(bytes)]);
+        const decide = (certificate) => self.send(self.peers, { type: "certificate", certificate });
+        round ??= new RogueRound(self, message, block, message.high, self.peers, decide);
+        return true;
+      },
+      ignores(from, message) {
+        if (message.type === "vote") round?.onVote(message.vote);
+        if (message.type === "get-block") round?.serve(from);
+        return false;
+      },
+    };
+    load(world);
+    advance(world, 12);
+    assert.deepEqual([round !== undefined, world.epoch.number], [true, 0]);
   },
 );
