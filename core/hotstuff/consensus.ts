@@ -1,19 +1,13 @@
 // One epoch of HotStuff, basic or fast, as a pure state machine: one input in, a list of effects out.
 
-import type { Admission } from "../ledger/admission.ts";
 import { type Block, type Header, payloadHash } from "../wire/block.ts";
-import type { Certificate } from "../wire/certificate.ts";
-import type { Member } from "../cluster.ts";
-import type { Committee } from "../committee.ts";
-import type { Ballot, ElectionRules } from "../election/election.ts";
-import type { VerifyKey } from "../epochs/native.ts";
+import type { Ballot } from "../election/election.ts";
 import type { SwleError } from "../errors.ts";
 import { sha256 } from "../wire/hash.ts";
 import { answerAbout, type Message, type MessageOf, tryDecode } from "../wire/messages.ts";
-import type { Part, Proposal, Query } from "../wire/messages.ts";
+import type { Part, Proposal } from "../wire/messages.ts";
 import { Pool } from "./requests/pool.ts";
 import type { Request } from "../wire/request.ts";
-import type { Signer } from "../wire/signer.ts";
 import { Kind } from "../wire/statement.ts";
 import { commits, hasBallot, type VoteKind } from "../wire/kinds.ts";
 import type { Vote } from "../wire/vote.ts";
@@ -28,6 +22,7 @@ import { Chain } from "./chain.ts";
 import { Changes } from "./changes.ts";
 import { type Context, hasWork } from "./context.ts";
 import { type Effect, Effects, type TimerName } from "./effects.ts";
+import type { ConsensusOptions, Input } from "./inputs.ts";
 import { Gossip } from "./requests/gossip.ts";
 import { Presence, TICKS_PER_TIMEOUT } from "./presence.ts";
 import { Recovery } from "./catch_up/recovery.ts";
@@ -57,69 +52,6 @@ const GUESTS_TAKE: readonly Message["type"][] = [
   "manifests",
   "chunk",
 ];
-
-/** What a replica finds on its disk. */
-export interface DurableState {
-  /** See `recordFor`. */
-  readonly safety: Uint8Array | undefined;
-  /** The last committed block, if any, and its commit certificate, if it has one. */
-  readonly head: Header | undefined;
-  readonly proof: Certificate | undefined;
-  readonly pending: readonly Block[];
-  /** Their ids. */
-  readonly equivocators: readonly number[];
-}
-
-export interface ConsensusOptions {
-  readonly committee: Committee;
-  /** Its seat. A guest, which only catches up, has seat n. */
-  readonly self: number;
-  readonly signer: Signer;
-  readonly verifyKey: VerifyKey;
-  readonly members: readonly Member[];
-  /** The block of the change that began the epoch. */
-  readonly startBlock?: Block;
-  readonly rules: ElectionRules;
-  readonly admit: Admission;
-  readonly durable: DurableState;
-  /** A safe integer that differs at each start. */
-  readonly nonce: number;
-}
-
-export type Input =
-  | { readonly type: "start" }
-  /** What a peer sent. */
-  | { readonly type: "bytes"; readonly from: number; readonly bytes: Uint8Array }
-  /** The outcome of a `serve` effect. */
-  | {
-    readonly type: "answer";
-    readonly peer: number;
-    readonly query: Query;
-    readonly bytes: Uint8Array | undefined;
-  }
-  | { readonly type: "message"; readonly from: number; readonly message: Message }
-  /** The reads up to this serial number wait for a `readable` call. */
-  | { readonly type: "read"; readonly serial: number }
-  /** The member was up when the epoch before ended. */
-  | { readonly type: "present"; readonly peer: number }
-  /** Nobody waits any more for the change that this replica sponsors. */
-  | { readonly type: "withdraw" }
-  | { readonly type: "timer"; readonly name: TimerName }
-  | { readonly type: "link"; readonly peer: number; readonly up: boolean; readonly reason?: string }
-  /** The election's answer to `enter`. */
-  | {
-    readonly type: "leader";
-    readonly view: number;
-    readonly leader: number;
-    readonly finalized: boolean;
-  }
-  /** The election's answer to `ballot`. */
-  | {
-    readonly type: "ballot";
-    readonly view: number;
-    readonly carrier: VoteKind;
-    readonly ballot: Ballot;
-  };
 
 export class Consensus {
   /** For reading only, from outside. */

@@ -1,0 +1,76 @@
+// What a consensus core is made from, and what it is told.
+
+import type { Member } from "../cluster.ts";
+import type { Committee } from "../committee.ts";
+import type { Ballot, ElectionRules } from "../election/election.ts";
+import type { VerifyKey } from "../epochs/native.ts";
+import type { Admission } from "../ledger/admission.ts";
+import type { Block, Header } from "../wire/block.ts";
+import type { Certificate } from "../wire/certificate.ts";
+import type { VoteKind } from "../wire/kinds.ts";
+import type { Message, Query } from "../wire/messages.ts";
+import type { Signer } from "../wire/signer.ts";
+import type { TimerName } from "./effects.ts";
+
+/** What a replica finds on its disk. */
+export interface DurableState {
+  /** See `recordFor`. */
+  readonly safety: Uint8Array | undefined;
+  /** The last committed block, if any, and its commit certificate, if it has one. */
+  readonly head: Header | undefined;
+  readonly proof: Certificate | undefined;
+  readonly pending: readonly Block[];
+  /** Their ids. */
+  readonly equivocators: readonly number[];
+}
+
+export interface ConsensusOptions {
+  readonly committee: Committee;
+  /** Its seat. A guest, which only catches up, has seat n. */
+  readonly self: number;
+  readonly signer: Signer;
+  readonly verifyKey: VerifyKey;
+  readonly members: readonly Member[];
+  /** The block of the change that began the epoch. */
+  readonly startBlock?: Block;
+  readonly rules: ElectionRules;
+  readonly admit: Admission;
+  readonly durable: DurableState;
+  /** A safe integer that differs at each start. */
+  readonly nonce: number;
+}
+
+export type Input =
+  | { readonly type: "start" }
+  /** What a peer sent. */
+  | { readonly type: "bytes"; readonly from: number; readonly bytes: Uint8Array }
+  /** The outcome of a `serve` effect. */
+  | {
+    readonly type: "answer";
+    readonly peer: number;
+    readonly query: Query;
+    readonly bytes: Uint8Array | undefined;
+  }
+  | { readonly type: "message"; readonly from: number; readonly message: Message }
+  /** The reads up to this serial number wait for a `readable` call. */
+  | { readonly type: "read"; readonly serial: number }
+  /** The member was up when the epoch before ended. */
+  | { readonly type: "present"; readonly peer: number }
+  /** Nobody waits any more for the change that this replica sponsors. */
+  | { readonly type: "withdraw" }
+  | { readonly type: "timer"; readonly name: TimerName }
+  | { readonly type: "link"; readonly peer: number; readonly up: boolean; readonly reason?: string }
+  /** The election's answer to `enter`. */
+  | {
+    readonly type: "leader";
+    readonly view: number;
+    readonly leader: number;
+    readonly finalized: boolean;
+  }
+  /** The election's answer to `ballot`. */
+  | {
+    readonly type: "ballot";
+    readonly view: number;
+    readonly carrier: VoteKind;
+    readonly ballot: Ballot;
+  };
