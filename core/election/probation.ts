@@ -82,7 +82,9 @@ export class Probation {
   inherit(earlier: Probation, before: readonly (number | undefined)[], view: number): void {
     for (const [replica, offences] of this.#offences.entries()) {
       const inherited = earlier.#offences[before[replica] ?? -1];
-      if (inherited && view < inherited.untilView) this.#makeRoom(view);
+      // Its pardon may date from a view that the new epoch has yet to reach.
+      if (!inherited?.strikes) continue;
+      if (view < inherited.untilView) this.#makeRoom(view);
       Object.assign(offences, inherited);
     }
   }

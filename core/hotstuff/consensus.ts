@@ -1,6 +1,6 @@
 // One epoch of HotStuff, basic or fast, as a pure state machine: one input in, a list of effects out.
 
-import { type Block, type Header, payloadHash } from "../wire/block.ts";
+import { payloadHash } from "../wire/block.ts";
 import type { Ballot } from "../election/election.ts";
 import type { SwleError } from "../errors.ts";
 import { sha256 } from "../wire/hash.ts";

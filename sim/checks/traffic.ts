@@ -49,7 +49,8 @@ export function watchTraffic(world: World): () => void {
     for (const stop of [stopWatching, ...stops]) stop();
     for (const { address, id, node } of correct) {
       const [got, needed] = [fetched[address]!, stored[address]! + node.heldBytes];
-      if (got <= MAX_EXCESS * needed + slackBytes) continue;
+      // One that was removed has let go of what it fetched as a member.
+      if (got <= MAX_EXCESS * needed + slackBytes || node.role === "removed") continue;
       world.report("budget", `replica ${id} was sent ${got} bytes, and needed ${needed}`);
     }
   };
