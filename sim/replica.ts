@@ -325,14 +325,12 @@ export class SimReplica {
 /** Charges the process for each operation, and for the bytes that it copies. */
 function timed(machine: StateMachine, process: Process): StateMachine {
   return {
-    apply(operation) {
+    ...machine,
+    apply(operation, context) {
       process.spend(OPERATION_MS + operation.length / COPIED_BYTES_PER_MS);
-      const result = machine.apply(operation);
+      const result = machine.apply(operation, context);
       if (result instanceof Uint8Array) process.spend(result.length / COPIED_BYTES_PER_MS);
       return result;
     },
-    isReadOnly: (operation) => machine.isReadOnly?.(operation) ?? false,
-    snapshot: () => machine.snapshot(),
-    restore: (pieces) => machine.restore(pieces),
   };
 }

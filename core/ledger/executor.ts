@@ -6,7 +6,7 @@ import { MAX_RESULTS_BYTES, MIB } from "../limits.ts";
 import { forEachOperation, partsOf, type Request } from "../wire/request.ts";
 import { type Refusal, writeResult, writeResultLength } from "../wire/request_format.ts";
 import { transientBytes } from "../wire/slab.ts";
-import type { StateMachine } from "./state_machine.ts";
+import type { BlockContext, OperationContext, StateMachine } from "./state_machine.ts";
 import { wasMadeWith } from "./idempotency.ts";
 import { answerOf, RecordLane, type SizedAnswer } from "./record_lane.ts";
 import { flatten, Rope } from "./rope.ts";
@@ -33,6 +33,7 @@ export class Executor {
   readonly #writes: RecordLane;
   readonly #keyed: RecordLane;
   readonly #reads: RecordLane;
+  #context: BlockContext = { height: 0, timeMs: 0, version: 1 };
 
   constructor(private readonly machine: StateMachine, entries: number = RECORD_REQUESTS) {
     const limits = { entries, resultBytes: RECORD_RESULT_BYTES, repeatable: false };
@@ -58,6 +59,8 @@ export class Executor {
 
   /** Runs a block's requests, reports each answer, and returns how many operations ran. */
   apply({ header, requests }: Block, onAnswer: AnswerListener): number {
+    this.#context = { ...this.#context, height: header.height };
+    this.machine.onBlock?.(this.#context);
     let operations = 0;
     for (const request of requests.flatMap(partsOf)) {
       const earlier = this.answer(request.id);
@@ -72,7 +75,9 @@ export class Executor {
   }
 
   readLocal(operation: Uint8Array): Uint8Array {
-    if (this.machine.isReadOnly?.(operation)) return flatten(this.machine.apply(operation)).slice();
+    if (this.machine.isReadOnly?.(operation)) {
+      return flatten(this.machine.apply(operation, this.#context)).slice();
+    }
     throw new SwleError("invalid", "only read-only operations can run on local state");
   }
 
@@ -122,6 +127,7 @@ export class Executor {
     const results = this.#resultsOf(
       request.operationCount,
       (run) => forEachOperation(request, run),
+      request.signed && { ...this.#context, client: request.signed.client },
     );
     const entry = { id: request.id, height, view, nonce, results };
     lane.add(entry);
@@ -131,12 +137,13 @@ export class Executor {
   #resultsOf(
     operationCount: number,
     forEach: (run: (operation: Uint8Array) => void) => void,
+    context: OperationContext = this.#context,
   ): Uint8Array | Rope {
     const writer = new Writer(transientBytes(operationCount + 32)).uint(operationCount);
     const ropes: [offset: number, Rope][] = [];
     let ropeBytes = 0;
     forEach((operation) => {
-      const result = this.#attempt(operation);
+      const result = this.#attempt(operation, context);
       const fits = "code" in result || result.length === 0 ||
         writer.length + ropeBytes + result.length <= MAX_RESULTS_BYTES;
       if (!fits) writeResult(writer, RESULTS_TOO_LARGE);
@@ -148,9 +155,9 @@ export class Executor {
     return ropes.length === 0 ? writer.finish() : Rope.spliced(writer.finish().slice(), ropes);
   }
 
-  #attempt(operation: Uint8Array): Uint8Array | Rope | Refusal {
+  #attempt(operation: Uint8Array, context: OperationContext): Uint8Array | Rope | Refusal {
     try {
-      const result = this.machine.apply(operation);
+      const result = this.machine.apply(operation, context);
       if (result instanceof Uint8Array || result instanceof Rope) return result;
       return { code: "rejected", message: "the state machine returned something other than bytes" };
     } catch (error) {
