@@ -19,8 +19,8 @@ import { DevCluster } from "./dev/dev_cluster.ts";
 import { COMMAND_HELP, obeyTerminal } from "./dev/terminal.ts";
 import { note, oneLine, printResult } from "./common/output.ts";
 import { stopSignal } from "./common/stop_signal.ts";
-import { detachLog } from "./run/telemetry/detach_log.ts";
-import { Log } from "./run/telemetry/log.ts";
+import { detachLog } from "./common/detach_log.ts";
+import { Log } from "../host/log/log.ts";
 
 /** All replicas share one thread, and their links grow as n². */
 const MAX_DEV_REPLICAS = 16;

@@ -1,22 +1,22 @@
 import { type Command, Option } from "commander";
 import { messageOf } from "../core/errors.ts";
 import { listenAddress } from "./common/arguments.ts";
-import { dashboard } from "./run/dashboard.ts";
-import { eventLog } from "./run/event_log.ts";
-import { RemovedError } from "./run/former_member.ts";
+import { dashboard } from "../host/serve/dashboard.ts";
+import { eventLog } from "../host/log/event_log.ts";
+import { RemovedError } from "../host/serve/former_member.ts";
 import { printResult } from "./common/output.ts";
 import {
   type Attach,
   type ServedReplica,
   type ServeOptions,
   serveReplica,
-} from "./run/serve_replica.ts";
+} from "../host/serve/serve_replica.ts";
 import { stopSignal } from "./common/stop_signal.ts";
-import { telemetry } from "./run/telemetry/attach.ts";
-import { detachLog } from "./run/telemetry/detach_log.ts";
-import { Log, LOG_FORMATS, type LogOptions } from "./run/telemetry/log.ts";
+import { telemetry } from "../host/telemetry/attach.ts";
+import { detachLog } from "./common/detach_log.ts";
+import { Log, LOG_FORMATS, type LogOptions } from "../host/log/log.ts";
 import { givenToken } from "./common/token.ts";
-import { within } from "./common/within.ts";
+import { within } from "../host/within.ts";
 
 /** Leaves a margin within the 5 s that are promised. Whatever was acknowledged is on disk. */
 const MAX_STOP_MS = 4000;

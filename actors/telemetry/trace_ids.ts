@@ -41,7 +41,7 @@ export function viewContext({ history, epoch }: Charter, view: number): SpanCont
 
 /**
  * The API's only way to choose a trace id is to name a parent, which nobody can then export, since
- * span ids cannot be chosen at all. Whoever owns the provider can do better: see cli/run/telemetry/.
+ * span ids cannot be chosen at all. Whoever owns the provider can do better: see host/telemetry/.
  */
 export function underSharedParent(tracer: Tracer): StartInTrace {
   return (name, options, shared) =>

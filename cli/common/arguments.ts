@@ -8,6 +8,7 @@ import { wholeNumber } from "../../bench/number_flag.ts";
 
 export { wholeNumber };
 import { MAX_PORT, normalizeHost, parseAddress } from "../../net/address.ts";
+import type { ListenAddress } from "../../host/serve/api_listener.ts";
 
 const UNITS_MS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
 /** Timers overflow at 2^31 ms. */
@@ -34,12 +35,6 @@ export function list(text: string, earlier: readonly string[] = []): string[] {
   const items = text.split(",").map((item) => item.trim());
   if (items.includes("")) throw new InvalidArgumentError("Remove the empty item from the list.");
   return [...earlier, ...items];
-}
-
-/** Where to listen. What is left out comes from `cluster.json`. */
-export interface ListenAddress {
-  readonly hostname?: string;
-  readonly port?: number;
 }
 
 /** `host:port`, `host`, `:port` or `port`. */

@@ -2,13 +2,9 @@
 
 import { utf8 } from "../../core/wire/bytes.ts";
 import { messageOf } from "../../core/errors.ts";
-import { LineQueue } from "./line_queue.ts";
-import { within } from "./within.ts";
 
-/** How long an exit waits for the reader of standard error. */
-const MAX_FLUSH_MS = 500;
-
-let notes: LineQueue | undefined;
+export { flushNotes, note, queueNotes } from "../../host/log/notes.ts";
+export { formatCount, oneLine, plural } from "../../host/log/words.ts";
 
 /** The reader of standard output went away, as `head` does. The command then ends quietly. */
 export class OutputClosed extends Error {}
@@ -36,46 +32,6 @@ export async function printResult(
 ): Promise<void> {
   if (options.json) await print(JSON.stringify(json));
   else if (text !== undefined) await print(text);
-}
-
-/** Writes a line to standard error. Never throws: a replica must outlive the reader of its log. */
-export function note(line: string): void {
-  if (notes) return notes.add(line);
-  try {
-    for (let rest = utf8(line + "\n"); rest.length > 0;) {
-      rest = rest.subarray(Deno.stderr.writeSync(rest));
-    }
-  } catch {
-    // There is nowhere left to report it.
-  }
-}
-
-/** Makes `note` return at once from now on, for a process that a stalled reader must not stop. */
-export function queueNotes(onResume: (dropped: number) => void): void {
-  notes = new LineQueue(Deno.stderr, onResume);
-}
-
-export function droppedNotes(): number {
-  return notes?.dropped ?? 0;
-}
-
-/** Call before the process exits. */
-export async function flushNotes(): Promise<void> {
-  if (notes) await within(MAX_FLUSH_MS, notes.drained());
-}
-
-/** Text from a file, a replica or an error, made safe to show on one line of a terminal. */
-export function oneLine(text: string): string {
-  return text.replace(/\s*\p{Cc}[\p{Cc}\s]*/gu, " ").trim();
-}
-
-/** Rounded, with thousands separated. */
-export function formatCount(count: number): string {
-  return Math.round(count).toLocaleString("en-US");
-}
-
-export function plural(count: number, noun: string): string {
-  return `${formatCount(count)} ${noun}${count === 1 ? "" : "s"}`;
 }
 
 /** Left-aligned columns. The last cell of a row may be long without widening its column. */

@@ -3,7 +3,7 @@ import type { Cluster } from "../../core/cluster.ts";
 import { SwleError } from "../../core/errors.ts";
 import { replicaFolderPath } from "../../host/config/replica_folder.ts";
 import type { Condition, DevState, Picture } from "../../api/dashboard/picture.ts";
-import { RemovedError } from "../run/former_member.ts";
+import { RemovedError } from "../../host/serve/former_member.ts";
 import { DevReplica } from "./dev_replica.ts";
 import { GentleLoad } from "./gentle_load.ts";
 import { addDevRoutes, type DevControls } from "./routes.ts";

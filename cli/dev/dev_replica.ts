@@ -5,9 +5,9 @@ import { type ApiServer, type ListenOptions, serveApi } from "../../api/server.t
 import { History } from "../../api/dashboard/history.ts";
 import { observe } from "../../api/dashboard/observer.ts";
 import type { Condition, Picture } from "../../api/dashboard/picture.ts";
-import { type Attach, type ServedReplica, serveReplica } from "../run/serve_replica.ts";
-import { telemetry } from "../run/telemetry/attach.ts";
-import { Log } from "../run/telemetry/log.ts";
+import { type Attach, type ServedReplica, serveReplica } from "../../host/serve/serve_replica.ts";
+import { telemetry } from "../../host/telemetry/attach.ts";
+import { Log } from "../../host/log/log.ts";
 import { stallable } from "./stall.ts";
 
 export interface DevReplicaOptions {

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { LineQueue, MAX_WAITING_LINES } from "../../cli/common/line_queue.ts";
+import { LineQueue, MAX_WAITING_LINES } from "../../host/log/line_queue.ts";
 import { fromUtf8 } from "../../core/wire/bytes.ts";
 
 /** A queue whose stream takes three bytes at a time, once `gate` lets it. */

@@ -7,7 +7,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { freePortRange } from "../../bench/free_ports.ts";
-import { serveReplica } from "../../cli/run/serve_replica.ts";
+import { serveReplica } from "../../host/serve/serve_replica.ts";
 import { encodeAppend, encodeIncrement, encodePut } from "../../core/store/operations.ts";
 import { approveChange, encodeProposal, proposeChange } from "../../host/change/mod.ts";
 import type { ChangeOptions } from "../../host/change/mod.ts";

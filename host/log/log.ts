@@ -1,4 +1,5 @@
-import { note, oneLine } from "../../common/output.ts";
+import { note } from "./notes.ts";
+import { oneLine } from "./words.ts";
 
 export const LOG_FORMATS = ["text", "json"] as const;
 /** Lines on one topic that pass at once. After them, one passes every `REFILL_MS`. */

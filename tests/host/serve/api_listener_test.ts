@@ -1,6 +1,6 @@
 import { Hono } from "hono";
 import assert from "node:assert/strict";
-import { apiListener } from "../../../cli/run/api_listener.ts";
+import { apiListener } from "../../../host/serve/api_listener.ts";
 import { duration, listenAddress } from "../../../cli/common/arguments.ts";
 import { type ClusterOptions, createCluster } from "../../../host/config/create_cluster.ts";
 import { tlsKeyPem } from "../../../net/credentials.ts";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { eventLog } from "../../../cli/run/event_log.ts";
-import { Log } from "../../../cli/run/telemetry/log.ts";
+import { eventLog } from "../../../host/log/event_log.ts";
+import { Log } from "../../../host/log/log.ts";
 import type { PeerState } from "../../../core/events.ts";
 import type { ReplicaFolder } from "../../../host/config/replica_folder.ts";
 import { createCluster } from "../../../host/config/create_cluster.ts";

@@ -8,8 +8,8 @@ import type { Member } from "../../core/cluster.ts";
 import { committeeOf } from "../../core/committee.ts";
 import { Lineage } from "../../core/epochs/lineage.ts";
 import { SwleError } from "../../core/errors.ts";
-import type { ReplicaFolder } from "../../host/config/replica_folder.ts";
-import { publicKeyOf } from "../../host/config/secret_files.ts";
+import type { ReplicaFolder } from "../config/replica_folder.ts";
+import { publicKeyOf } from "../config/secret_files.ts";
 
 /** A replica that did not start because it was removed. That is no failure. */
 export class RemovedError extends SwleError {

@@ -1,5 +1,5 @@
 import process from "node:process";
-import { isLoopback } from "../../../net/address.ts";
+import { isLoopback } from "../../net/address.ts";
 
 /** The exporters obey the proxy variables, but a proxy's loopback is not ours. */
 export function bypassProxyForLoopback(url: string): void {

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { telemetrySettings } from "../../../../cli/run/telemetry/settings.ts";
+import { telemetrySettings } from "../../../host/telemetry/settings.ts";
 
 const ENDPOINT = { OTEL_EXPORTER_OTLP_ENDPOINT: "http://127.0.0.1:4318" };
 

@@ -3,11 +3,11 @@
 import { NO_ID, type ReplicaService } from "../../actors/service.ts";
 import { ARRIVAL_MS, Arrivals } from "../../core/election/arrivals.ts";
 import type { ReplicaEvent } from "../../core/events.ts";
-import type { Attach } from "./serve_replica.ts";
-import { EpochLog } from "./telemetry/epoch_log.ts";
-import type { Log, LogEntry } from "./telemetry/log.ts";
-import { PeerLog } from "./telemetry/peer_log.ts";
-import { StandingLog } from "./telemetry/standing_log.ts";
+import type { Attach } from "../serve/serve_replica.ts";
+import { EpochLog } from "./epoch_log.ts";
+import type { Log, LogEntry } from "./log.ts";
+import { PeerLog } from "./peer_log.ts";
+import { StandingLog } from "./standing_log.ts";
 
 /** How long after this replica its peers may start without a word about it. */
 const START_GRACE_MS = 30_000;

@@ -1,16 +1,16 @@
 // Imports only those parts of the SDK that the settings call for.
 
-import { NO_ID } from "../../../actors/service.ts";
-import { labelsOf, recordMetrics } from "../../../actors/telemetry/metrics.ts";
-import { clusterId } from "../../../actors/telemetry/trace_ids.ts";
-import { traceViews } from "../../../actors/telemetry/tracing.ts";
-import { committeeOf } from "../../../core/committee.ts";
-import type { ReplicaFolder } from "../../../host/config/replica_folder.ts";
-import { publicKeyOf } from "../../../host/config/secret_files.ts";
-import { droppedNotes } from "../../common/output.ts";
-import { within } from "../../common/within.ts";
-import type { Attachment } from "../serve_replica.ts";
-import type { Log } from "./log.ts";
+import { NO_ID } from "../../actors/service.ts";
+import { labelsOf, recordMetrics } from "../../actors/telemetry/metrics.ts";
+import { clusterId } from "../../actors/telemetry/trace_ids.ts";
+import { traceViews } from "../../actors/telemetry/tracing.ts";
+import { committeeOf } from "../../core/committee.ts";
+import type { ReplicaFolder } from "../config/replica_folder.ts";
+import { publicKeyOf } from "../config/secret_files.ts";
+import { droppedNotes } from "../log/notes.ts";
+import { within } from "../within.ts";
+import type { Attachment } from "../serve/serve_replica.ts";
+import type { Log } from "../log/log.ts";
 import { bypassProxyForLoopback } from "./proxy.ts";
 import { telemetrySettings } from "./settings.ts";
 

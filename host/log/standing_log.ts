@@ -1,6 +1,6 @@
-import type { ReplicaStatus } from "../../../actors/service.ts";
-import type { ElectionReport, Exclusion } from "../../../core/election/election.ts";
-import { plural } from "../../common/output.ts";
+import type { ReplicaStatus } from "../../actors/service.ts";
+import type { ElectionReport, Exclusion } from "../../core/election/election.ts";
+import { plural } from "./words.ts";
 import type { Log } from "./log.ts";
 
 /** Logs how one report differs from the last: who is excluded, and whether this replica is ready. */

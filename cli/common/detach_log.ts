@@ -1,6 +1,6 @@
 import { format } from "node:util";
-import { plural, queueNotes } from "../../common/output.ts";
-import type { Log } from "./log.ts";
+import { plural, queueNotes } from "./output.ts";
+import type { Log } from "../../host/log/log.ts";
 
 /** From now on this process never waits for the reader of standard error. `log` tells of losses. */
 export function detachLog(log: Log): void {

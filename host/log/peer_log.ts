@@ -1,4 +1,4 @@
-import type { PeerState } from "../../../core/events.ts";
+import type { PeerState } from "../../core/events.ts";
 import type { Log } from "./log.ts";
 
 /** The reasons, in a transport's words, that waiting will not cure. */

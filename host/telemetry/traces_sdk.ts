@@ -6,10 +6,10 @@ import {
   RandomIdGenerator,
   TracerProvider,
 } from "@opentelemetry/sdk-trace";
-import { SCOPE } from "../../../actors/telemetry/trace_ids.ts";
-import type { TraceOptions } from "../../../actors/telemetry/tracing.ts";
+import { SCOPE } from "../../actors/telemetry/trace_ids.ts";
+import type { TraceOptions } from "../../actors/telemetry/tracing.ts";
 import { logLosses } from "./export_log.ts";
-import type { Log } from "./log.ts";
+import type { Log } from "../log/log.ts";
 import type { TelemetrySettings } from "./settings.ts";
 
 export interface TracesSdk extends TraceOptions {

@@ -1,10 +1,6 @@
 // The standard OTEL_ variables that the SDK leaves to its user. The exporters read the others.
 
-import {
-  DEFAULT_SAMPLING,
-  parseSampling,
-  type Sampling,
-} from "../../../actors/telemetry/sampling.ts";
+import { DEFAULT_SAMPLING, parseSampling, type Sampling } from "../../actors/telemetry/sampling.ts";
 
 const PROTOCOLS = ["http/protobuf", "http/json"] as const;
 /** The longest delay that a timer takes. */

@@ -1,5 +1,5 @@
-import type { Attach } from "../serve_replica.ts";
-import type { Log } from "./log.ts";
+import type { Attach } from "../serve/serve_replica.ts";
+import type { Log } from "../log/log.ts";
 
 /** Serves `/metrics`, and exports traces and metrics if an OTLP endpoint is set. */
 export function telemetry(log: Log): Attach {

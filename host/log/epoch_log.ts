@@ -1,6 +1,6 @@
-import type { ReplicaService } from "../../../actors/service.ts";
-import { shortName } from "../../../core/epochs/change.ts";
-import type { EpochEvent } from "../../../core/events.ts";
+import type { ReplicaService } from "../../actors/service.ts";
+import { shortName } from "../../core/epochs/change.ts";
+import type { EpochEvent } from "../../core/events.ts";
 import type { Log } from "./log.ts";
 
 type Standing = Pick<ReplicaService, "id" | "committee">;

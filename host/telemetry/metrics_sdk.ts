@@ -12,11 +12,11 @@ import {
   MetricReader,
   PeriodicExportingMetricReader,
 } from "@opentelemetry/sdk-metrics";
-import { SCOPE } from "../../../actors/telemetry/trace_ids.ts";
-import config from "../../../deno.json" with { type: "json" };
+import { SCOPE } from "../../actors/telemetry/trace_ids.ts";
+import config from "../../deno.json" with { type: "json" };
 import { withoutDeparted } from "./departed.ts";
 import { logLosses } from "./export_log.ts";
-import type { Log } from "./log.ts";
+import type { Log } from "../log/log.ts";
 import type { TelemetrySettings } from "./settings.ts";
 
 export interface MetricsSdk {

@@ -1,5 +1,5 @@
 import { diag, DiagLogLevel } from "@opentelemetry/api";
-import type { Log } from "./log.ts";
+import type { Log } from "../log/log.ts";
 
 /** The SDK's `ExportResultCode.SUCCESS`. */
 const SUCCESS = 0;

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
-import { recordMetrics } from "../../../../actors/telemetry/metrics.ts";
-import { Log } from "../../../../cli/run/telemetry/log.ts";
-import { replicaResource, startMetrics } from "../../../../cli/run/telemetry/metrics_sdk.ts";
-import { scriptedService } from "../../../actors/telemetry/scripted_service.ts";
+import { recordMetrics } from "../../../actors/telemetry/metrics.ts";
+import { Log } from "../../../host/log/log.ts";
+import { replicaResource, startMetrics } from "../../../host/telemetry/metrics_sdk.ts";
+import { scriptedService } from "../../actors/telemetry/scripted_service.ts";
 
 async function measured(id: number) {
   const { service, ...script } = scriptedService(id);

@@ -8,16 +8,16 @@ import { KeyValueMachine } from "../../core/store/key_value.ts";
 import { committeeOf } from "../../core/committee.ts";
 import type { ReplicaEvent } from "../../core/events.ts";
 import { SwleError } from "../../core/errors.ts";
-import type { MemberRecord } from "../../host/config/member_file.ts";
+import type { MemberRecord } from "../config/member_file.ts";
 import {
   readReplicaFolder,
   refreshCluster,
   type ReplicaFolder,
   strangerError,
-} from "../../host/config/replica_folder.ts";
-import { publicKeyOf } from "../../host/config/secret_files.ts";
-import { type DataOptions, makeDataFolder } from "../../host/maintenance/data_folder.ts";
-import { type ReplicaHost, startHost } from "../../host/replica_host.ts";
+} from "../config/replica_folder.ts";
+import { publicKeyOf } from "../config/secret_files.ts";
+import { type DataOptions, makeDataFolder } from "../maintenance/data_folder.ts";
+import { type ReplicaHost, startHost } from "../replica_host.ts";
 import { createApi } from "../../api/app.ts";
 import { serveApi } from "../../api/server.ts";
 import { openRoute } from "../../client/route.ts";
@@ -25,10 +25,14 @@ import { servedHttpTransport } from "../../net/http/served.ts";
 import { TcpTransport } from "../../net/tcp/tcp_transport.ts";
 import type { TransportOptions } from "../../net/link/options.ts";
 import type { Transport } from "../../net/transport.ts";
-import { type ApiListener, apiListener, type ApiOptions } from "./api_listener.ts";
+import {
+  type ApiListener,
+  apiListener,
+  type ApiOptions,
+  type ListenAddress,
+} from "./api_listener.ts";
 import { ApiSite } from "./api_site.ts";
 import { formerMember, RemovedError } from "./former_member.ts";
-import type { ListenAddress } from "../common/arguments.ts";
 
 /** Something that watches a replica or adds to it: a log, telemetry, the dashboard. */
 export interface Attachment {

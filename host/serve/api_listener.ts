@@ -4,12 +4,17 @@ import { createPrivateKey, X509Certificate } from "node:crypto";
 import { isIP } from "node:net";
 import { SwleError } from "../../core/errors.ts";
 import { addressOfUrl, formatAddress, isLoopback, LOOPBACK } from "../../net/address.ts";
-import type { MemberRecord } from "../../host/config/member_file.ts";
-import type { ReplicaFolder } from "../../host/config/replica_folder.ts";
-import { TOKEN_FILE } from "../../host/config/secret_files.ts";
-import { readTextFile } from "../../host/config/text_file.ts";
+import type { MemberRecord } from "../config/member_file.ts";
+import type { ReplicaFolder } from "../config/replica_folder.ts";
+import { TOKEN_FILE } from "../config/secret_files.ts";
+import { readTextFile } from "../config/text_file.ts";
 import { apiTls, type TlsPair } from "../../net/credentials.ts";
-import type { ListenAddress } from "../common/arguments.ts";
+
+/** Where to listen. What is left out comes from `cluster.json`. */
+export interface ListenAddress {
+  readonly hostname?: string;
+  readonly port?: number;
+}
 
 export interface ApiOptions {
   readonly apiListen?: ListenAddress;
