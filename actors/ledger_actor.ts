@@ -1,5 +1,7 @@
-import type { Block, Header } from "../core/wire/block.ts";
+import { type Block, endsEpoch, type Header } from "../core/wire/block.ts";
 import type { Hash } from "../core/wire/bytes.ts";
+import { decodeChange } from "../core/epochs/change.ts";
+import type { Charter } from "../core/epochs/charter.ts";
 import type { Lineage } from "../core/epochs/lineage.ts";
 import type { Succession } from "../core/epochs/succession.ts";
 import { messageOf, SwleError } from "../core/errors.ts";
@@ -93,6 +95,8 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
   /** Later blocks come as messages, though they may be in the store before the state is loaded. */
   readonly #storedHeight: number;
   #awaitsDisk = false;
+  /** The epoch whose settings the machine has. */
+  #configured = -1;
   #lineage: Lineage | undefined;
   /** The last block that has run; `undefined` until the state is loaded. */
   #last: Pick<Header, "height" | "view"> | undefined;
@@ -180,6 +184,7 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
     this.#retention.retainBlocks = cluster.retainBlocks;
     this.#lineage = lineage ?? this.#lineage;
     if (lineage && !this.#last) this.#load();
+    if (lineage) this.#configureNext();
   }
 
   /** Rebuilds the state from the last snapshot in the store and the blocks after it. */
@@ -190,7 +195,7 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
     if (manifest) {
       const chunks = manifest.chunks.values().map((hash) => store.chunk(hash) ?? lacks("a chunk"));
       this.#restore(manifest, chunks);
-    }
+    } else this.#configureNext();
     for (let height = this.#last.height + 1; height <= this.#storedHeight; height++) {
       this.#run(store.block(height) ?? lacks(`block ${height}`));
     }
@@ -260,11 +265,24 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
   #run(block: Block): number {
     this.#last = block.header;
     const operations = this.#executor.apply(block, this.#resolve);
+    if (endsEpoch(block)) this.#configure(decodeChange(block.requests[0]!.bytes).change.to);
     this.#snapshotter.onBlock(block, () => this.#executor.snapshot());
+    this.#configureNext();
     this.#scheduleChunk();
     const throughHeight = this.#retention.onBlock(block);
     if (throughHeight !== undefined) this.#writes.push({ type: "prune", throughHeight });
     return operations;
+  }
+
+  /** An epoch that a restore of the whole cluster began follows no block that ends one. */
+  #configureNext(): void {
+    this.#configure(this.#lineage!.at(this.#last!.height + 1));
+  }
+
+  #configure({ epoch, consensus }: Pick<Charter, "epoch" | "consensus">): void {
+    if (epoch <= this.#configured) return;
+    this.#configured = epoch;
+    this.links.machine.configure?.(consensus);
   }
 
   #flush(): void {
@@ -297,6 +315,8 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
     this.#executor.restore(piecesOf(chunks));
     this.#snapshotter.resume(manifest);
     this.#last = headOf(manifest);
+    this.#configured = -1;
+    this.#configureNext();
   }
 }
 

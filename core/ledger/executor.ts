@@ -10,6 +10,7 @@ import type { BlockContext, OperationContext, StateMachine } from "./state_machi
 import { wasMadeWith } from "./idempotency.ts";
 import { answerOf, RecordLane, type SizedAnswer } from "./record_lane.ts";
 import { flatten, Rope } from "./rope.ts";
+import { MemoryTable } from "./table/memory_table.ts";
 
 /** These shape replicated state, so a change needs a new snapshot version. */
 export const RECORD_REQUESTS = 100_000;
@@ -33,6 +34,7 @@ export class Executor {
   readonly #writes: RecordLane;
   readonly #keyed: RecordLane;
   readonly #reads: RecordLane;
+  readonly #table = new MemoryTable();
   #context: BlockContext = { height: 0, timeMs: 0, version: 1 };
 
   constructor(private readonly machine: StateMachine, entries: number = RECORD_REQUESTS) {
@@ -40,6 +42,7 @@ export class Executor {
     this.#writes = new RecordLane(limits);
     this.#keyed = new RecordLane(limits);
     this.#reads = new RecordLane({ ...limits, entries: entries / 10, repeatable: true });
+    machine.open?.(this.#table);
   }
 
   answer(id: Hash): SizedAnswer | undefined {
@@ -96,6 +99,8 @@ export class Executor {
   /** Captures the state now; the pieces may be drawn later. */
   snapshot(): Iterable<Uint8Array> {
     const record = this.#lanes.flatMap((lane) => lane.snapshot());
+    // No lane begins with an empty piece.
+    if (!this.#table.isEmpty) record.unshift(EMPTY, this.#table.snapshot());
     const application = this.machine.snapshot();
     return (function* (): Generator<Uint8Array> {
       yield* record;
@@ -104,9 +109,13 @@ export class Executor {
   }
 
   restore(pieces: IterableIterator<Uint8Array>): void {
-    for (const lane of this.#lanes) {
-      lane.restore(() => pieces.next().value ?? malformed("a snapshot ends early"));
-    }
+    const ahead: Uint8Array[] = [];
+    const next = (): Uint8Array =>
+      ahead.pop() ?? pieces.next().value ?? malformed("a snapshot ends early");
+    const first = next();
+    if (first.length > 0) ahead.push(first);
+    this.#table.restore(first.length > 0 ? EMPTY : next());
+    for (const lane of this.#lanes) lane.restore(next);
     this.machine.restore(pieces);
   }
 

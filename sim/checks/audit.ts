@@ -87,9 +87,13 @@ export class Audit {
   machine(replica: number, isCorrect: boolean): StateMachine {
     // The count of operations run, then a digest of them.
     const state = new Uint32Array(STATE_WORDS);
-    const store = this.runsStore ? new KeyValueMachine() : undefined;
+    const store: StateMachine | undefined = this.runsStore ? new KeyValueMachine() : undefined;
     return {
-      apply: (operation) => {
+      open: (table) => store?.open?.(table),
+      configure: (settings) => store?.configure?.(settings),
+      onBlock: (context) => store?.onBlock?.(context),
+      wakeAtMs: () => store?.wakeAtMs?.(),
+      apply: (operation, context) => {
         const serial = this.#serialOf(operation);
         if (serial !== JUNK) {
           const position = ++state[0]!;
@@ -98,9 +102,9 @@ export class Audit {
           const isNews = isCorrect && this.#positions[serial] !== position;
           if (isNews) this.#ran(replica, serial, position);
         }
-        return store?.apply(operation) ?? EMPTY;
+        return store?.apply(operation, context) ?? EMPTY;
       },
-      isReadOnly: (operation) => store?.isReadOnly(operation) ?? false,
+      isReadOnly: (operation) => store?.isReadOnly?.(operation) ?? false,
       snapshot: () => [new Uint8Array(state.slice().buffer), ...store?.snapshot() ?? []],
       restore([own, ...rest]) {
         new Uint8Array(state.buffer).set(own!);
