@@ -49,6 +49,14 @@ export class WholeResponse extends Response {
   }
 }
 
+/** A response whose body the server sends piece by piece, as fast as its caller takes them. */
+export class StreamedResponse extends Response {
+  constructor(body: ReadableStream<Uint8Array>, type: string) {
+    // Or nginx would hold events back until its buffer is full.
+    super(body, { headers: [...headersOf(type), ["x-accel-buffering", "no"]] });
+  }
+}
+
 export function bytesResponse(bytes: Uint8Array): Response {
   return new WholeResponse(bytes, BYTES_HEADERS);
 }

@@ -5,7 +5,7 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { KIB } from "../../core/limits.ts";
 import type { ByteBudget } from "../budget.ts";
 import { type CallerBindings, GONE } from "../caller.ts";
-import { errorResponse, responseTo, WholeResponse } from "../responses.ts";
+import { errorResponse, responseTo, StreamedResponse, WholeResponse } from "../responses.ts";
 import { type Head, readHead } from "./head.ts";
 import { IncomingRequest } from "./incoming_request.ts";
 import { Input } from "./input.ts";
@@ -16,6 +16,8 @@ const KEEP_ALIVE_MS = 120_000;
 const SEND_TIMEOUT_MS = 120_000;
 /** Up to this size a body is copied behind its head, to save a write. */
 const MAX_JOINED_BYTES = 16 * KIB;
+const LINE_END = Buffer.from("\r\n");
+const LAST_CHUNK = Buffer.from("0\r\n\r\n");
 
 export interface ConnectionOptions {
   readonly handler: (request: Request, bindings: CallerBindings) => Response | Promise<Response>;
@@ -25,11 +27,16 @@ export interface ConnectionOptions {
   readonly headersTimeoutMs: number;
 }
 
+interface Asked {
+  readonly method?: string;
+  readonly keepsAlive: boolean;
+}
+
 /** One caller's HTTP/1.1 connection. The next request is read once the last answer has left. */
 export class Connection {
   /** When the server is to drop it. */
   deadlineMs = Infinity;
-  /** Whether a request is being handled or answered. */
+  /** Whether a request is being handled or answered. A stream, which may never end, is not. */
   isBusy = false;
   readonly #input: Input;
   readonly #gone = new AbortController();
@@ -46,8 +53,8 @@ export class Connection {
     socket.on("end", () => setImmediate(() => this.#onEnd()));
   }
 
-  /** Never rejects. `onRequest` is called as each request starts. */
-  async serve(onRequest: () => void): Promise<void> {
+  /** Never rejects. `onUse` is called as each request starts, and as each piece of a stream leaves. */
+  async serve(onUse: () => void): Promise<void> {
     const { headersTimeoutMs } = this.options;
     try {
       for (let idleMs = headersTimeoutMs, more = true; more; idleMs = KEEP_ALIVE_MS) {
@@ -56,8 +63,8 @@ export class Connection {
         await (this.#input.length === 0 ? this.#input.more() : nextTurn());
         this.#allow(headersTimeoutMs);
         const head = await readHead(this.#input);
-        onRequest();
-        more = await this.#answer(head);
+        onUse();
+        more = await this.#answer(head, onUse);
       }
     } catch (error) {
       if (error !== GONE) await this.#send(responseTo(error), { keepsAlive: false });
@@ -83,7 +90,7 @@ export class Connection {
   }
 
   /** Returns whether another request may follow. */
-  async #answer(head: Head): Promise<boolean> {
+  async #answer(head: Head, onUse: () => void): Promise<boolean> {
     let { awaitsContinue } = head;
     const request = new IncomingRequest(head, this.#input, this.#gone.signal, () => {
       if (awaitsContinue) this.socket.write("HTTP/1.1 100 Continue\r\n\r\n");
@@ -97,15 +104,17 @@ export class Connection {
       if (turn) await turn;
       if (this.socket.destroyed) return false;
       const response = await this.options.handler(request as unknown as Request, this.caller);
-      const keepsAlive = request.finish() && head.keepsAlive;
-      await this.#send(response, { method: head.method, keepsAlive });
+      const isStreamed = response instanceof StreamedResponse;
+      const keepsAlive = request.finish() && head.keepsAlive && !(isStreamed && head.isOld);
+      if (isStreamed) await this.#stream(response, { ...head, keepsAlive }, onUse);
+      else await this.#send(response, { method: head.method, keepsAlive });
       return keepsAlive && !this.socket.destroyed;
     } finally {
       this.isBusy = false;
     }
   }
 
-  async #send(response: Response, asked: { method?: string; keepsAlive: boolean }): Promise<void> {
+  async #send(response: Response, asked: Asked): Promise<void> {
     if (this.socket.destroyed) return;
     const body = response instanceof WholeResponse ? response.content : await response.bytes();
     if (response.ok) this.#lastAnswerBytes = body.length;
@@ -119,8 +128,43 @@ export class Connection {
       return await this.#send(errorResponse(code, problem), asked);
     }
     this.#allow(SEND_TIMEOUT_MS);
-    await this.#write(formatHead(response, body.length, asked.keepsAlive), sent);
+    const framing = response.status === 204 ? "" : `content-length: ${body.length}\r\n`;
+    await this.#write(formatHead(response, framing, asked.keepsAlive), sent);
     claim.release();
+  }
+
+  /** Takes a piece only once the last has left, so a caller that stalls holds one at most. */
+  async #stream(response: Response, asked: Head, onUse: () => void): Promise<void> {
+    const reader = response.body!.getReader();
+    const cancel = (): void => void reader.cancel().catch(() => {});
+    const { signal } = this.#gone;
+    signal.addEventListener("abort", cancel);
+    // With no last chunk, the caller can tell that its answer was cut short.
+    reader.closed.catch(() => this.drop());
+    const send = async (bytes: Uint8Array): Promise<void> => {
+      this.#allow(SEND_TIMEOUT_MS);
+      await new Promise((resolve) => this.socket.write(bytes, resolve));
+      this.#allow(Infinity);
+      onUse();
+    };
+    this.isBusy = false;
+    try {
+      const framing = asked.isOld ? "" : "transfer-encoding: chunked\r\n";
+      await send(Buffer.from(formatHead(response, framing, asked.keepsAlive)));
+      if (asked.method === "HEAD") return;
+      while (!signal.aborted) {
+        const { done, value } = await reader.read();
+        if (done) break;
+        if (value.length > 0) await send(asked.isOld ? value : chunkOf(value));
+      }
+      if (signal.aborted) this.drop();
+      else if (!asked.isOld) await send(LAST_CHUNK);
+    } catch {
+      this.drop();
+    } finally {
+      signal.removeEventListener("abort", cancel);
+      cancel();
+    }
   }
 
   /** Resolves once the system has the bytes, or the connection is lost. */
@@ -132,13 +176,17 @@ export class Connection {
   }
 }
 
-function formatHead(response: Response, length: number, keepsAlive: boolean): string {
+function chunkOf(bytes: Uint8Array): Uint8Array {
+  return Buffer.concat([Buffer.from(`${bytes.length.toString(16)}\r\n`), bytes, LINE_END]);
+}
+
+/** `framing` is the header line that tells where the body ends. */
+function formatHead(response: Response, framing: string, keepsAlive: boolean): string {
   const { status } = response;
   const headers = response instanceof WholeResponse && response.plainHeaders || response.headers;
   let head = `HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\ndate: ${new Date().toUTCString()}\r\n`;
   for (const [name, value] of headers) {
     if (name !== "content-length") head += `${name}: ${value}\r\n`;
   }
-  if (status !== 204) head += `content-length: ${length}\r\n`;
-  return `${head}connection: ${keepsAlive ? "keep-alive" : "close"}\r\n\r\n`;
+  return `${head}${framing}connection: ${keepsAlive ? "keep-alive" : "close"}\r\n\r\n`;
 }

@@ -23,6 +23,8 @@ export interface Head {
   /** By name in lower case. */
   readonly headers: ReadonlyMap<string, string>;
   readonly bodyLength: number | "chunked";
+  /** HTTP/1.0, which has no chunks. */
+  readonly isOld: boolean;
   readonly keepsAlive: boolean;
   /** Whether the caller holds its body back until it is asked for. */
   readonly awaitsContinue: boolean;
@@ -76,6 +78,7 @@ function headOf([, method, target, minor]: RegExpExecArray, headers: Head["heade
     target: parseTarget(target!),
     headers,
     bodyLength: bodyLengthOf(headers, isOld),
+    isOld,
     keepsAlive: isOld ? /\bkeep-alive\b/i.test(connection) : !/\bclose\b/i.test(connection),
     awaitsContinue: !isOld && headers.get("expect")?.toLowerCase() === "100-continue",
   };

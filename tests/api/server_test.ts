@@ -4,9 +4,10 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { utf8 } from "../../core/wire/bytes.ts";
 import { MAX_HEAD_BYTES } from "../../api/http/head.ts";
 import { Bodies } from "../../api/intake.ts";
-import { bytesResponse, responseTo } from "../../api/responses.ts";
+import { bytesResponse, responseTo, StreamedResponse } from "../../api/responses.ts";
 import { serveApi } from "../../api/server.ts";
 import { generateIdentity, tlsKeyPem } from "../../net/credentials.ts";
+import { eventually } from "../support/processes.ts";
 import { apiCluster } from "./api_cluster.ts";
 import { exchange, head, hostname, open, serve } from "./sockets.ts";
 
@@ -168,4 +169,45 @@ Deno.test("past the cap a new connection takes the place of the stalest", async 
   const first = await open(server.port);
   assert.equal((await exchange(server.port, "PUT /", "hello")).body, "hello");
   assert.equal(await first.rest(), "");
+});
+
+/** Streams what `source` gives at `/`, a piece for each pull. */
+function streaming(source) {
+  const body = () => new ReadableStream(source(), { highWaterMark: 0 });
+  return new Hono().get("/", () => new StreamedResponse(body(), "text/plain"));
+}
+
+Deno.test("a stream is sent in chunks, or to an HTTP/1.0 caller until the close", async () => {
+  await using server = await serve(streaming(() => {
+    const pieces = ["one", "", "a".repeat(17)].map(utf8);
+    return { pull: (stream) => pieces[0] ? stream.enqueue(pieces.shift()) : stream.close() };
+  }));
+  const text = head("HEAD /") + head("GET /") + "GET / HTTP/1.0\r\nconnection: keep-alive\r\n\r\n";
+  const answers = (await (await open(server.port, text)).rest()).split("HTTP/1.1 200").slice(1);
+  assert.deepEqual(answers.map((answer) => answer.slice(answer.indexOf("\r\n\r\n") + 4)), [
+    "",
+    `3\r\none\r\n11\r\n${"a".repeat(17)}\r\n0\r\n\r\n`,
+    `one${"a".repeat(17)}`,
+  ]);
+});
+
+Deno.test("a stream waits for its caller, and ends when either side fails", async () => {
+  const state = { pulls: 0, cancels: 0 };
+  await using server = await serve(streaming(() => ({
+    start: (stream) => state.stream = stream,
+    pull: (stream) => (state.pulls++, stream.enqueue(new Uint8Array(1 << 20))),
+    cancel: () => void state.cancels++,
+  })));
+  const leaver = await open(server.port, head("GET /"));
+  for (let i = 0; i < 50; i++) await exchange(server.port, "GET /nothing");
+  // The system's own buffers take the first few.
+  assert.ok(state.pulls > 0 && state.pulls < 20, `${state.pulls} pieces were made`);
+  leaver.socket.destroy();
+  await eventually(() => assert.equal(state.cancels, 1));
+
+  state.pulls = 0;
+  const stayer = await open(server.port, head("GET /"));
+  await eventually(() => assert.ok(state.pulls > 0));
+  state.stream.error(new Error("cut off"));
+  assert.ok(!(await stayer.rest()).endsWith("0\r\n\r\n"));
 });
