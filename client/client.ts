@@ -2,21 +2,49 @@ import { type Data, decodeAppend, decodeDelete, decodeGet } from "../core/store/
 import { decodeIncrement, decodeLogPage, type LogPage } from "../core/store/operations.ts";
 import { encodeAppend, encodeDelete, encodeGet } from "../core/store/operations.ts";
 import { encodeIncrement, encodePut, encodeReadLog } from "../core/store/operations.ts";
+import { decodeTrimLog, encodeTrimLog, explainRefusal } from "../core/store/operations.ts";
+import type { KeySelector, SpaceOption } from "../core/store/keys.ts";
+import { type ChangePage, decodeChanges, encodeChanges } from "../core/store/queries.ts";
+import { type Commit, decodeEntry, encodeGetEntry, type Entry } from "../core/store/queries.ts";
+import { decodeList, encodeList, type ListPage, type ListQuery } from "../core/store/queries.ts";
+import { decodeUsage, encodeUsage, type Usage } from "../core/store/queries.ts";
+import { decodeTransaction, encodeTransaction } from "../core/store/transactions.ts";
+import type { Transaction, TransactionResult, Write } from "../core/store/transactions.ts";
 import { SwleError } from "../core/errors.ts";
 import { applyChange } from "./apply_change.ts";
 import { Batcher, type CallOptions, isCrowdedOut, type Picker, split } from "./batcher.ts";
 import { Keyring } from "./crypto.ts";
 import { Follower } from "./follower.ts";
-import { awaitLogGrowth } from "./log_growth.ts";
+import { awaitGrowth, type Gauge, LOG_LENGTH, REVISION } from "./growth.ts";
 import { MemberFetch } from "./member_fetch.ts";
 import type { Roster } from "./roster.ts";
 import { WEB_RUNTIME } from "./runtime.ts";
 import { type Result, Sender } from "./sender.ts";
 import { checkCluster, checkOptions, type ClientCluster, type ClientOptions } from "./settings.ts";
 import { DEFAULT_CLIENT_TIMEOUT_MS, DEFAULT_MAX_IN_FLIGHT } from "./settings.ts";
-import { scoped } from "./waiting.ts";
+import { backOff, scoped } from "./waiting.ts";
 
 const STATUS_TIMEOUT_MS = 2000;
+/** How often a call is made while the store says that it is busy: for about five seconds. */
+const BUSY_ATTEMPTS = 12;
+
+/** What `delete` accepts. */
+export interface DeleteOptions extends CallOptions, SpaceOption {
+  /** The version that the key must have, or `null` if it must be absent. Otherwise: `conflict`. */
+  readonly ifVersion?: number | null;
+}
+
+/** What `put` accepts. */
+export interface PutOptions extends DeleteOptions {
+  /** The key expires so long after the write, by the cluster's agreed time. */
+  readonly ttlMs?: number;
+}
+
+/** What `watch` accepts. */
+export interface WatchOptions extends CallOptions {
+  /** The revision after which to begin. By default, that of the moment when iteration begins. */
+  readonly after?: number;
+}
 
 /** One entry of the log. */
 export interface LogEntry {
@@ -37,12 +65,17 @@ export interface ReplicaReport {
 }
 
 function unwrap(result: Result): Uint8Array {
-  if (result instanceof SwleError) throw result;
+  if (result instanceof SwleError) throw explainRefusal(result);
   return result;
 }
 
 function one<T>(decode: (result: Uint8Array) => T): Picker<T> {
   return (results, offset) => decode(unwrap(results[offset]!));
+}
+
+function needsTransaction(options?: PutOptions): options is PutOptions {
+  return options !== undefined &&
+    (options.ifVersion !== undefined || options.ttlMs !== undefined || options.space !== undefined);
 }
 
 const pickNothing: Picker<void> = (results, offset) => void unwrap(results[offset]!);
@@ -126,7 +159,10 @@ export class Client<C extends ClientCluster = ClientCluster> {
   }
 
   /** Sets a key. */
-  put(key: Data, value: Data, options?: CallOptions): Promise<void> {
+  put(key: Data, value: Data, options?: PutOptions): Promise<void> {
+    if (needsTransaction(options)) {
+      return this.#writeOne(key, { put: key, value, ttlMs: options.ttlMs }, options).then(() => {});
+    }
     // Not `async`, which would add two promises to the hottest call.
     try {
       return this.#writes.add([encodePut(key, value)], pickNothing, options);
@@ -146,14 +182,71 @@ export class Client<C extends ClientCluster = ClientCluster> {
   }
 
   /** A key's value, linearizable; `undefined` if it is absent. */
-  async get(key: Data, options?: CallOptions): Promise<Uint8Array | undefined> {
-    const [result] = await this.query([encodeGet(key)], options);
-    return decodeGet(unwrap(result!));
+  async get(key: Data, options?: CallOptions & SpaceOption): Promise<Uint8Array | undefined> {
+    if (options?.space !== undefined) return (await this.getEntry(key, options))?.value;
+    return decodeGet(await this.#read(encodeGet(key), options));
+  }
+
+  /** A key's value with its version, linearizable; `undefined` if it is absent. */
+  async getEntry(key: Data, options?: CallOptions & SpaceOption): Promise<Entry | undefined> {
+    return decodeEntry(await this.#read(encodeGetEntry(key, options?.space), options));
+  }
+
+  /** One page of keys in byte order, linearizable. While it has a `next`, there may be more. */
+  async list(query: ListQuery = {}, options?: CallOptions): Promise<ListPage> {
+    return decodeList(await this.#read(encodeList(query), options));
+  }
+
+  /** One page for each query, all of one moment. Together they may have 4 MiB. */
+  async listMany(queries: readonly ListQuery[], options?: CallOptions): Promise<ListPage[]> {
+    const operations = queries.map(encodeList);
+    const results = await this.#patiently(() => this.query(operations, options), options);
+    return results.map(decodeList);
   }
 
   /** Removes a key, and says whether it was there. */
-  async delete(key: Data, options?: CallOptions): Promise<boolean> {
+  async delete(key: Data, options?: DeleteOptions): Promise<boolean> {
+    if (needsTransaction(options)) return await this.#writeOne(key, { delete: key }, options) > 0;
     return await this.#writes.add([encodeDelete(key)], one(decodeDelete), options);
+  }
+
+  /** Makes all of the writes if every check holds, and otherwise none. */
+  async transact(transaction: Transaction, options?: CallOptions): Promise<TransactionResult> {
+    const operations = [encodeTransaction(transaction)];
+    const [result] = await this.#patiently(() => this.execute(operations, options), options);
+    return decodeTransaction(result!);
+  }
+
+  /**
+   * One page of what has happened to the selected keys since the revision `after`, linearizable.
+   * Rejects with `gone` if the history no longer reaches back to it.
+   */
+  async changes(after: number, keys: KeySelector = {}, options?: CallOptions): Promise<ChangePage> {
+    const page = decodeChanges(await this.#read(encodeChanges(after, keys), options));
+    if (after <= page.revision) return page;
+    const message = `the store is at revision ${page.revision}, and has never reached ${after}`;
+    throw new SwleError("gone", `${message}; list the keys again, and watch from there`);
+  }
+
+  /**
+   * Every commit that changes a selected key, in order and with no gap. It outlasts outages and
+   * changes, and ends on abort. It throws `gone` if it falls behind the history, and `expired` if a
+   * restore has taken the store back.
+   */
+  watch(keys: KeySelector = {}, options?: WatchOptions): AsyncGenerator<Commit, void> {
+    return this.#follow(REVISION, options?.after, options, async (after) => {
+      if (after === undefined) {
+        const { revision } = await this.usage(options);
+        return { items: [], cursor: revision, end: revision };
+      }
+      const { commits, cursor, revision } = await this.changes(after, keys, options);
+      return { items: commits, cursor, end: revision };
+    });
+  }
+
+  /** How much the store holds, and where its log and its history begin and end. Linearizable. */
+  async usage(options?: CallOptions): Promise<Usage> {
+    return decodeUsage(await this.#read(encodeUsage(), options));
   }
 
   /** Adds `by` to the decimal integer at a key, which starts at 0, and returns the sum. */
@@ -181,40 +274,31 @@ export class Client<C extends ClientCluster = ClientCluster> {
     return indexes;
   }
 
-  /** One page of the log from index `from`, linearizable. It may be shorter than `limit`. */
+  /**
+   * One page of the log from index `from`, linearizable. It may be shorter than `limit`. Rejects
+   * with `gone` if that entry has been trimmed.
+   */
   async readLog(from = 0, options?: CallOptions & { limit?: number }): Promise<LogPage> {
-    const [result] = await this.query([encodeReadLog(from, options?.limit)], options);
-    return decodeLogPage(unwrap(result!));
+    return decodeLogPage(await this.#read(encodeReadLog(from, options?.limit), options));
   }
 
   /**
    * Every entry from index `from` on, as they come. It outlasts outages and changes, and ends on
    * abort. It throws `expired` if a restore has taken the log back.
    */
-  async *followLog(from = 0, options?: CallOptions): AsyncGenerator<LogEntry, void> {
-    const ended = (): boolean => this.#closing.signal.aborted || !!options?.signal?.aborted;
-    const { era } = this.#follower;
-    const awaitGrowth = (length: number): Promise<void> =>
-      scoped(
-        this.#roster.runtime,
-        [era, options?.signal],
-        undefined,
-        (stop) => awaitLogGrowth(this.#roster, length, stop),
-      );
-    for (let index = from, caughtUp = false; !ended();) {
-      era.throwIfAborted();
-      let page: LogPage;
-      try {
-        if (caughtUp) await awaitGrowth(index);
-        page = await this.readLog(index, options);
-      } catch (error) {
-        const code = error instanceof SwleError ? error.code : undefined;
-        if (ended() || code === "unavailable" || code === "expired") continue;
-        throw error;
-      }
-      for (const data of page.entries) if (!ended() && !era.aborted) yield { index: index++, data };
-      caughtUp = index >= page.length;
-    }
+  followLog(from = 0, options?: CallOptions): AsyncGenerator<LogEntry, void> {
+    return this.#follow(LOG_LENGTH, from, options, async (first = from) => {
+      const { entries, length } = await this.readLog(first, options);
+      const items = entries.map((data, offset) => ({ index: first + offset, data }));
+      return { items, cursor: first + items.length, end: length };
+    });
+  }
+
+  /** Drops the entries below index `before`, and returns the log's first index. Indexes stay. */
+  async trimLog(before: number, options?: CallOptions): Promise<number> {
+    const operations = [encodeTrimLog(before)];
+    const [result] = await this.#patiently(() => this.execute(operations, options), options);
+    return decodeTrimLog(result!);
   }
 
   /**
@@ -292,6 +376,63 @@ export class Client<C extends ClientCluster = ClientCluster> {
   /** The same as `close`, for `using`. */
   [Symbol.dispose](): void {
     this.close();
+  }
+
+  /** Returns how many keys it deleted. */
+  async #writeOne(key: Data, write: Write, options: DeleteOptions): Promise<number> {
+    const { ifVersion: version, space } = options;
+    const checks = version === undefined ? [] : [{ key, version }];
+    const result = await this.transact({ space, checks, writes: [write] }, options);
+    if (result.ok) return result.deleted;
+    const problem = version === null ? "exists" : `does not have version ${version}`;
+    throw new SwleError("conflict", `the key ${problem}, so nothing was done; read it again`);
+  }
+
+  async #read(operation: Uint8Array, options?: CallOptions): Promise<Uint8Array> {
+    return (await this.#patiently(() => this.query([operation], options), options))[0]!;
+  }
+
+  /** Calls again while the store refuses as busy, which means that it has done nothing. */
+  async #patiently(call: () => Promise<Result[]>, options?: CallOptions): Promise<Uint8Array[]> {
+    const { runtime, closed } = this.#roster;
+    for (let attempt = 1;; attempt++) {
+      const results = await call();
+      try {
+        return results.map(unwrap);
+      } catch (error) {
+        if ((error as SwleError).code !== "overloaded" || attempt === BUSY_ATTEMPTS) throw error;
+      }
+      const parents = [closed, options?.signal];
+      await scoped(runtime, parents, undefined, (stop) => backOff(runtime, attempt - 1, stop));
+    }
+  }
+
+  /** Reads page after page, and at the end waits for `gauge` to pass the cursor. */
+  async *#follow<T>(
+    gauge: Gauge,
+    cursor: number | undefined,
+    options: CallOptions | undefined,
+    read: (cursor?: number) => Promise<{ items: readonly T[]; cursor: number; end: number }>,
+  ): AsyncGenerator<T, void> {
+    const ended = (): boolean => this.#closing.signal.aborted || !!options?.signal?.aborted;
+    const { era } = this.#follower;
+    const roster = this.#roster;
+    const wait = (stop: AbortSignal): Promise<void> => awaitGrowth(roster, gauge, cursor!, stop);
+    for (let caughtUp = false; !ended();) {
+      era.throwIfAborted();
+      let page;
+      try {
+        if (caughtUp) await scoped(roster.runtime, [era, options?.signal], undefined, wait);
+        page = await read(cursor);
+      } catch (error) {
+        const code = error instanceof SwleError ? error.code : undefined;
+        if (ended() || code === "unavailable" || code === "expired") continue;
+        throw error;
+      }
+      for (const item of page.items) if (!ended() && !era.aborted) yield item;
+      cursor = page.cursor;
+      caughtUp = cursor >= page.end;
+    }
   }
 
   #all(lane: Batcher, operations: readonly Uint8Array[], options?: CallOptions): Promise<Result[]> {

@@ -109,9 +109,10 @@ export class ReplicaLink {
         const isMember = await unlessAborted(guide.followLead(this), signal);
         if (isMember && (await guide.charter()).epoch > epoch) continue;
       }
+      const reason = typeof message === "string" ? printable(message) : `HTTP status ${status}`;
       throw new SwleError(
         CODE_OF_NAME.get(code) ?? CODE_OF_STATUS[status] ?? "unavailable",
-        typeof message === "string" ? printable(message) : `HTTP status ${status}`,
+        code === "diverged" ? `diverged (${reason})` : reason,
       );
     }
   }

@@ -23,6 +23,10 @@ export interface ConsensusSettings extends ElectionSettings {
   readonly blockBatches: number;
   /** The blocks between two snapshots of a small state. */
   readonly snapshotBlocks: number;
+  /** The most bytes of keys, values and log that the store holds. Format 2 only; 8 GiB by default. */
+  readonly quotaBytes?: number;
+  /** The version of the state machine that is in force. Format 2 only; 1 by default. */
+  readonly machineVersion?: number;
 }
 
 /** One replica, as everyone else knows it. */
@@ -87,6 +91,7 @@ export const DEFAULT_BATCH = 400;
 export const DEFAULT_BLOCK_BATCHES = 8;
 export const DEFAULT_SNAPSHOT_BLOCKS = 1000;
 export const DEFAULT_RETAIN_BLOCKS = 5000;
+export const DEFAULT_QUOTA_BYTES = 8 * 2 ** 30;
 
 /** The bytes whose SHA-256 is the identity of a cluster that states none. They hold no address. */
 export function identityPreimage({ consensus, replicas }: Membership): Uint8Array<ArrayBuffer> {
@@ -96,5 +101,8 @@ export function identityPreimage({ consensus, replicas }: Membership): Uint8Arra
   writer.uint(consensus.snapshotBlocks).uint(consensus.windowViews).uint(consensus.normalizeViews);
   writer.text([enter, timeout, finalize, promote, normalize].join());
   writer.list(replicas, ({ publicKey }) => writer.hex(publicKey));
-  return (consensus.protocol ? writer.text(consensus.protocol) : writer).finish();
+  const { protocol, quotaBytes, machineVersion } = consensus;
+  if (protocol) writer.text(protocol);
+  if (quotaBytes || machineVersion) writer.uint(quotaBytes ?? 0).uint(machineVersion ?? 0);
+  return writer.finish();
 }

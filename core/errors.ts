@@ -15,6 +15,12 @@ export type ErrorCode =
   | "expired"
   /** The state machine refused the operation. */
   | "rejected"
+  /** The condition of a write does not hold. Nothing was done. */
+  | "conflict"
+  /** The log entries or the changes that were asked for are no longer kept. */
+  | "gone"
+  /** This replica's state differs from that of the others, so it answers nothing. */
+  | "diverged"
   /** Stored data fails its checks. */
   | "damaged"
   | "stopped";

@@ -6,7 +6,12 @@
 //   delete    = kind, key length, key                     ->  whether the key was there
 //   increment = kind, key length, key, step as text       ->  the new number as text
 //   append    = kind, entry                               ->  its index
-//   readLog   = kind, from, limit                         ->  the log's length, entries
+//   readLog   = kind, from, limit                         ->  the log's length, entries, [first]
+//
+// Format 2 adds these, and those of `queries.ts` and `transactions.ts`:
+//
+//   versionedPut = as put                                 ->  the key's version
+//   trimLog      = kind, index, whether it may skip       ->  the log's first index
 
 import { decodeWhole, fromUtf8, utf8, Writer } from "../wire/bytes.ts";
 import { SwleError } from "../errors.ts";
@@ -20,7 +25,19 @@ export const OperationKind = {
   increment: 4,
   append: 5,
   readLog: 6,
+  versionedPut: 7,
+  getEntry: 8,
+  list: 9,
+  transaction: 10,
+  changes: 11,
+  trimLog: 12,
+  usage: 13,
 } as const;
+
+/** Why a cluster of format 1 refuses the kinds above `readLog`, in the words of release 0.1.0. */
+export const UNKNOWN_OPERATION = "not an operation of the key-value store";
+/** The refusal of an operation that found the work of its block, or of its query, used up. */
+export const BUSY = "other operations have used up the work allowed at once; try again";
 
 export const KEY_OFFSET = 3;
 export const MAX_KEY_BYTES = 4 * KIB;
@@ -39,6 +56,26 @@ export interface LogPage {
   readonly entries: Uint8Array[];
   /** How many entries the whole log had. */
   readonly length: number;
+}
+
+/** A refusal by the store in terms that its caller can act on. Others come back as they are. */
+export function explainRefusal(error: SwleError): SwleError {
+  if (error.code === "too_large" && error.message === BUSY) {
+    return new SwleError("overloaded", BUSY);
+  }
+  if (error.code !== "invalid" || !error.message.endsWith(UNKNOWN_OPERATION)) return error;
+  const message = "this cluster has format 1, whose store has only plain keys and the log";
+  return new SwleError("invalid", `${message}; upgrade it with \`swle change propose --upgrade\``);
+}
+
+export function checkWhole(name: string, number: number, least = 0): number {
+  if (Number.isSafeInteger(number) && number >= least) return number;
+  throw new SwleError("invalid", `${name} must be a whole number, ${least} or more`);
+}
+
+export function bytesOf(data: Data): Uint8Array {
+  data = measurable(data);
+  return typeof data === "string" ? utf8(data) : data;
 }
 
 export function checkKeyLength(length: number): void {
@@ -93,6 +130,11 @@ export function encodePut(key: Data, value: Data): Uint8Array {
   return encodeKeyed(OperationKind.put, key, value);
 }
 
+/** A put whose result is for `decodeVersion`. */
+export function encodeVersionedPut(key: Data, value: Data): Uint8Array {
+  return encodeKeyed(OperationKind.versionedPut, key, value);
+}
+
 export function encodeGet(key: Data): Uint8Array {
   return encodeKeyed(OperationKind.get, key, "");
 }
@@ -123,6 +165,12 @@ export function encodeReadLog(from: number, limit: number = MAX_PAGE_ENTRIES): U
   return new Writer(20).byte(OperationKind.readLog).uint(from).uint(limit).finish();
 }
 
+/** Drops the entries below `before`. Only with `maySkip` may that lie past the end, and move it. */
+export function encodeTrimLog(before: number, maySkip = false): Uint8Array {
+  checkWhole("the index", before);
+  return new Writer(12).byte(OperationKind.trimLog).uint(before).flag(maySkip).finish();
+}
+
 export function decodeGet(result: Uint8Array): Uint8Array | undefined {
   return result.length === 0 ? undefined : result.subarray(1);
 }
@@ -135,13 +183,23 @@ export function decodeIncrement(result: Uint8Array): number {
   return Number(fromUtf8(result));
 }
 
-export function decodeAppend(result: Uint8Array): number {
+function decodeNumber(result: Uint8Array): number {
   return decodeWhole(result, (reader) => reader.uint());
 }
 
+export {
+  decodeNumber as decodeAppend,
+  decodeNumber as decodeTrimLog,
+  decodeNumber as decodeVersion,
+};
+
+/** Throws `gone` if the entries that were asked for have been trimmed. */
 export function decodeLogPage(result: Uint8Array): LogPage {
-  return decodeWhole(result, (reader) => ({
-    length: reader.uint(),
-    entries: reader.list(MAX_PAGE_ENTRIES, () => reader.bytes()),
-  }));
+  return decodeWhole(result, (reader) => {
+    const length = reader.uint();
+    const entries = reader.list(MAX_PAGE_ENTRIES, () => reader.bytes());
+    if (reader.remaining === 0) return { length, entries };
+    const first = reader.uint();
+    throw new SwleError("gone", `the log was trimmed below index ${first}; read from there on`);
+  });
 }

@@ -8,20 +8,34 @@ import { scoped } from "./waiting.ts";
 const POLL_SECONDS = 25;
 const POLL_TIMEOUT_MS = (POLL_SECONDS + 5) * 1000;
 
-/** Waits, without making blocks, until f+1 replicas say that the log has more than `length` entries. */
-export function awaitLogGrowth(roster: Roster, length: number, stop: AbortSignal): Promise<void> {
+/** A rising number for which a replica lets callers wait: its route, and the field that holds it. */
+export interface Gauge {
+  readonly path: string;
+  readonly field: string;
+}
+
+export const LOG_LENGTH: Gauge = { path: "/v1/log/length", field: "length" };
+export const REVISION: Gauge = { path: "/v1/revision", field: "revision" };
+
+/** Waits, without making blocks, until f+1 replicas say that the gauge is over `above`. */
+export function awaitGrowth(
+  roster: Roster,
+  gauge: Gauge,
+  above: number,
+  stop: AbortSignal,
+): Promise<void> {
   const errors = new Map<ReplicaLink, SwleError>();
   const ask = async (link: ReplicaLink, signal: AbortSignal): Promise<boolean> => {
     // After a failure the pool may be full of dead connections, which only a quick call finds.
     const isLongPoll = !errors.has(link);
-    const path = `/v1/log/length?above=${length}&wait=${isLongPoll ? POLL_SECONDS : 0}`;
+    const path = `${gauge.path}?above=${above}&wait=${isLongPoll ? POLL_SECONDS : 0}`;
     const hint = await scoped(
       roster.runtime,
       [signal],
       POLL_TIMEOUT_MS,
-      (scope) => link.json(path, "length", scope, { isLongPoll }),
+      (scope) => link.json(path, gauge.field, scope, { isLongPoll }),
     );
-    return hint.length > length;
+    return hint[gauge.field]! > above;
   };
   return canvass(roster, { ask, errors, refusal: () => roster.refusal(errors) }, stop);
 }
