@@ -4,6 +4,7 @@ import {
   type Cluster,
   DEFAULT_BATCH,
   DEFAULT_BLOCK_BATCHES,
+  DEFAULT_QUOTA_BYTES,
   DEFAULT_RETAIN_BLOCKS,
   DEFAULT_SNAPSHOT_BLOCKS,
   DEFAULT_TIMEOUT_MS,
@@ -13,11 +14,14 @@ import { committeeOf } from "../core/committee.ts";
 import type { ScoreChanges } from "../core/election/election.ts";
 import { POLICIES } from "../core/election/policies.ts";
 import { MAX_BATCH, MAX_REPLICAS, MIN_REPLICAS } from "../core/limits.ts";
+import { formatSize } from "../core/sizes.ts";
 import { addressOfUrl, isLoopback, MAX_PORT } from "../net/address.ts";
 import { CLUSTER_FILE } from "../host/config/cluster_file.ts";
 import {
   MAX_BLOCKS_SETTING,
+  MAX_QUOTA_BYTES,
   MAX_TIMEOUT_MS,
+  MIN_QUOTA_BYTES,
   MIN_TIMEOUT_MS,
 } from "../host/config/cluster_schema.ts";
 import {
@@ -30,13 +34,14 @@ import {
 import { readMemberFile } from "../host/config/member_file.ts";
 import { replicaFolderPath } from "../host/config/replica_folder.ts";
 import { TOKEN_FILE } from "../host/config/secret_files.ts";
-import { duration, list, wholeNumber } from "./common/arguments.ts";
+import { duration, list, size, wholeNumber } from "./common/arguments.ts";
 import { formatTable, note, oneLine, printResult } from "./common/output.ts";
 import { stopSignal } from "./common/stop_signal.ts";
 
 interface Flags extends ClusterOptions {
   readonly members?: readonly string[];
   readonly timeout: number;
+  readonly quota: number;
   readonly json?: boolean;
 }
 
@@ -76,6 +81,11 @@ export function register(program: Command): void {
         .argParser(duration(MIN_TIMEOUT_MS, MAX_TIMEOUT_MS))
         .default(DEFAULT_TIMEOUT_MS, `${DEFAULT_TIMEOUT_MS}ms`),
     )
+    .addOption(
+      new Option("--quota <size>", "most keys, values and log that the store holds")
+        .argParser(size(MIN_QUOTA_BYTES, MAX_QUOTA_BYTES))
+        .default(DEFAULT_QUOTA_BYTES, formatSize(DEFAULT_QUOTA_BYTES).replace(" ", "")),
+    )
     .option("--batch <n>", "most operations in a batch", wholeNumber(1, MAX_BATCH), DEFAULT_BATCH)
     .option(
       "--block-batches <n>",
@@ -110,10 +120,13 @@ function scoreChanges(text: string, earlier?: Partial<ScoreChanges>): Partial<Sc
   return { ...earlier, ...Object.fromEntries(entries) };
 }
 
+function optionsOf(flags: Flags): ClusterOptions {
+  return { ...flags, timeoutMs: flags.timeout, quotaBytes: flags.quota };
+}
+
 async function init(dir: string, flags: Flags): Promise<void> {
   using stop = stopSignal();
-  const options = { ...flags, timeoutMs: flags.timeout, signal: stop.signal };
-  const { cluster } = await initCluster(dir, options);
+  const { cluster } = await initCluster(dir, { ...optionsOf(flags), signal: stop.signal });
   const result = {
     ...summaryOf(dir, cluster),
     replicas: cluster.replicas.map(({ id, peer, api }) => (
@@ -141,7 +154,7 @@ async function init(dir: string, flags: Flags): Promise<void> {
 async function initOfMembers(dir: string, flags: Flags): Promise<void> {
   const { members: files = [] } = flags;
   const members = await Promise.all(files.map(readMemberFile));
-  const cluster = createClusterOf(members, { ...flags, timeoutMs: flags.timeout });
+  const cluster = createClusterOf(members, optionsOf(flags));
   await writeCluster(dir, { cluster, secretKeys: [] });
   const replicas = cluster.replicas.map(({ id, peer, api }) => ({
     id,

@@ -92,6 +92,12 @@ export const DEFAULT_BLOCK_BATCHES = 8;
 export const DEFAULT_SNAPSHOT_BLOCKS = 1000;
 export const DEFAULT_RETAIN_BLOCKS = 5000;
 export const DEFAULT_QUOTA_BYTES = 8 * 2 ** 30;
+/** That of release 0.1.0, which has no such setting. */
+export const FORMAT_1_QUOTA_BYTES = 256 * 2 ** 20;
+
+export function quotaOf({ protocol, quotaBytes }: ConsensusSettings): number {
+  return protocol ? quotaBytes ?? DEFAULT_QUOTA_BYTES : FORMAT_1_QUOTA_BYTES;
+}
 
 /** The bytes whose SHA-256 is the identity of a cluster that states none. They hold no address. */
 export function identityPreimage({ consensus, replicas }: Membership): Uint8Array<ArrayBuffer> {

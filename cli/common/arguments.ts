@@ -4,6 +4,7 @@ import { InvalidArgumentError } from "commander";
 import { MAX_KEY_BYTES } from "../../core/store/operations.ts";
 import { utf8 } from "../../core/wire/bytes.ts";
 import { SwleError } from "../../core/errors.ts";
+import { formatSize, parseSize } from "../../core/sizes.ts";
 import { wholeNumber } from "../../bench/number_flag.ts";
 
 export { wholeNumber };
@@ -27,6 +28,16 @@ export function duration(minMs = 1, maxMs: number = MAX_DURATION_MS): (text: str
         ? "Give a duration with its unit, such as 1500ms, 10s or 2m."
         : `Give a duration from ${minMs}ms to ${maxMs / UNITS_MS.h!}h.`,
     );
+  };
+}
+
+/** Returns bytes. */
+export function size(minBytes: number, maxBytes: number): (text: string) => number {
+  return (text) => {
+    const bytes = parseSize(text) ?? NaN;
+    if (bytes >= minBytes && bytes <= maxBytes) return bytes;
+    const range = `from ${formatSize(minBytes)} to ${formatSize(maxBytes)}`;
+    throw new InvalidArgumentError(`Give a size ${range}, such as 512MiB or 8GiB.`);
   };
 }
 

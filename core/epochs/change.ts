@@ -142,6 +142,10 @@ export function checkOutcome({ from, to, places, nonces }: Change): void {
   if (formatOf(to) === 1) {
     refuse("a cluster of format 1 changes only with an upgrade; add --upgrade");
   }
+  const { machineVersion: inForce = 1 } = from.consensus;
+  if ((to.consensus.machineVersion ?? 1) < inForce) {
+    refuse(`machineVersion is ${inForce} and cannot be lowered; undo it in a later version`);
+  }
   const newcomers = to.replicas.filter(({ id }) => id >= from.nextId);
   const isKept = ({ id, publicKey }: Charter["replicas"][number]) =>
     from.replicas.some((it) => it.id === id && it.publicKey === publicKey);

@@ -79,7 +79,7 @@ export class Executor {
 
   readLocal(operation: Uint8Array): Uint8Array {
     if (this.machine.isReadOnly?.(operation)) {
-      return flatten(this.machine.apply(operation, this.#context)).slice();
+      return flatten(this.machine.apply(operation, { ...this.#context, isLocal: true })).slice();
     }
     throw new SwleError("invalid", "only read-only operations can run on local state");
   }
@@ -92,7 +92,10 @@ export class Executor {
     if (!operations.every((operation) => this.machine.isReadOnly?.(operation))) {
       throw new SwleError("invalid", "only read-only operations can run without a block");
     }
-    const results = this.#resultsOf(operations.length, (run) => operations.forEach(run));
+    const results = this.#resultsOf(operations.length, (run) => operations.forEach(run), {
+      ...this.#context,
+      isLocal: true,
+    });
     return answerOf({ height, view, results });
   }
 

@@ -14,6 +14,8 @@ export interface BlockContext {
 export interface OperationContext extends BlockContext {
   /** The key that signed the request, in hex. */
   readonly client?: string;
+  /** Marks a read that runs outside any block. Reads that are asked together share one context. */
+  readonly isLocal?: boolean;
 }
 
 /**

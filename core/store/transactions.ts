@@ -12,7 +12,7 @@ import { keyBytes, readSpace, spaceBytes, type SpaceOption } from "./keys.ts";
 import { bytesOf, checkKeyLength, checkValueLength, checkWhole } from "./operations.ts";
 import { type Data, OperationKind } from "./operations.ts";
 
-export const MAX_CHECKS = 1000;
+export const MAX_CHECKS = 1200;
 export const MAX_WRITES = 1000;
 /** A hundred years. */
 export const MAX_TTL_MS = 36_525 * 86_400_000;
@@ -56,7 +56,7 @@ export type Write =
 
 /** Writes that happen together, under conditions. */
 export interface Transaction extends SpaceOption {
-  /** All must hold before the first write. At most 1,000. */
+  /** All must hold before the first write. At most 1,200. */
   readonly checks?: readonly Check[];
   /** They run in order. At most 1,000. */
   readonly writes?: readonly Write[];

@@ -1,4 +1,4 @@
-import type { Member } from "../../core/cluster.ts";
+import { type Member, quotaOf } from "../../core/cluster.ts";
 import { maxFaulty, quorumSize } from "../../core/election/quorum.ts";
 import { type Change, shortName } from "../../core/epochs/change.ts";
 import { flatSettings, formatOf } from "../../core/epochs/charter.ts";
@@ -43,8 +43,10 @@ function describePlace({ id, publicKey, peer, api }: Member, { from, to }: Chang
 }
 
 function describeSettings({ from, to }: Change): string[] {
-  const old: Record<string, unknown> = { protocol: "basic", ...flatSettings(from) };
-  return Object.entries(flatSettings(to)).filter(([name, value]) => value !== old[name])
+  const [old, next] = [from, to].map((it): Record<string, unknown> => (
+    { protocol: "basic", machineVersion: 1, quotaBytes: quotaOf(it.consensus), ...flatSettings(it) }
+  )) as [Record<string, unknown>, Record<string, unknown>];
+  return Object.entries(next).filter(([name, value]) => value !== old[name])
     .map(([name, value]) => `Set ${name} from ${old[name]} to ${value}`).sort();
 }
 

@@ -1,4 +1,9 @@
-import { type Cluster, type ConsensusSettings, PROTOCOLS } from "../../core/cluster.ts";
+import {
+  type Cluster,
+  type ConsensusSettings,
+  DEFAULT_QUOTA_BYTES,
+  PROTOCOLS,
+} from "../../core/cluster.ts";
 import { type Change, checkOutcome } from "../../core/epochs/change.ts";
 import { charterOf, formatOf } from "../../core/epochs/charter.ts";
 import { checkNow } from "../../core/epochs/native.ts";
@@ -46,8 +51,10 @@ export function proposeChange(cluster: Cluster, options: ChangeOptions): Proposa
   let { nextId } = from;
   for (const record of add) addMember(draft, record, () => nextId++);
   for (const [name, value] of Object.entries(set)) applySetting(draft, name, value);
-  if (upgrade) draft.consensus.protocol ??= PROTOCOLS[0];
-  else if (formatOf(from) === 1) delete draft.consensus.protocol;
+  if (upgrade) {
+    draft.consensus.protocol ??= PROTOCOLS[0];
+    draft.consensus.quotaBytes ??= DEFAULT_QUOTA_BYTES;
+  } else if (formatOf(from) === 1) delete draft.consensus.protocol;
 
   const { clients, retainBlocks } = draft;
   const replicas = [...draft.members.values()].map(({ id, publicKey }) => ({ id, publicKey }));

@@ -6,6 +6,7 @@ import { closest, distance } from "fastest-levenshtein";
 import type { Cluster, ConsensusSettings, Member } from "../../core/cluster.ts";
 import { electionSettings } from "../../core/election/settings.ts";
 import { demand, SwleError } from "../../core/errors.ts";
+import { parseSize } from "../../core/sizes.ts";
 import { addressOfUrl } from "../../net/address.ts";
 import { forTransport } from "../config/member_file.ts";
 import { hostOf } from "../config/create_member.ts";
@@ -20,12 +21,14 @@ const NUMBERS = [
   "batch",
   "blockBatches",
   "snapshotBlocks",
+  "machineVersion",
   "windowViews",
   "normalizeViews",
 ];
 const NAMES = [
   ...WORDS,
   ...NUMBERS,
+  "quotaBytes",
   "scoreChanges.RULE",
   "clients",
   "retainBlocks",
@@ -67,6 +70,7 @@ export function applySetting(draft: Draft, name: string, value: SettingValue): v
   demand(name !== "transport", "a change cannot alter the transport; edit every cluster.json");
   if (WORDS.includes(bare)) draft.consensus[bare] = value;
   else if (NUMBERS.includes(bare)) draft.consensus[bare] = numberOf(name, value);
+  else if (bare === "quotaBytes") draft.consensus[bare] = sizeOf(name, value);
   else if (RULES.includes(rule)) draft.consensus.scoreChanges[rule] = numberOf(name, value);
   else if (name === "retainBlocks") draft.retainBlocks = numberOf(name, value);
   else if (name === "clients") draft.clients = keysOf(value);
@@ -83,6 +87,12 @@ export function applySetting(draft: Draft, name: string, value: SettingValue): v
 function numberOf(name: string, value: SettingValue): number {
   demand(/^[+-]?\d+$/.test(`${value}`), `${name} must be a whole number, not "${value}"`);
   return Number(value);
+}
+
+function sizeOf(name: string, value: SettingValue): number {
+  const bytes = parseSize(`${value}`);
+  demand(bytes !== undefined, `${name} must be bytes, or a size such as 8GiB, not "${value}"`);
+  return bytes;
 }
 
 function keysOf(value: SettingValue): string[] {

@@ -16,11 +16,13 @@ export const CLUSTER_FILE = "cluster.json";
 export function parseCluster(json: unknown): Cluster {
   refuseNewerVersion(json, CLUSTER_VERSION);
   const fields = parseClusterFields(json);
-  const { protocol, timeoutMs, batch, blockBatches, snapshotBlocks, ...overrides } =
-    fields.consensus;
+  const { protocol, quotaBytes, machineVersion, ...common } = fields.consensus;
+  const { timeoutMs, batch, blockBatches, snapshotBlocks, ...overrides } = common;
   const election = electionSettings(fields.replicas.length, overrides);
   const sizes = { timeoutMs, batch, blockBatches, snapshotBlocks };
-  const cluster = { ...fields, consensus: { ...protocol && { protocol }, ...election, ...sizes } };
+  const machine = { ...quotaBytes && { quotaBytes }, ...machineVersion && { machineVersion } };
+  const consensus = { ...protocol && { protocol }, ...election, ...sizes, ...machine };
+  const cluster = { ...fields, consensus };
   if (cluster.version === 1) checkFormat1(cluster);
   else checkFormat2(cluster);
   checkMembers(cluster);
@@ -50,7 +52,9 @@ function refuse(problem: string): never {
 function checkFormat1(cluster: Cluster): void {
   const remedy = "a cluster gets to version 2 by swle change propose --upgrade";
   if (cluster.epoch !== 0) refuse(`epoch must be 0, not ${cluster.epoch}, in version 1`);
-  if (cluster.consensus.protocol) refuse(`version 1 has no consensus.protocol; ${remedy}`);
+  for (const name of ["protocol", "quotaBytes", "machineVersion"] as const) {
+    if (cluster.consensus[name]) refuse(`version 1 has no consensus.${name}; ${remedy}`);
+  }
   for (const field of ["identity", "history", "start", "nextId"] as const) {
     if (cluster[field] !== undefined) refuse(`version 1 has no ${field}; ${remedy}`);
   }

@@ -10,7 +10,7 @@ import {
   DEFAULT_TIMEOUT_MS,
   PROTOCOLS,
 } from "../../core/cluster.ts";
-import { MAX_BATCH, MAX_REPLICAS, MIN_REPLICAS } from "../../core/limits.ts";
+import { MAX_BATCH, MAX_REPLICAS, MIB, MIN_REPLICAS } from "../../core/limits.ts";
 import { fields, hash, mustBe, parseFields, publicKey, text, whole } from "./fields.ts";
 import { recordFields } from "./member_file.ts";
 
@@ -18,6 +18,9 @@ import { recordFields } from "./member_file.ts";
 export const MIN_TIMEOUT_MS = 50;
 export const MAX_TIMEOUT_MS = 3_600_000;
 export const MAX_BLOCKS_SETTING = 1_000_000_000;
+export const MIN_QUOTA_BYTES = MIB;
+export const MAX_QUOTA_BYTES = 2 ** 50;
+const MAX_MACHINE_VERSION = 2 ** 31 - 1;
 const MAX_CLIENTS = 10_000;
 /** Scores are indexed by id. A member replaced every day would take centuries to get here. */
 const MAX_ID = 65_535;
@@ -43,6 +46,8 @@ const schema = fields({
     batch: v.optional(whole(1, MAX_BATCH), DEFAULT_BATCH),
     blockBatches: v.optional(whole(1, MAX_BATCH), DEFAULT_BLOCK_BATCHES),
     snapshotBlocks: v.optional(whole(1, MAX_BLOCKS_SETTING), DEFAULT_SNAPSHOT_BLOCKS),
+    quotaBytes: v.optional(whole(MIN_QUOTA_BYTES, MAX_QUOTA_BYTES)),
+    machineVersion: v.optional(whole(1, MAX_MACHINE_VERSION)),
     windowViews: setting,
     normalizeViews: setting,
     scoreChanges: v.optional(fields({

@@ -3,6 +3,7 @@ import { openSqliteStore } from "../../actors/storage/sqlite_store.ts";
 import {
   type Cluster,
   CLUSTER_VERSION,
+  DEFAULT_QUOTA_BYTES,
   type Member,
   type ProtocolName,
   PROTOCOLS,
@@ -60,6 +61,10 @@ export interface ClusterSettings {
   readonly blockBatches?: number;
   /** The blocks between two snapshots of a small state. */
   readonly snapshotBlocks?: number;
+  /** The most bytes of keys, values and log that the store holds. 8 GiB by default. */
+  readonly quotaBytes?: number;
+  /** The version of the state machine with which the cluster begins. 1 by default. */
+  readonly machineVersion?: number;
   /** How many committed blocks a replica keeps for peers that fall behind. */
   readonly retainBlocks?: number;
   /** T_z: leaders are settled at least this many views ahead. */
@@ -126,8 +131,8 @@ function describe(
   const { transport = members.some(({ peer }) => isUrl(peer)) ? "http" : "tcp" } = settings;
   const { protocol = PROTOCOLS[0], election, timeoutMs, batch, blockBatches } = settings;
   const { snapshotBlocks, windowViews, normalizeViews, scoreChanges } = settings;
-  const { retainBlocks, clients } = settings;
-  const sizes = { timeoutMs, batch, blockBatches, snapshotBlocks };
+  const { retainBlocks, clients, quotaBytes = DEFAULT_QUOTA_BYTES, machineVersion } = settings;
+  const sizes = { timeoutMs, batch, blockBatches, snapshotBlocks, quotaBytes, machineVersion };
   const consensus = { protocol, election, ...sizes, windowViews, normalizeViews, scoreChanges };
   const replicas = members.map((member, id): Member => {
     const { publicKey, peer, api, certificate } = forTransport(member, transport);
