@@ -50,9 +50,11 @@ interface Sponsorship {
 export class Changes {
   /** By their JSON, in the order first seen. Each has a quorum's approvals, so there are few. */
   readonly #known = new Map<string, Pending>();
-  /** The one whose guests are let in: ours, or else the latest that has a sponsor. */
+  /** The one whose guests are let in: one just proposed, ours, or the latest that has a sponsor. */
   #chosen: Pending | undefined;
   #own: Sponsorship | undefined;
+  /** A faulty sponsor may show the leader one change, and its voters another. */
+  #proposed: { readonly pending: Pending; readonly untilTick: number } | undefined;
   /** By the guest's seat. */
   readonly #reports = new Map<number, { readonly tick: number; readonly hasCaughtUp: boolean }>();
   /** Our height at the last ticks, oldest first. */
@@ -88,7 +90,10 @@ export class Changes {
   seemsReady({ bytes }: Request): boolean {
     const pending = this.#known.values().find(({ request }) => equalBytes(request.bytes, bytes)) ??
       this.#check(bytes, true) as Pending;
-    if (!this.#chosen) this.#lease(pending, false);
+    if (pending !== this.#chosen && pending.readyUntilTick <= this.#ticks) {
+      this.#proposed = { pending, untilTick: this.#ticks + TICKS_PER_TIMEOUT };
+      this.#lease(pending, false);
+    }
     this.#noteReadiness();
     return pending.readyUntilTick > this.#ticks;
   }
@@ -166,7 +171,8 @@ export class Changes {
 
   #choose(): void {
     const { courier, effects } = this.context;
-    const chosen = this.#own?.pending ??
+    if (this.#proposed && this.#proposed.untilTick <= this.#ticks) this.#proposed = undefined;
+    const chosen = this.#proposed?.pending ?? this.#own?.pending ??
       [...this.#known.values()].findLast(({ untilTick }) => untilTick > this.#ticks);
     if (chosen === this.#chosen) return;
     this.#chosen = chosen;
@@ -191,7 +197,7 @@ export class Changes {
   #judge(): void {
     this.#noteReadiness();
     const own = this.#own;
-    if (!own) return;
+    if (!own || own.pending !== this.#chosen) return;
     const { nowMs } = this.context.effects;
     if (own.dueSinceMs !== undefined) {
       if (nowMs - own.dueSinceMs < REQUEST_WAIT_MS) return;

@@ -221,6 +221,10 @@ Deno.test("after a change only empty blocks get a vote, so an epoch cannot have 
   };
   const votesFor = (requests) => {
     const { give, propose } = follower();
+    for (const peer of [0, 1, 2]) {
+      give(peer, { type: "ack", mark: 0 });
+      give(peer, { type: "heartbeat", view: 1, height: 0, syncing: false });
+    }
     const offer = (it, extra) => [
       ...propose(it, extra),
       ...give(0, { type: "block", header: it.header, body: encodeBody(it.requests) }),

@@ -122,3 +122,24 @@ scenario(
     assert.deepEqual([round !== undefined, world.epoch.number], [true, 0]);
   },
 );
+
+scenario(
+  "a faulty sponsor cannot frame a leader by showing it one change and its voters another",
+  { ...CHANGING, faulty: [3] },
+  (world) => {
+    const operator = new Operator(world);
+    const self = new Accomplice(world, world.replicas[3], 0);
+    self.replica.conduct = { withholds: (_, { type }) => type === "vote" || type === "change" };
+    const [one, other] = [2, 3].map((batch) =>
+      operator.apply({ settings: { batch } }, self.replica)
+    );
+    const show = () => {
+      self.send([0, 2], { type: "change", bytes: other.bytes, isDue: false });
+      self.send([1], { type: "change", bytes: one.bytes, isDue: true });
+    };
+    self.replica.conduct.ignores = (_, { type }) => (type === "heartbeat" && show(), false);
+    load(world);
+    until(world, "a change", () => world.epoch.number === 1);
+    assert.deepEqual(failedLeaders(world.replicas[0]).filter((id) => id !== 3), []);
+  },
+);
