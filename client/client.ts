@@ -12,7 +12,14 @@ import { decodeTransaction, encodeTransaction } from "../core/store/transactions
 import type { Transaction, TransactionResult, Write } from "../core/store/transactions.ts";
 import { SwleError } from "../core/errors.ts";
 import { applyChange } from "./apply_change.ts";
-import { Batcher, type CallOptions, isCrowdedOut, type Picker, split } from "./batcher.ts";
+import {
+  Batcher,
+  type BatcherOptions,
+  type CallOptions,
+  isCrowdedOut,
+  type Picker,
+  split,
+} from "./batcher.ts";
 import { Keyring } from "./crypto.ts";
 import { Follower } from "./follower.ts";
 import { awaitGrowth, type Gauge, LOG_LENGTH, REVISION } from "./growth.ts";
@@ -134,7 +141,7 @@ export class Client<C extends ClientCluster = ClientCluster> {
     const sender = new Sender(this.#follower, keyring, timeoutMs, secretKey);
     const isOutgrown = this.#isOutgrown.bind(this);
     const lane = {
-      send: sender.send.bind(sender),
+      send: this.#mindingChanges(sender.send.bind(sender)),
       closed,
       batch: () => this.#batch,
       isDivisible: isOutgrown,
@@ -144,7 +151,7 @@ export class Client<C extends ClientCluster = ClientCluster> {
     this.#reads = new Batcher({
       ...lane,
       maxInFlight,
-      send: sender.read.bind(sender),
+      send: this.#mindingChanges(sender.read.bind(sender)),
       // One query that is not read-only must not fail the reads that travel with it.
       isDivisible: (error, operations) => error.code === "invalid" || isOutgrown(error, operations),
     });
@@ -456,6 +463,15 @@ export class Client<C extends ClientCluster = ClientCluster> {
 
   get #batch(): number {
     return this.cluster.consensus.batch;
+  }
+
+  /** A request can be refused while it waits, by a change that the client has yet to hear of. */
+  #mindingChanges(send: BatcherOptions["send"]): BatcherOptions["send"] {
+    return (operations, traceparent) =>
+      send(operations, traceparent).catch(async (error) => {
+        if (error.code === "too_large") await this.refresh().catch(() => {});
+        throw error;
+      });
   }
 
   /** Whether a request was refused because a change has lowered `batch` since it was made. */

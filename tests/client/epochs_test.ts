@@ -212,3 +212,18 @@ Deno.test("a change fails when members refuse it, lack the route or fall silent"
     await assert.rejects(run(client.change(request)), { code, message });
   }
 });
+
+Deno.test("calls that are refused while they wait, by a change not yet heard of, are divided", async () => {
+  const script = new Script();
+  let epoch = 0;
+  const { client, run } = virtualCluster((call) => {
+    if (call.path.startsWith("/v1/requests/")) return undefined;
+    const isWaiting = call.path.startsWith("/v1/requests") && call.url.search.endsWith("epoch=0");
+    if (!isWaiting) return script.serve(call);
+    if (epoch++ === 0) script.change({ consensus: { batch: 2 } });
+    return new Response("{}", { status: 413 });
+  });
+  const sums = await run(Promise.all([1, 2, 3].map(() => client.increment("n"))));
+  assert.equal(sums.length, 3);
+  assert.equal(client.cluster.epoch, 1);
+});

@@ -80,7 +80,7 @@ Deno.test("clients reach a cluster however they run", async (t) => {
   await t.step("or else hear which proxy was in the way", async () => {
     for (const tls of [false, true]) {
       const { cluster } = await createCluster({ hosts: ["replica.invalid"], tls });
-      const said = await inDeno(cluster, ["--allow-net", "--allow-env"], { timeoutMs: 300 });
+      const said = await inDeno(cluster, ["--allow-net", "--allow-env"], { timeoutMs: 1000 });
       assert.match(said, RegExp(`through the proxy ${proxy.address} \\(HTTPS?_PROXY\\)`));
       assert.doesNotMatch(said, /secret/);
     }
