@@ -76,7 +76,7 @@ export class Chain {
     this.#head = head ?? genesis;
     this.#kept = [...pending];
     for (const block of pending) this.#tree.set(block.header.hash, block);
-    if (this.start.height <= this.#head.height + MAX_WALK_BLOCKS) this.#near = this.start;
+    this.#noteIfNear();
   }
 
   get head(): Header {
@@ -114,7 +114,7 @@ export class Chain {
   decide(certificate: Certificate): void {
     if (certificate.view <= (this.#decided?.view ?? 0)) return;
     this.#decided = certificate;
-    if (certificate.height <= this.#head.height + MAX_WALK_BLOCKS) this.#near = certificate;
+    this.#noteIfNear();
   }
 
   /** Notes a proposal whose digests match its header. It is used only if something valid names its hash. */
@@ -271,6 +271,12 @@ export class Chain {
       if (header.view <= head.view) this.#tree.delete(hash);
     }
     this.#kept = this.#kept.filter(({ header }) => header.view > head.view);
+    this.#noteIfNear();
     this.effects.tell({ type: "finalize", proposals });
+  }
+
+  #noteIfNear(): void {
+    const decided = this.#decided ?? this.start;
+    if (decided.height <= this.#head.height + MAX_WALK_BLOCKS) this.#near = decided;
   }
 }

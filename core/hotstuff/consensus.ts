@@ -234,7 +234,8 @@ export class Consensus {
   #wants(from: number, { lane, totalBytes }: Part): boolean {
     if (totalBytes === 0) return true;
     if (lane === Lane.request || lane === Lane.largeRequest) {
-      return from < this.context.committee.size;
+      return from < this.context.committee.size &&
+        (lane === Lane.request || this.#gossip.wantsLarge(from));
     }
     return this.#blocks.awaits(from, lane) || (lane === Lane.archive && this.#snapshots.isActive);
   }

@@ -1,7 +1,8 @@
 import { Lane } from "../../core/hotstuff/bulk/lanes.ts";
 import { isLarge } from "../../core/hotstuff/requests/pool.ts";
-import { KIB, MAX_BLOCK_BYTES } from "../../core/limits.ts";
+import { KIB, MAX_BLOCK_BYTES, MAX_REQUEST_BYTES } from "../../core/limits.ts";
 import { bytesOf } from "../../core/wire/block.ts";
+import type { Hash } from "../../core/wire/bytes.ts";
 import type { Packet } from "../network.ts";
 import type { World } from "../world.ts";
 
@@ -16,7 +17,7 @@ const BYTES_PER_VOTE = 160;
  * function reports each that was sent much more than it went on to store or still holds.
  */
 export function watchTraffic(world: World): () => void {
-  const { replicas, committee, correct } = world;
+  const { replicas, committee, correct, epoch: { number: firstEpoch } } = world;
   // A second copy of a block is on the link before word can come back that it is not needed.
   const { linkBytesPerMs, roundTripMs } = world.network;
   const slackBytes = SLACK_BYTES_PER_PEER * committee.size +
@@ -31,8 +32,14 @@ export function watchTraffic(world: World): () => void {
     if (message?.type === "request") return isLarge({ bytes });
     return ["block", "rest", "chain", "chunk", "manifests"].includes(message?.type ?? "");
   };
+  /** The requests and blocks that each has asked for, in order. */
+  const asked = replicas.map(() => new Set<Hash>());
   const stopWatching = world.network.intercept((packet) => {
-    if (replicas[packet.from]!.isCorrect && isFetched(packet)) {
+    const { from, message } = packet;
+    if (message?.type === "get-request" || message?.type === "get-block") {
+      asked[from]!.add(message.hash);
+    }
+    if (replicas[from]!.isCorrect && isFetched(packet)) {
       fetched[packet.to]! += packet.bytes.length;
     }
   });
@@ -40,17 +47,27 @@ export function watchTraffic(world: World): () => void {
     disk.watch((write) => {
       if (write.type === "chunk") stored[address]! += write.bytes.length;
       if (write.type !== "block") return;
-      stored[address]! += bytesOf(write.block.requests) + BYTES_PER_VOTE * committee.quorum;
+      const { header, requests } = write.block;
+      stored[address]! += bytesOf(requests) + BYTES_PER_VOTE * committee.quorum;
+      // A request crosses twice if it was asked for before anything was known of its block.
+      const order = [...asked[address]!];
+      const earlier = order.slice(0, Math.max(0, order.indexOf(header.hash)));
+      stored[address]! += bytesOf(requests.filter(({ digest }) => earlier.includes(digest)));
     })
   );
   return () => {
+    stopWatching();
     // What was fetched last may still be on its link, or on its way to the disk.
     world.run(world.committee.settings.timeoutMs / 4);
-    for (const stop of [stopWatching, ...stops]) stop();
+    for (const stop of stops) stop();
+    // The end of an epoch empties the pools, and what was on its way into them is fetched again.
+    const droppedBytes = (world.epoch.number - firstEpoch) * MAX_REQUEST_BYTES;
     for (const { address, id, node } of correct) {
       const [got, needed] = [fetched[address]!, stored[address]! + node.heldBytes];
       // One that was removed has let go of what it fetched as a member.
-      if (got <= MAX_EXCESS * needed + slackBytes || node.role === "removed") continue;
+      if (got <= MAX_EXCESS * needed + slackBytes + droppedBytes || node.role === "removed") {
+        continue;
+      }
       world.report("budget", `replica ${id} was sent ${got} bytes, and needed ${needed}`);
     }
   };

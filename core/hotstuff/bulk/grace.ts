@@ -21,6 +21,11 @@ export class Grace {
     return Math.max(this.#fetchingAtMs, this.#sinceMs + courier.transferMs(this.#bytes));
   }
 
+  /** Whether a large block was arriving here at some time within the last `withinMs`. */
+  isFetching(withinMs: number): boolean {
+    return this.effects.nowMs - this.#fetchingAtMs < withinMs;
+  }
+
   /** The most by which one view is lengthened. */
   get limitMs(): number {
     return this.courier.transferMs(2 * MAX_BLOCK_BYTES);

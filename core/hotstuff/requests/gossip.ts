@@ -128,6 +128,11 @@ export class Gossip {
     }
   }
 
+  /** Whether a large request that `peer` is sending may still be of use. */
+  wantsLarge(peer: number): boolean {
+    return !this.#pulls.isOvertaken(peer);
+  }
+
   onLinkDown(peer: number): void {
     this.#offers.onLinkDown(peer);
   }

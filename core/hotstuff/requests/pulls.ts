@@ -4,7 +4,7 @@ import { MAX_OFFERS, type Offer } from "../../wire/messages.ts";
 import type { Request } from "../../wire/request.ts";
 import { ASSUMED_BYTES } from "../bulk/gauge.ts";
 import { Lane } from "../bulk/lanes.ts";
-import { Wait } from "../bulk/wait.ts";
+import { REVIEW_SHARE, Wait } from "../bulk/wait.ts";
 import type { Context } from "../context.ts";
 import { TICKS_PER_TIMEOUT } from "../presence.ts";
 import { isLarge } from "./pool.ts";
@@ -22,6 +22,7 @@ interface Source {
   readonly leases: Map<Hash, Lease>;
   readonly asked: Set<Hash>;
   wait?: Wait;
+  isOvertaken?: boolean;
 }
 
 /** The receiver's side of `Offers`: fetches each large request from one of its origins. */
@@ -33,6 +34,13 @@ export class Pulls {
 
   get isIdle(): boolean {
     return this.#sources.values().every(({ wait }) => !wait);
+  }
+
+  /** Whether all that `peer` was asked for has come in blocks meanwhile, or is likely to. */
+  isOvertaken(peer: number): boolean {
+    const source = this.#sources.get(peer);
+    if (source?.asked.size) this.#dropOvertaken(source);
+    return source?.isOvertaken ?? false;
   }
 
   isSpread(digest: Hash): boolean {
@@ -117,14 +125,30 @@ export class Pulls {
     return true;
   }
 
+  /** A view may be waiting for a large block, which is mostly made of the same requests. */
+  get #yieldsToBlock(): boolean {
+    const { grace, committee } = this.context;
+    return grace.isFetching(2 * REVIEW_SHARE * committee.settings.timeoutMs);
+  }
+
+  #dropOvertaken(source: Source): void {
+    for (const digest of source.asked) {
+      if (!this.#yieldsToBlock && !this.context.pool.wasCommitted(digest)) continue;
+      source.asked.delete(digest);
+      source.isOvertaken = source.asked.size === 0;
+    }
+  }
+
   #ask(peer: number): void {
-    const { pool, effects } = this.context;
+    const { pool, effects, chain } = this.context;
     const source = this.#sources.get(peer);
     if (!source) return;
     const { leases, asked } = source;
     const sizeOf = (digest: Hash) => Math.max(ASSUMED_BYTES, leases.get(digest)?.sizeBytes ?? 0);
-    for (const digest of asked) if (pool.wasCommitted(digest)) asked.delete(digest);
-    let roomBytes = Math.min(MAX_BLOCK_BYTES, pool.largeRoomBytes(peer));
+    this.#dropOvertaken(source);
+    // The committed blocks that it lacks may hold the same requests.
+    const isBehind = chain.decidedHeight > chain.head.height || this.#yieldsToBlock;
+    let roomBytes = isBehind ? 0 : Math.min(MAX_BLOCK_BYTES, pool.largeRoomBytes(peer));
     for (const digest of asked) roomBytes -= sizeOf(digest);
     for (const hash of leases.keys()) {
       if (pool.get(hash)) continue;
@@ -133,6 +157,7 @@ export class Pulls {
       else if (!this.#sources.values().some((other) => other.asked.has(hash))) {
         roomBytes -= sizeOf(hash);
         asked.add(hash);
+        source.isOvertaken = false;
         effects.send(peer, { type: "get-request", hash });
       }
     }

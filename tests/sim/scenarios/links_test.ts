@@ -150,3 +150,21 @@ scenario(
     assert.equal(commit(world, 3, largePut(world, 1), TIMEOUT_MS).view, 1);
   },
 );
+
+scenario(
+  "a replica that returns as large values spread gets few both in blocks and by themselves",
+  seeds(2, { ...STORE, linkMbits: 10 }),
+  (world, { seed }) => {
+    const late = world.replicas[3];
+    late.crash();
+    world.run(2 * TIMEOUT_MS);
+    for (const i of [0, 1, 2]) world.submit(0, largePut(world, i));
+    load(world, { targets: world.replicas.slice(0, 3), inflight: 1, pauseMs: 50 });
+    world.run(transferMs(world, (1 + seed * 0.6) * MIB));
+    const sent = bytesSent(world, ({ to, message }) => to === 3 && message?.totalBytes > 0);
+    late.start();
+    world.run(6 * TIMEOUT_MS);
+    assert.ok(late.height >= world.height - 2);
+    assert.ok(sent() < 1.5 * 3 * MIB, `seed ${seed}: ${sent() / MIB} MiB`);
+  },
+);
