@@ -43,7 +43,13 @@ export class Changes {
         .map(({ committee }) => committee.charter),
       ...operator.approved.filter(({ to }) => to.epoch > world.epoch.number).map(({ to }) => to),
     ];
-    return lists.every((it) => this.#tolerates(it, replica));
+    // Once blocks are pruned, those who lack them need f+1 others to vouch for a snapshot.
+    const { start } = world.committee.charter;
+    const holders = world.correct.filter((it) =>
+      it !== replica && it.height >= (start?.height ?? 0)
+    );
+    return holders.length > world.committee.maxFaulty &&
+      lists.every((it) => this.#tolerates(it, replica));
   }
 
   /** Calls `act` with the first replica that takes this step of the change. Returns a way to stop. */
