@@ -48,6 +48,13 @@ export class BlockFetcher {
     } else if (isOver) this.#ask();
   }
 
+  /** Also asks `holders`, since a view is waiting: when the search begins, or else `atOnce`. */
+  hurry(holders: readonly number[], atOnce: boolean): void {
+    if (holders.length === 0) return;
+    if (atOnce && !this.#search) this.#ask(holders);
+    else this.#search?.askToo(holders);
+  }
+
   onTimer(): void {
     this.#search?.review();
     this.#ask();
@@ -123,7 +130,7 @@ export class BlockFetcher {
   }
 
   /** Asks the next peers, unless an answer is on its way. */
-  #ask(): void {
+  #ask(first: readonly number[] = []): void {
     const { effects, committee } = this.context;
     const missing = this.#missing;
     if (!missing) return;
@@ -139,7 +146,7 @@ export class BlockFetcher {
     this.#restsUntilMs = 0;
     this.#search = new Search(this.context, this.#sources!, this.#goal(missing), this.#rounds);
     this.#search.isProposal = missing.isProposal ?? false;
-    this.#search.askNext();
+    if (!this.#search.askToo(first)) this.#search.askNext();
   }
 
   #goal({ height, block: hash }: BlockRef): Goal {

@@ -64,6 +64,12 @@ export class Search {
     return this.#ask(isCheap ? Math.min(this.#asked.size, maxFaulty) + 1 : 1);
   }
 
+  /** Asks those of `peers` that it has not, if it is for one block. Returns whether there were any. */
+  askToo(peers: readonly number[]): boolean {
+    const isNew = (id: number) => id !== this.context.self && !this.#asked.has(id);
+    return this.#lane === Lane.block && peers.some(isNew) && this.#ask(Infinity, peers);
+  }
+
   /** Ends the wait for `peer`, and returns whether there was one. */
   close(peer: number, usefulBytes: number): boolean {
     const wait = this.#waits.get(peer);
@@ -131,14 +137,16 @@ export class Search {
     }
   }
 
-  #ask(count: number): boolean {
+  #ask(count: number, among?: readonly number[]): boolean {
     const { effects, committee, courier, chain } = this.context;
     const { narrower } = this.goal;
     let { query } = this.goal;
     // A late answer may have moved the head since the search began.
     if (query.type === "get-chain") query = { ...query, fromHeight: chain.head.height + 1 };
     const first = this.#lane === Lane.block ? BLOCK_PATIENCE_SHARE : CHAIN_PATIENCE_SHARE;
-    const peers = this.sources.ranked().filter((id) => !this.#asked.has(id)).slice(0, count);
+    const peers = this.sources.ranked().filter((id) =>
+      !this.#asked.has(id) && (among?.includes(id) ?? true)
+    ).slice(0, count);
     for (const peer of peers) {
       this.#asked.add(peer);
       this.#waits.set(peer, new Wait(this.context, peer, this.#lane, this.#patienceShare(first)));
