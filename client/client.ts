@@ -3,6 +3,7 @@ import { decodeIncrement, decodeLogPage, type LogPage } from "../core/store/oper
 import { encodeAppend, encodeDelete, encodeGet } from "../core/store/operations.ts";
 import { encodeIncrement, encodePut, encodeReadLog } from "../core/store/operations.ts";
 import { decodeTrimLog, encodeTrimLog, explainRefusal } from "../core/store/operations.ts";
+import { OperationKind, upgradeNeeded } from "../core/store/operations.ts";
 import type { KeySelector, SpaceOption } from "../core/store/keys.ts";
 import { type ChangePage, decodeChanges, encodeChanges } from "../core/store/queries.ts";
 import { type Commit, decodeEntry, encodeGetEntry, type Entry } from "../core/store/queries.ts";
@@ -206,9 +207,7 @@ export class Client<C extends ClientCluster = ClientCluster> {
 
   /** One page for each query, all of one moment. Together they may have 4 MiB. */
   async listMany(queries: readonly ListQuery[], options?: CallOptions): Promise<ListPage[]> {
-    const operations = queries.map(encodeList);
-    const results = await this.#patiently(() => this.query(operations, options), options);
-    return results.map(decodeList);
+    return (await this.#store("query", queries.map(encodeList), options)).map(decodeList);
   }
 
   /** Removes a key, and says whether it was there. */
@@ -219,8 +218,7 @@ export class Client<C extends ClientCluster = ClientCluster> {
 
   /** Makes all of the writes if every check holds, and otherwise none. */
   async transact(transaction: Transaction, options?: CallOptions): Promise<TransactionResult> {
-    const operations = [encodeTransaction(transaction)];
-    const [result] = await this.#patiently(() => this.execute(operations, options), options);
+    const [result] = await this.#store("execute", [encodeTransaction(transaction)], options);
     return decodeTransaction(result!);
   }
 
@@ -303,8 +301,7 @@ export class Client<C extends ClientCluster = ClientCluster> {
 
   /** Drops the entries below index `before`, and returns the log's first index. Indexes stay. */
   async trimLog(before: number, options?: CallOptions): Promise<number> {
-    const operations = [encodeTrimLog(before)];
-    const [result] = await this.#patiently(() => this.execute(operations, options), options);
+    const [result] = await this.#store("execute", [encodeTrimLog(before)], options);
     return decodeTrimLog(result!);
   }
 
@@ -396,14 +393,24 @@ export class Client<C extends ClientCluster = ClientCluster> {
   }
 
   async #read(operation: Uint8Array, options?: CallOptions): Promise<Uint8Array> {
-    return (await this.#patiently(() => this.query([operation], options), options))[0]!;
+    return (await this.#store("query", [operation], options))[0]!;
   }
 
   /** Calls again while the store refuses as busy, which means that it has done nothing. */
-  async #patiently(call: () => Promise<Result[]>, options?: CallOptions): Promise<Uint8Array[]> {
+  async #store(
+    way: "query" | "execute",
+    operations: readonly Uint8Array[],
+    options?: CallOptions,
+  ): Promise<Uint8Array[]> {
+    if (
+      !this.cluster.consensus.protocol && operations.some((it) => it[0]! > OperationKind.readLog)
+    ) {
+      // It may have been upgraded since the client's description was saved.
+      if (!(await this.refresh(options)).consensus.protocol) throw upgradeNeeded();
+    }
     const { runtime, closed } = this.#roster;
     for (let attempt = 1;; attempt++) {
-      const results = await call();
+      const results = await this[way](operations, options);
       try {
         return results.map(unwrap);
       } catch (error) {

@@ -63,7 +63,11 @@ export function explainRefusal(error: SwleError): SwleError {
   if (error.code === "too_large" && error.message === BUSY) {
     return new SwleError("overloaded", BUSY);
   }
-  if (error.code !== "invalid" || !error.message.endsWith(UNKNOWN_OPERATION)) return error;
+  const isUnknown = error.code === "invalid" && error.message.endsWith(UNKNOWN_OPERATION);
+  return isUnknown ? upgradeNeeded() : error;
+}
+
+export function upgradeNeeded(): SwleError {
   const message = "this cluster has format 1, whose store has only plain keys and the log";
   return new SwleError("invalid", `${message}; upgrade it with \`swle change propose --upgrade\``);
 }

@@ -96,7 +96,7 @@ function checkFields(what: string, object: object, known: readonly string[]): vo
   }
 }
 
-function counterBytes(operand: unknown): Uint8Array {
+export function counterBytes(operand: unknown): Uint8Array {
   if (typeof operand !== "bigint" || BigInt.asUintN(64, operand) !== operand) {
     invalid("an operand must be a bigint from 0 to 2^64 - 1");
   }

@@ -19,7 +19,8 @@ export const MIN_TIMEOUT_MS = 50;
 export const MAX_TIMEOUT_MS = 3_600_000;
 export const MAX_BLOCKS_SETTING = 1_000_000_000;
 export const MIN_QUOTA_BYTES = MIB;
-export const MAX_QUOTA_BYTES = 2 ** 50;
+/** The manifest of a snapshot must fit one message. */
+export const MAX_QUOTA_BYTES = 32 * 1024 * MIB;
 const MAX_MACHINE_VERSION = 2 ** 31 - 1;
 const MAX_CLIENTS = 10_000;
 /** Scores are indexed by id. A member replaced every day would take centuries to get here. */

@@ -49,7 +49,7 @@ Deno.test("results that are held by reference give the answers and snapshots of 
       const inner = new KeyValueMachine();
       const copying = {
         apply: (operation) => flatten(inner.apply(operation)).slice(),
-        isReadOnly: inner.isReadOnly,
+        isReadOnly: (operation) => inner.isReadOnly(operation),
         snapshot: () => inner.snapshot(),
       };
       const next = block(1, requests.map((operations) => request(operations)));

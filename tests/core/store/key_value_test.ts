@@ -1,6 +1,7 @@
 import * as fc from "fast-check";
 import assert from "node:assert/strict";
-import { KeyValueMachine, STATE_QUOTA_BYTES } from "../../../core/store/key_value.ts";
+import { KeyValueMachine } from "../../../core/store/key_value.ts";
+import { FORMAT_1_QUOTA_BYTES } from "../../../core/cluster.ts";
 import { flatten } from "../../../core/ledger/rope.ts";
 import * as op from "../../../core/store/operations.ts";
 import { concat, fromUtf8, utf8 } from "../../../core/wire/bytes.ts";
@@ -118,14 +119,14 @@ Deno.test("arbitrary bytes either run or throw a SwleError and change nothing", 
 Deno.test("a snapshot of an unknown format is refused and the state stays", () => {
   const machine = new KeyValueMachine();
   machine.apply(op.encodePut("k", "v"));
-  assert.throws(() => machine.restore([Uint8Array.of(2, 1)]), /upgrade/);
+  assert.throws(() => machine.restore([Uint8Array.of(3, 1)]), /upgrade/);
   assert.equal(get(machine, "k"), "v");
 });
 
 Deno.test("a full store refuses growth, and deleting makes room", () => {
   const machine = new KeyValueMachine();
   const value = new Uint8Array(op.MAX_VALUE_BYTES);
-  for (let i = 1; i < STATE_QUOTA_BYTES / value.length; i++) {
+  for (let i = 1; i < FORMAT_1_QUOTA_BYTES / value.length; i++) {
     machine.apply(op.encodePut(`${i}`, value));
   }
   assert.throws(() => machine.apply(op.encodePut("more", value)), /quota/);

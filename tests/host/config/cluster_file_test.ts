@@ -39,7 +39,12 @@ Deno.test("cluster.json reads the same however it was saved", async () => {
 
 Deno.test("settings that are left out get the defaults that init writes", () => {
   const { identity, replicas } = cluster;
-  const file = { version: 2, identity, consensus: { protocol: "fast" }, replicas };
+  const file = {
+    version: 2,
+    identity,
+    consensus: { protocol: "fast", quotaBytes: 2 ** 33 },
+    replicas,
+  };
   assert.deepEqual(parseCluster(file), cluster);
 });
 
@@ -72,7 +77,10 @@ Deno.test("each mistake in cluster.json gets one line that names it", () => {
     [(c) => c.consensus.windowViews = 6, /multiple of 4/],
     [(c) => (c.version = 3, c.novelty = true), /version 3.*upgrade/],
     [(c) => c.version = 1, /version 1 has no consensus.protocol.*--upgrade/],
-    [(c) => (c.version = 1, delete c.consensus.protocol), /version 1 has no identity/],
+    [(c) => (c.version = 1, delete c.consensus.protocol), /version 1 has no consensus.quotaBytes/],
+    [(c) => (c.version = 1, c.consensus = {}), /version 1 has no identity/],
+    [(c) => c.consensus.quotaBytes = "8GiB", /quotaBytes must be a whole number/],
+    [(c) => c.consensus.machineVersion = 0, /machineVersion must be a whole number from 1/],
     [(c) => delete c.consensus.protocol, /protocol is missing/],
     [(c) => c.consensus.protocol = "quick", /"fast" or "basic"/],
     [(c) => c.epoch = 1, /epoch 1 needs its start/],

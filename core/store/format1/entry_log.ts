@@ -1,7 +1,7 @@
-import { Reader, Writer } from "../wire/bytes.ts";
-import { flatten, MIN_ROPE_BYTES, Rope } from "../ledger/rope.ts";
-import { KIB } from "../limits.ts";
-import { MAX_PAGE_ENTRIES, PAGE_BYTES } from "./operations.ts";
+import { Reader, Writer } from "../../wire/bytes.ts";
+import { flatten, MIN_ROPE_BYTES, Rope } from "../../ledger/rope.ts";
+import { KIB } from "../../limits.ts";
+import { MAX_PAGE_ENTRIES, PAGE_BYTES } from "../operations.ts";
 
 const SEGMENT_BYTES = 64 * KIB;
 /** The offset of every so-manyth entry is noted, so that a read skips few. */

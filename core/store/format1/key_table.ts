@@ -1,4 +1,5 @@
-import { KEY_OFFSET } from "./operations.ts";
+import { keyEnd } from "../keyed.ts";
+import { KEY_OFFSET } from "../operations.ts";
 
 /** What a key costs beyond its bytes: a typed array, its buffer, a slot and a map entry. */
 const KEY_OVERHEAD_BYTES = 320;
@@ -12,11 +13,6 @@ export interface Slot {
   record: Uint8Array;
   /** The table's generation when `record` was allocated. Others may hold an older one. */
   generation: number;
-}
-
-/** Where the key of a keyed operation ends. */
-export function keyEnd(operation: Uint8Array): number {
-  return KEY_OFFSET + (operation[1]! | operation[2]! << 8);
 }
 
 /** What a record counts against the quota. The key is held twice: there, and as the map's key. */
