@@ -2,8 +2,8 @@ import { type Data, decodeAppend, decodeDelete, decodeGet } from "../core/store/
 import { decodeIncrement, decodeLogPage, type LogPage } from "../core/store/operations.ts";
 import { encodeAppend, encodeDelete, encodeGet } from "../core/store/operations.ts";
 import { encodeIncrement, encodePut, encodeReadLog } from "../core/store/operations.ts";
-import { decodeTrimLog, encodeTrimLog, explainRefusal } from "../core/store/operations.ts";
-import { OperationKind, upgradeNeeded } from "../core/store/operations.ts";
+import { decodeTrimLog, encodeTrimLog } from "../core/store/operations.ts";
+import type { Imported } from "../core/store/export/importer.ts";
 import type { KeySelector, SpaceOption } from "../core/store/keys.ts";
 import { type ChangePage, decodeChanges, encodeChanges } from "../core/store/queries.ts";
 import { type Commit, decodeEntry, encodeGetEntry, type Entry } from "../core/store/queries.ts";
@@ -22,19 +22,19 @@ import {
   split,
 } from "./batcher.ts";
 import { Keyring } from "./crypto.ts";
+import { follow } from "./feed.ts";
 import { Follower } from "./follower.ts";
-import { awaitGrowth, type Gauge, LOG_LENGTH, REVISION } from "./growth.ts";
+import { LOG_LENGTH, REVISION } from "./growth.ts";
 import { MemberFetch } from "./member_fetch.ts";
 import type { Roster } from "./roster.ts";
 import { WEB_RUNTIME } from "./runtime.ts";
 import { type Result, Sender } from "./sender.ts";
 import { checkCluster, checkOptions, type ClientCluster, type ClientOptions } from "./settings.ts";
 import { DEFAULT_CLIENT_TIMEOUT_MS, DEFAULT_MAX_IN_FLIGHT } from "./settings.ts";
-import { backOff, scoped } from "./waiting.ts";
+import { StoreCalls, unwrap } from "./store_calls.ts";
+import { scoped } from "./waiting.ts";
 
 const STATUS_TIMEOUT_MS = 2000;
-/** How often a call is made while the store says that it is busy: for about five seconds. */
-const BUSY_ATTEMPTS = 12;
 
 /** What `delete` accepts. */
 export interface DeleteOptions extends CallOptions, SpaceOption {
@@ -72,11 +72,6 @@ export interface ReplicaReport {
   readonly error?: SwleError;
 }
 
-function unwrap(result: Result): Uint8Array {
-  if (result instanceof SwleError) throw explainRefusal(result);
-  return result;
-}
-
 function one<T>(decode: (result: Uint8Array) => T): Picker<T> {
   return (results, offset) => decode(unwrap(results[offset]!));
 }
@@ -103,6 +98,7 @@ export class Client<C extends ClientCluster = ClientCluster> {
   /** Apart from writes, whose results large values could otherwise crowd out of the answer. */
   readonly #reads: Batcher;
   readonly #appends: Batcher;
+  readonly #store: StoreCalls;
 
   /** Takes the parsed `cluster.json`. Nothing is sent before the first call. */
   constructor(cluster: C, options: ClientOptions<C> = {}) {
@@ -156,6 +152,8 @@ export class Client<C extends ClientCluster = ClientCluster> {
       // One query that is not read-only must not fail the reads that travel with it.
       isDivisible: (error, operations) => error.code === "invalid" || isOutgrown(error, operations),
     });
+    const ways = { query: this.query.bind(this), execute: this.execute.bind(this) };
+    this.#store = new StoreCalls(this.#follower, ways);
     this.#awaitRestore();
     if (signal?.aborted) this.close();
     else signal?.addEventListener("abort", () => this.close(), { signal: closed });
@@ -192,22 +190,22 @@ export class Client<C extends ClientCluster = ClientCluster> {
   /** A key's value, linearizable; `undefined` if it is absent. */
   async get(key: Data, options?: CallOptions & SpaceOption): Promise<Uint8Array | undefined> {
     if (options?.space !== undefined) return (await this.getEntry(key, options))?.value;
-    return decodeGet(await this.#read(encodeGet(key), options));
+    return decodeGet(await this.#store.read(encodeGet(key), options));
   }
 
   /** A key's value with its version, linearizable; `undefined` if it is absent. */
   async getEntry(key: Data, options?: CallOptions & SpaceOption): Promise<Entry | undefined> {
-    return decodeEntry(await this.#read(encodeGetEntry(key, options?.space), options));
+    return decodeEntry(await this.#store.read(encodeGetEntry(key, options?.space), options));
   }
 
   /** One page of keys in byte order, linearizable. While it has a `next`, there may be more. */
   async list(query: ListQuery = {}, options?: CallOptions): Promise<ListPage> {
-    return decodeList(await this.#read(encodeList(query), options));
+    return decodeList(await this.#store.read(encodeList(query), options));
   }
 
   /** One page for each query, all of one moment. Together they may have 4 MiB. */
   async listMany(queries: readonly ListQuery[], options?: CallOptions): Promise<ListPage[]> {
-    return (await this.#store("query", queries.map(encodeList), options)).map(decodeList);
+    return (await this.#store.run("query", queries.map(encodeList), options)).map(decodeList);
   }
 
   /** Removes a key, and says whether it was there. */
@@ -218,8 +216,7 @@ export class Client<C extends ClientCluster = ClientCluster> {
 
   /** Makes all of the writes if every check holds, and otherwise none. */
   async transact(transaction: Transaction, options?: CallOptions): Promise<TransactionResult> {
-    const [result] = await this.#store("execute", [encodeTransaction(transaction)], options);
-    return decodeTransaction(result!);
+    return decodeTransaction(await this.#store.write(encodeTransaction(transaction), options));
   }
 
   /**
@@ -227,7 +224,7 @@ export class Client<C extends ClientCluster = ClientCluster> {
    * Rejects with `gone` if the history no longer reaches back to it.
    */
   async changes(after: number, keys: KeySelector = {}, options?: CallOptions): Promise<ChangePage> {
-    const page = decodeChanges(await this.#read(encodeChanges(after, keys), options));
+    const page = decodeChanges(await this.#store.read(encodeChanges(after, keys), options));
     if (after <= page.revision) return page;
     const message = `the store is at revision ${page.revision}, and has never reached ${after}`;
     throw new SwleError("gone", `${message}; list the keys again, and watch from there`);
@@ -239,19 +236,20 @@ export class Client<C extends ClientCluster = ClientCluster> {
    * restore has taken the store back.
    */
   watch(keys: KeySelector = {}, options?: WatchOptions): AsyncGenerator<Commit, void> {
-    return this.#follow(REVISION, options?.after, options, async (after) => {
+    const read = async (after?: number) => {
       if (after === undefined) {
         const { revision } = await this.usage(options);
         return { items: [], cursor: revision, end: revision };
       }
       const { commits, cursor, revision } = await this.changes(after, keys, options);
       return { items: commits, cursor, end: revision };
-    });
+    };
+    return follow(this.#follower, { gauge: REVISION, from: options?.after, read }, options?.signal);
   }
 
   /** How much the store holds, and where its log and its history begin and end. Linearizable. */
   async usage(options?: CallOptions): Promise<Usage> {
-    return decodeUsage(await this.#read(encodeUsage(), options));
+    return decodeUsage(await this.#store.read(encodeUsage(), options));
   }
 
   /** Adds `by` to the decimal integer at a key, which starts at 0, and returns the sum. */
@@ -284,7 +282,7 @@ export class Client<C extends ClientCluster = ClientCluster> {
    * with `gone` if that entry has been trimmed.
    */
   async readLog(from = 0, options?: CallOptions & { limit?: number }): Promise<LogPage> {
-    return decodeLogPage(await this.#read(encodeReadLog(from, options?.limit), options));
+    return decodeLogPage(await this.#store.read(encodeReadLog(from, options?.limit), options));
   }
 
   /**
@@ -292,17 +290,33 @@ export class Client<C extends ClientCluster = ClientCluster> {
    * abort. It throws `expired` if a restore has taken the log back.
    */
   followLog(from = 0, options?: CallOptions): AsyncGenerator<LogEntry, void> {
-    return this.#follow(LOG_LENGTH, from, options, async (first = from) => {
+    const read = async (first = from) => {
       const { entries, length } = await this.readLog(first, options);
       const items = entries.map((data, offset) => ({ index: first + offset, data }));
       return { items, cursor: first + items.length, end: length };
-    });
+    };
+    return follow(this.#follower, { gauge: LOG_LENGTH, from, read }, options?.signal);
   }
 
   /** Drops the entries below index `before`, and returns the log's first index. Indexes stay. */
   async trimLog(before: number, options?: CallOptions): Promise<number> {
-    const [result] = await this.#store("execute", [encodeTrimLog(before)], options);
-    return decodeTrimLog(result!);
+    return decodeTrimLog(await this.#store.write(encodeTrimLog(before), options));
+  }
+
+  /** The lines of a file that holds all keys and the log as they were at one moment. */
+  export(options?: CallOptions): AsyncGenerator<string, void> {
+    return this.#store.export(options);
+  }
+
+  /**
+   * Writes the lines of an export into the store, in many steps. Keys replace those of the same name,
+   * and get new versions. Entries keep their indexes, or it fails with `conflict`. It can be repeated.
+   */
+  import(
+    lines: AsyncIterable<string> | Iterable<string>,
+    options?: CallOptions & { keysOnly?: boolean },
+  ): Promise<Imported> {
+    return this.#store.import(lines, options);
   }
 
   /**
@@ -390,63 +404,6 @@ export class Client<C extends ClientCluster = ClientCluster> {
     if (result.ok) return result.deleted;
     const problem = version === null ? "exists" : `does not have version ${version}`;
     throw new SwleError("conflict", `the key ${problem}, so nothing was done; read it again`);
-  }
-
-  async #read(operation: Uint8Array, options?: CallOptions): Promise<Uint8Array> {
-    return (await this.#store("query", [operation], options))[0]!;
-  }
-
-  /** Calls again while the store refuses as busy, which means that it has done nothing. */
-  async #store(
-    way: "query" | "execute",
-    operations: readonly Uint8Array[],
-    options?: CallOptions,
-  ): Promise<Uint8Array[]> {
-    if (
-      !this.cluster.consensus.protocol && operations.some((it) => it[0]! > OperationKind.readLog)
-    ) {
-      // It may have been upgraded since the client's description was saved.
-      if (!(await this.refresh(options)).consensus.protocol) throw upgradeNeeded();
-    }
-    const { runtime, closed } = this.#roster;
-    for (let attempt = 1;; attempt++) {
-      const results = await this[way](operations, options);
-      try {
-        return results.map(unwrap);
-      } catch (error) {
-        if ((error as SwleError).code !== "overloaded" || attempt === BUSY_ATTEMPTS) throw error;
-      }
-      const parents = [closed, options?.signal];
-      await scoped(runtime, parents, undefined, (stop) => backOff(runtime, attempt - 1, stop));
-    }
-  }
-
-  /** Reads page after page, and at the end waits for `gauge` to pass the cursor. */
-  async *#follow<T>(
-    gauge: Gauge,
-    cursor: number | undefined,
-    options: CallOptions | undefined,
-    read: (cursor?: number) => Promise<{ items: readonly T[]; cursor: number; end: number }>,
-  ): AsyncGenerator<T, void> {
-    const ended = (): boolean => this.#closing.signal.aborted || !!options?.signal?.aborted;
-    const { era } = this.#follower;
-    const roster = this.#roster;
-    const wait = (stop: AbortSignal): Promise<void> => awaitGrowth(roster, gauge, cursor!, stop);
-    for (let caughtUp = false; !ended();) {
-      era.throwIfAborted();
-      let page;
-      try {
-        if (caughtUp) await scoped(roster.runtime, [era, options?.signal], undefined, wait);
-        page = await read(cursor);
-      } catch (error) {
-        const code = error instanceof SwleError ? error.code : undefined;
-        if (ended() || code === "unavailable" || code === "expired") continue;
-        throw error;
-      }
-      for (const item of page.items) if (!ended() && !era.aborted) yield item;
-      cursor = page.cursor;
-      caughtUp = cursor >= page.end;
-    }
   }
 
   #all(lane: Batcher, operations: readonly Uint8Array[], options?: CallOptions): Promise<Result[]> {

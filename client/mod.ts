@@ -6,6 +6,7 @@
  */
 
 export type { Data, LogPage } from "../core/store/operations.ts";
+export type { Imported } from "../core/store/export/importer.ts";
 export type { KeySelector, SpaceOption } from "../core/store/keys.ts";
 export type { ChangePage, Commit, Entry, KeyEvent } from "../core/store/queries.ts";
 export type { ListPage, ListQuery, Usage } from "../core/store/queries.ts";

@@ -89,7 +89,7 @@ function invalid(message: string): never {
 }
 
 /** A misspelt condition must not be taken for none. */
-function checkFields(what: string, object: object, known: readonly string[]): void {
+export function checkFields(what: string, object: object, known: readonly string[]): void {
   for (const [name, value] of Object.entries(object)) {
     if (value === undefined || known.includes(name)) continue;
     invalid(`${what} has no field "${name}"; it takes ${known.join(", ")}`);
@@ -105,6 +105,10 @@ export function counterBytes(operand: unknown): Uint8Array {
   return bytes;
 }
 
+export function checkTag(tag: number): number {
+  return checkWhole("a tag", tag) > 255 ? invalid("a tag is 255 at most") : tag;
+}
+
 function writeOptions(writer: Writer, { ttlMs, expiresAtMs, tag = 0 }: WriteOptions): Writer {
   if (ttlMs !== undefined) {
     if (expiresAtMs !== undefined) invalid("give ttlMs or expiresAtMs, not both");
@@ -112,7 +116,7 @@ function writeOptions(writer: Writer, { ttlMs, expiresAtMs, tag = 0 }: WriteOpti
     writer.byte(Lifetime.ttl).uint(ttlMs);
   } else if (expiresAtMs === undefined) writer.byte(Lifetime.forever);
   else writer.byte(Lifetime.until).uint(checkWhole("expiresAtMs", expiresAtMs, 1));
-  return checkWhole("a tag", tag) > 255 ? invalid("a tag is 255 at most") : writer.byte(tag);
+  return writer.byte(checkTag(tag));
 }
 
 function writeWrite(writer: Writer, write: Write): void {
