@@ -38,8 +38,15 @@ export {
 } from "./host/config/create_cluster.ts";
 export type { Codec, Codecs } from "./client/codec.ts";
 export type { FeedOptions } from "./host/embed/feed.ts";
-export type { Machine } from "./host/embed/machine.ts";
+export * from "./client/machine/mod.ts";
+export type { OperatingOptions } from "./host/embed/operating.ts";
+export type { BaseReplica, DefinedReplica, StoreReplica } from "./host/embed/replica.ts";
 export type { Applied, Commit, Replica, SubmitOptions } from "./host/embed/replica.ts";
-export { type ReplicaOptions, startReplica } from "./host/embed/start_replica.ts";
+export {
+  type ReplicaOptions,
+  type ReplicaSettings,
+  startReplica,
+  startStore,
+} from "./host/embed/start_replica.ts";
 export type { TransportOptions } from "./net/link/options.ts";
 export type { Transport, TransportListener } from "./net/transport.ts";

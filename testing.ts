@@ -4,5 +4,11 @@
  * @module
  */
 
-export { startTestCluster, type TestCluster } from "./host/embed/test_cluster.ts";
+export {
+  type BaseTestCluster,
+  type DefinedTestCluster,
+  startTestCluster,
+  type TestCluster,
+  type TestClusterOptions,
+} from "./host/embed/testing/test_cluster.ts";
 export { TRANSPORT_CHECKS, type TransportCheck, type TransportFactory } from "./net/conformance.ts";

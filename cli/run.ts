@@ -1,5 +1,5 @@
 import { type Command, Option } from "commander";
-import { messageOf } from "../core/errors.ts";
+import { logApiMove, logStart } from "../host/log/life_log.ts";
 import { listenAddress } from "./common/arguments.ts";
 import { dashboard } from "../host/serve/dashboard.ts";
 import { eventLog } from "../host/log/event_log.ts";
@@ -57,7 +57,7 @@ async function run(dir: string, flags: Flags): Promise<void> {
   // All that watches the replica or adds routes to it is listed here.
   const attach: Attach[] = [dashboard, eventLog(log), telemetry(log)];
   const token = await givenToken(flags.tokenFile);
-  const onApiMove = (url: string, error?: unknown) => logApiMove(url, error, log);
+  const onApiMove = (url: string, error?: unknown) => logApiMove(log, url, error);
   const replica = await serveReplica(dir, { ...flags, token, attach, onApiMove }).catch((error) => {
     if (!(error instanceof RemovedError)) throw error;
     logRemoval(error.id, dir, log);
@@ -73,26 +73,11 @@ async function run(dir: string, flags: Flags): Promise<void> {
   }
 }
 
-function announce({ host, member, api }: ServedReplica, flags: Flags, log: Log): void {
-  const { cluster: { replicas, transport, consensus, epoch }, id, role } = host;
-  const { peer } = member;
-  const addresses = `peers ${peer} (${transport}), clients ${api.url}`;
-  const message = {
-    member: `replica ${id} of ${replicas.length} started: ${addresses}, ` +
-      `election ${consensus.election}`,
-    candidate: `started, and waiting to be admitted: ${addresses}; epoch ${epoch} does not list ` +
-      "this key, so add its member.json with swle change",
-    removed: `replica ${id} was removed, and has started only to hand over: ${addresses}`,
-  }[role];
-  log.write({ level: "info", event: "started", message });
+function announce(replica: ServedReplica, flags: Flags, log: Log): void {
+  const { host: { id, role }, member: { peer }, api } = replica;
+  logStart(log, replica);
   // A closed or stalled standard output is no reason to stop a replica.
   printResult(flags, { id, peer, api: api.url, role }).catch(() => {});
-}
-
-function logApiMove(url: string, error: unknown, log: Log): void {
-  const problem = error && `the client API has yet to move to ${url}: ${messageOf(error)}`;
-  const message = `${problem ?? `the client API has moved to ${url}`}`;
-  log.write({ level: problem ? "warn" : "info", event: "moved", topic: message, message });
 }
 
 function logRemoval(id: number, dir: string, log: Log): void {

@@ -22,10 +22,14 @@ export interface Codecs<Operation, Result> {
   readonly resultCodec?: Codec<Result>;
 }
 
-export function codecsOf<O, R>(codecs: Codecs<O, R>): Required<Codecs<O, R>> {
+/** `result` is what a refused result is called. It is part of answers, so it must never change. */
+export function codecsOf<O, R>(
+  codecs: Codecs<O, R>,
+  result = "the operation ran, but its result",
+): Required<Codecs<O, R>> {
   return {
     operationCodec: codecs.operationCodec ?? jsonCodec("the operation"),
-    resultCodec: codecs.resultCodec ?? jsonCodec("the operation ran, but its result"),
+    resultCodec: codecs.resultCodec ?? jsonCodec(result),
   };
 }
 

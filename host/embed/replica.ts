@@ -6,6 +6,7 @@ import type { ElectionReport } from "../../core/election/election.ts";
 import type { SwleError } from "../../core/errors.ts";
 import type { CommitEvent, ReplicaEvent } from "../../core/events.ts";
 import type { CallOptions } from "../../client/batcher.ts";
+import type { OperationOf, ResultOf, Signatures, Submit } from "../../client/machine/types.ts";
 import type { Proposal } from "../change/mod.ts";
 import type { FeedOptions } from "./feed.ts";
 
@@ -15,6 +16,15 @@ import type { FeedOptions } from "./feed.ts";
  * @internal
  */
 type Hono = import("hono").Hono;
+
+/**
+ * The client and its options, which the client's entry point documents.
+ *
+ * @internal
+ */
+type MakeClient = (
+  options?: import("../../client/settings.ts").ClientOptions<Cluster>,
+) => import("../../client/client.ts").Client<Cluster>;
 
 /** Options of one operation. */
 export interface SubmitOptions extends CallOptions {
@@ -35,8 +45,8 @@ export interface Commit<Operation, Result> extends Omit<CommitEvent, "type" | "o
   readonly afterSnapshot: boolean;
 }
 
-/** A running replica. Its promises reject with a `SwleError`, or with the reason of an abort. */
-export interface Replica<Operation, Result> extends AsyncDisposable {
+/** What any running replica has. Promises reject with a `SwleError`, or with an abort's reason. */
+export interface BaseReplica extends AsyncDisposable {
   /** Its id in `cluster.replicas`, which is not always its place there. -1 until it is admitted. */
   readonly id: number;
   /** The public description of its cluster, in the epoch that it is in. */
@@ -44,20 +54,11 @@ export interface Replica<Operation, Result> extends AsyncDisposable {
   /** Resolves once it has stopped, as it does when it is removed; rejects with the cause if it fails. */
   readonly stopped: Promise<void>;
   /**
-   * Orders and runs an operation, and returns its result. Concurrent calls share requests. One that
-   * is read-only is linearizable too, and as a rule makes no block.
-   */
-  submit(operation: Operation, options?: SubmitOptions): Promise<Result>;
-  /** Runs a read-only operation on this replica's state, which may be stale. Needs no quorum. */
-  readLocal(operation: Operation): Promise<Result>;
-  /**
    * Puts an approved change into force once its new members have caught up, and returns the cluster
    * after it. Rejects with `invalid` if it can never apply, `rejected` if the members are not ready
    * and nothing was done, and `unavailable` if it may yet apply. It is safe to repeat.
    */
   change(proposal: Proposal, options?: { readonly signal?: AbortSignal }): Promise<Cluster>;
-  /** Every block that commits after this call, until the replica stops. */
-  commits(options?: FeedOptions): AsyncIterableIterator<Commit<Operation, Result>>;
   /** Every event of the given types after this call, until the replica stops. */
   events<Type extends ReplicaEvent["type"]>(
     types: readonly Type[],
@@ -73,4 +74,35 @@ export interface Replica<Operation, Result> extends AsyncDisposable {
   clientRoutes(): Hono;
   /** Fails unfinished calls with `stopped`, and releases every socket, file and timer. */
   stop(): Promise<void>;
+}
+
+/** A replica of a plain machine. */
+export interface Replica<Operation, Result> extends BaseReplica {
+  /**
+   * Orders and runs an operation, and returns its result. Concurrent calls share requests. One that
+   * is read-only is linearizable too, and as a rule makes no block.
+   */
+  submit(operation: Operation, options?: SubmitOptions): Promise<Result>;
+  /** Runs a read-only operation on this replica's state, which may be stale. Needs no quorum. */
+  readLocal(operation: Operation): Promise<Result>;
+  /** Every block that commits after this call, until the replica stops. */
+  commits(options?: FeedOptions): AsyncIterableIterator<Commit<Operation, Result>>;
+}
+
+/** A replica of a machine from `defineMachine`: a `Replica` with the types of each operation. */
+export interface DefinedReplica<Operations extends Signatures> extends BaseReplica {
+  /** Orders and runs an operation, and returns its result. A read is linearizable too. */
+  readonly submit: Submit<Operations, SubmitOptions>;
+  /** Runs a read on this replica's state, which may be stale. Needs no quorum. */
+  readonly readLocal: Submit<Operations, never>;
+  /** Every block that commits after this call, until the replica stops. */
+  commits(
+    options?: FeedOptions,
+  ): AsyncIterableIterator<Commit<OperationOf<Operations>, ResultOf<Operations>>>;
+}
+
+/** A replica of the built-in store. */
+export interface StoreReplica extends BaseReplica {
+  /** Makes a verifying client of its cluster, with its token. It closes with the replica. */
+  readonly client: MakeClient;
 }

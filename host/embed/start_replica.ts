@@ -6,26 +6,28 @@ import type { Cluster } from "../../core/cluster.ts";
 import { demand } from "../../core/errors.ts";
 import { committeeOf } from "../../core/committee.ts";
 import { HttpTransport } from "../../net/http/http_transport.ts";
-import { servedHttpTransport } from "../../net/http/served.ts";
 import type { TransportOptions } from "../../net/link/options.ts";
-import { TcpTransport } from "../../net/tcp/tcp_transport.ts";
 import type { Transport } from "../../net/transport.ts";
 import { openRoute } from "../../client/route.ts";
+import type { Machine } from "../../client/machine/plain_machine.ts";
+import type { DefinedMachine, Signatures } from "../../client/machine/types.ts";
 import { parseCluster } from "../config/cluster_file.ts";
-import { type Machine, MachineAdapter } from "./machine.ts";
-import type { Replica } from "./replica.ts";
-import { TypedReplica } from "./typed_replica.ts";
 import { fileError } from "../config/file_error.ts";
 import { forTransport, type MemberRecord, parseMember } from "../config/member_file.ts";
 import { readReplicaFolder, type ReplicaFolder } from "../config/replica_folder.ts";
 import { parseToken, publicKeyOf } from "../config/secret_files.ts";
+import { listeningTransport } from "../serve/assembly.ts";
+import { type EmbeddedOptions, startEmbedded } from "./embedded_replica.ts";
+import { EmbeddedStore } from "./embedded_store.ts";
+import { MachineAdapter } from "./machine/adapter.ts";
+import { operatingOf, type OperatingOptions } from "./operating.ts";
+import type { DefinedReplica, Replica, StoreReplica } from "./replica.ts";
+import { TypedReplica } from "./typed_replica.ts";
 
 const SEED_BYTES = 32;
 
 /** What a replica is made from: a `folder`, or else `cluster`, `secretKey` and `data`. */
-export interface ReplicaOptions<State, Operation, Result> {
-  /** The application. Every replica of the cluster must run the same one. */
-  readonly machine: Machine<State, Operation, Result>;
+export interface ReplicaSettings extends OperatingOptions {
   /** A folder from `swle init` or `swle member`. Its `cluster.json` is rewritten at each change. */
   readonly folder?: string;
   /** The parsed `cluster.json`, of this epoch or an earlier one. */
@@ -52,15 +54,45 @@ export interface ReplicaOptions<State, Operation, Result> {
   readonly signal?: AbortSignal;
 }
 
+/** Those settings, with a plain machine. */
+export interface ReplicaOptions<State, Operation, Result> extends ReplicaSettings {
+  /** The application. Every replica of the cluster must run the same one. */
+  readonly machine: Machine<State, Operation, Result>;
+}
+
 /** Restores a replica from its disk and connects it. It does not wait for peers. */
-export async function startReplica<State, Operation, Result>(
+export function startReplica<State, Operations extends Signatures, Timer extends string>(
+  options: ReplicaSettings & { readonly machine: DefinedMachine<State, Operations, Timer> },
+): Promise<DefinedReplica<Operations>>;
+/** The same, for a plain machine. */
+export function startReplica<State, Operation, Result>(
   options: ReplicaOptions<State, Operation, Result>,
-): Promise<Replica<Operation, Result>> {
-  const { folder, data = folder, signal } = options;
-  signal?.throwIfAborted();
+): Promise<Replica<Operation, Result>>;
+export async function startReplica(
+  options: ReplicaSettings & { readonly machine: unknown },
+): Promise<unknown> {
+  options.signal?.throwIfAborted();
   const machine = new MachineAdapter(options.machine);
-  const { self, token: folderToken, ...identity } = await identityOf(options);
-  const { cluster, secretKey } = identity;
+  return TypedReplica.start({ ...await partsOf(options), machine });
+}
+
+/**
+ * Starts a replica of the built-in store, whose peers may be `swle run`. Its clients reach it through
+ * its API, so that is served unless `api` or `listen` is false.
+ */
+export async function startStore(settings: ReplicaSettings): Promise<StoreReplica> {
+  settings.signal?.throwIfAborted();
+  demand(!("machine" in settings), "the store has its own machine; use startReplica for yours");
+  const parts = await partsOf({ ...settings, api: settings.api ?? settings.listen !== false });
+  return startEmbedded(parts, (assembly) => new EmbeddedStore(assembly, parts));
+}
+
+/** The store is opened last, and is the caller's to close. */
+async function partsOf(options: ReplicaSettings): Promise<EmbeddedOptions> {
+  const { folder, data = folder, signal } = options;
+  const operating = operatingOf(options);
+  const { token: folderToken, ...identity } = await identityOf(options);
+  const { cluster, self, secretKey } = identity;
   const token = options.token === undefined ? folderToken : parseToken(options.token, "`token`");
   demand(data, "a replica must keep its votes on disk; give `data`, a folder for its database");
   await Deno.mkdir(data, { recursive: true, mode: 0o700 }).catch((error) => {
@@ -69,12 +101,10 @@ export async function startReplica<State, Operation, Result>(
   const transport = options.transport ?? builtInTransport(cluster, options);
   const publicKey = publicKeyOf(secretKey);
   const store = openSqliteStore(data, { committee: committeeOf(cluster), self, publicKey });
-  return TypedReplica.start({ ...identity, store, transport, machine, token, folder, signal });
+  return { ...operating, identity: { ...identity, token }, dir: folder, store, transport, signal };
 }
 
-type Settings = Omit<ReplicaOptions<unknown, unknown, unknown>, "machine">;
-
-async function identityOf(settings: Settings): Promise<ReplicaFolder> {
+async function identityOf(settings: ReplicaSettings): Promise<ReplicaFolder> {
   const { folder, cluster: given, secretKey } = settings;
   const usage = "give either `folder`, or `cluster` with `secretKey`";
   if (folder !== undefined) {
@@ -105,15 +135,12 @@ async function identityOf(settings: Settings): Promise<ReplicaFolder> {
 
 function builtInTransport(
   cluster: Cluster,
-  { listen }: Settings,
+  { listen }: ReplicaSettings,
 ): (options: TransportOptions) => Transport {
-  const isHttp = cluster.transport === "http";
-  if (listen === false) {
-    demand(isHttp, "`listen: false` needs the HTTP transport; use swle init --transport http");
-    return (options) => new HttpTransport({ ...options, openRoute });
-  }
-  return (options) =>
-    isHttp
-      ? servedHttpTransport({ ...options, listen, openRoute })
-      : new TcpTransport({ ...options, listen });
+  if (listen !== false) return (options) => listeningTransport(options, listen);
+  demand(
+    cluster.transport === "http",
+    "`listen: false` needs the HTTP transport; use swle init --transport http",
+  );
+  return (options) => new HttpTransport({ ...options, openRoute });
 }

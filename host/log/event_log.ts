@@ -3,7 +3,7 @@
 import { NO_ID, type ReplicaService } from "../../actors/service.ts";
 import { ARRIVAL_MS, Arrivals } from "../../core/election/arrivals.ts";
 import type { ReplicaEvent } from "../../core/events.ts";
-import type { Attach } from "../serve/serve_replica.ts";
+import type { Attach } from "../serve/assembly.ts";
 import { EpochLog } from "./epoch_log.ts";
 import type { Log, LogEntry } from "./log.ts";
 import { PeerLog } from "./peer_log.ts";

@@ -25,6 +25,8 @@ export interface ApiOptions {
   readonly tlsKey?: string;
   /** Serves plain HTTP although `cluster.json` says https, for a proxy that ends TLS. */
   readonly plainApi?: boolean;
+  /** How else a token can be given, for the error that asks for one. */
+  readonly tokenSource?: string;
 }
 
 export interface ApiListener {
@@ -51,7 +53,7 @@ export async function apiListener(
     throw new SwleError(
       "configuration",
       `the client API on ${formatAddress({ hostname, port })} needs a token; put the cluster's ` +
-        `${TOKEN_FILE} in the replica's folder, or set SWLE_TOKEN`,
+        `${TOKEN_FILE} in the replica's folder, or ${options.tokenSource ?? "set SWLE_TOKEN"}`,
     );
   }
   const isPinned = api.startsWith("https:") && !options.plainApi;
@@ -76,7 +78,7 @@ function defaultHostname(advertised: string): string {
   }
 }
 
-async function operatorTls({ tlsCert, tlsKey }: ApiOptions): Promise<TlsPair | undefined> {
+export async function operatorTls({ tlsCert, tlsKey }: ApiOptions): Promise<TlsPair | undefined> {
   if (tlsCert === undefined && tlsKey === undefined) return undefined;
   if (tlsCert === undefined || tlsKey === undefined) {
     throw new SwleError("configuration", "--tls-cert and --tls-key go together; give both");

@@ -1,7 +1,7 @@
 import { History } from "../../api/dashboard/history.ts";
 import { observe } from "../../api/dashboard/observer.ts";
 import { addDashboard } from "../../api/dashboard/routes.ts";
-import type { Attachment } from "./serve_replica.ts";
+import type { Attachment } from "./assembly.ts";
 
 /** The live page at `/`. It only watches. */
 export function dashboard(): Attachment {

@@ -1,8 +1,10 @@
-import type { Attach } from "../serve/serve_replica.ts";
+import type { Attach } from "../serve/assembly.ts";
 import type { Log } from "../log/log.ts";
+import type { Signals } from "./settings.ts";
 
 /** Serves `/metrics`, and exports traces and metrics if an OTLP endpoint is set. */
-export function telemetry(log: Log): Attach {
-  // Imported late, so that commands that start no replica do not load OpenTelemetry.
-  return async (folder) => (await import("./replica_telemetry.ts")).replicaTelemetry(folder, log);
+export function telemetry(log: Log, signals: Signals = { metrics: true, traces: true }): Attach {
+  // Imported late, so that only those who ask for it load the SDK.
+  return async (folder) =>
+    (await import("./replica_telemetry.ts")).replicaTelemetry(folder, log, signals);
 }

@@ -1,4 +1,4 @@
-import { diag, DiagLogLevel } from "@opentelemetry/api";
+import { diag, type DiagLogger, DiagLogLevel } from "@opentelemetry/api";
 import type { Log } from "../log/log.ts";
 
 /** The SDK's `ExportResultCode.SUCCESS`. */
@@ -32,7 +32,7 @@ interface PartialSuccess {
 let partialSuccess: PartialSuccess | undefined;
 
 const ignore = (): void => {};
-diag.setLogger({
+const LISTENER: DiagLogger = {
   warn(message, json) {
     if (message.includes("Partial Success")) partialSuccess = JSON.parse(String(json));
   },
@@ -40,10 +40,13 @@ diag.setLogger({
   info: ignore,
   debug: ignore,
   verbose: ignore,
-}, DiagLogLevel.WARN);
+};
+let isListening = false;
 
 /** Makes `exporter` log what the collector does not take. Left alone, the SDK says nothing. */
 export function logLosses<Items>(exporter: Exporter<Items>, signal: string, log: Log): void {
+  // Not before there is an exporter, since this displaces the logger of a service around us.
+  isListening ||= diag.setLogger(LISTENER, DiagLogLevel.WARN);
   const send = exporter.export.bind(exporter);
   const about = { event: "export", topic: signal };
   /** The remedy that was given for the outage that is under way. */

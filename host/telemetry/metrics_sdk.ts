@@ -13,7 +13,7 @@ import {
   PeriodicExportingMetricReader,
 } from "@opentelemetry/sdk-metrics";
 import { SCOPE } from "../../actors/telemetry/trace_ids.ts";
-import config from "../../deno.json" with { type: "json" };
+import { VERSION } from "../version.ts";
 import { withoutDeparted } from "./departed.ts";
 import { logLosses } from "./export_log.ts";
 import type { Log } from "../log/log.ts";
@@ -35,7 +35,7 @@ class ScrapeReader extends MetricReader {
 export function replicaResource(instance: string): Resource {
   return resourceFromAttributes({
     "service.name": "swle",
-    "service.version": config.version,
+    "service.version": VERSION,
     "service.instance.id": instance,
   }).merge(detectResources({ detectors: [resourceAttributesEnvDetector, serviceNameEnvDetector] }));
 }

@@ -6,6 +6,12 @@ const PROTOCOLS = ["http/protobuf", "http/json"] as const;
 /** The longest delay that a timer takes. */
 const MAX_NUMBER = 2 ** 31 - 1;
 
+/** Which of the two a replica has at all. */
+export interface Signals {
+  readonly metrics: boolean;
+  readonly traces: boolean;
+}
+
 interface Destination {
   /** Given outright, so that no exporter ever falls back to an address of its own. */
   readonly url: string;

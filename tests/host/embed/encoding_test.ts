@@ -2,8 +2,8 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { fromUtf8, utf8 } from "../../../core/wire/bytes.ts";
 import { codecsOf } from "../../../client/codec.ts";
-import { MachineAdapter } from "../../../host/embed/machine.ts";
-import { decodeState, encodeState } from "../../../host/embed/state_codec.ts";
+import { MachineAdapter } from "../../../host/embed/machine/adapter.ts";
+import { decodeState, encodeState } from "../../../host/embed/machine/state_codec.ts";
 
 Deno.test("a restored state equals the live one, and takes the same snapshot", () => {
   const states = fc.anything({

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { utf8 } from "../../../core/wire/bytes.ts";
-import { MachineAdapter } from "../../../host/embed/machine.ts";
+import { MachineAdapter } from "../../../host/embed/machine/adapter.ts";
 
 function refusalBy(apply) {
   try {

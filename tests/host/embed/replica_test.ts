@@ -175,7 +175,7 @@ test("a replica that fails tells its readers and whoever awaits its end", async 
   await using cluster = await startTestCluster({
     initial: () => [] as object[],
     apply: (state, _: null) => state.push(new URLSearchParams()),
-  }, { snapshotBlocks: 1 });
+  }, { snapshotBlocks: 1, checks: false });
   const replicas = [0, 1, 2, 3].map(cluster.replica);
   const outcomes = replicas.map(async (replica) => {
     await assert.rejects(Array.fromAsync(replica.commits()), /instance of URLSearchParams/);
@@ -198,7 +198,7 @@ test("the test cluster exposes a machine that is not deterministic", async () =>
   await using cluster = await startTestCluster({
     initial: () => [] as string[],
     apply: (state, _: null) => state.push(crypto.randomUUID()),
-  });
+  }, { checks: false });
   await cluster.replica(0).submit(null);
   await assert.rejects(cluster.converged(), /different states/);
 });

@@ -1,16 +1,22 @@
-import type { Cluster } from "../../core/cluster.ts";
-import { committeeOf } from "../../core/committee.ts";
-import { demand, SwleError } from "../../core/errors.ts";
-import { MAX_REPLICAS } from "../../core/limits.ts";
-import { Client } from "../../client/mod.ts";
-import { MemoryNetwork } from "../../net/memory_transport.ts";
-import { approveChange, type ChangeOptions, createMember, proposeChange } from "../change/mod.ts";
-import type { Proposal } from "../change/mod.ts";
-import { type ClusterOptions, createCluster } from "../config/create_cluster.ts";
-import { generateToken } from "../config/secret_files.ts";
-import type { Machine } from "./machine.ts";
-import type { Replica } from "./replica.ts";
-import { type Run, TestNode } from "./test_node.ts";
+import type { Cluster } from "../../../core/cluster.ts";
+import { committeeOf } from "../../../core/committee.ts";
+import { demand, SwleError } from "../../../core/errors.ts";
+import { MAX_REPLICAS } from "../../../core/limits.ts";
+import type { Machine } from "../../../client/machine/plain_machine.ts";
+import type { DefinedMachine, Signatures } from "../../../client/machine/types.ts";
+import { Client } from "../../../client/mod.ts";
+import { MemoryNetwork } from "../../../net/memory_transport.ts";
+import {
+  approveChange,
+  type ChangeOptions,
+  createMember,
+  proposeChange,
+} from "../../change/mod.ts";
+import type { Proposal } from "../../change/mod.ts";
+import { type ClusterOptions, createCluster } from "../../config/create_cluster.ts";
+import { generateToken } from "../../config/secret_files.ts";
+import type { DefinedReplica, Replica } from "../replica.ts";
+import { type RestartOptions, type Run, TestNode } from "./test_node.ts";
 import { converged, settled } from "./test_waits.ts";
 
 /** Few, so that even a short test takes snapshots and restarts from one. */
@@ -19,21 +25,11 @@ const SNAPSHOT_BLOCKS = 8;
 const ANY_MEMBER = "http://any.invalid";
 
 /** A whole cluster in one process: the real protocol and signatures, but no socket and no file. */
-export interface TestCluster<State, Operation, Result> extends AsyncDisposable {
+export interface BaseTestCluster<State> extends AsyncDisposable {
   /** Its public description, as of the last change. Nothing listens at the addresses in it. */
   readonly cluster: Cluster;
-  /** A running replica. After a restart it is a new object. */
-  replica(id: number): Replica<Operation, Result>;
   /** Stops a replica, and loses all that it had not stored. */
   crash(id: number): Promise<void>;
-  /**
-   * Starts a replica again, after crashing it if it runs. `wipe` empties its store first, and
-   * `machine` replaces its machine from then on, as an upgrade would.
-   */
-  restart(
-    id: number,
-    options?: { readonly wipe?: boolean; readonly machine?: Machine<State, Operation, Result> },
-  ): Promise<Replica<Operation, Result>>;
   /** Cuts every link of a replica to its peers. */
   isolate(id: number): void;
   /** Mends every link. */
@@ -56,16 +52,66 @@ export interface TestCluster<State, Operation, Result> extends AsyncDisposable {
   stop(): Promise<void>;
 }
 
+/** A test cluster of a plain machine. */
+export interface TestCluster<State, Operation, Result> extends BaseTestCluster<State> {
+  /** A running replica. After a restart it is a new object. */
+  replica(id: number): Replica<Operation, Result>;
+  /**
+   * Starts a replica again, after crashing it if it runs. `wipe` empties its store first, and
+   * `machine` replaces its machine from then on, as an upgrade would.
+   */
+  restart(
+    id: number,
+    options?: { readonly wipe?: boolean; readonly machine?: Machine<State, Operation, Result> },
+  ): Promise<Replica<Operation, Result>>;
+  /** The same, with a machine from `upgradeMachine`. */
+  restart<Next, Operations extends Signatures, Timer extends string>(
+    id: number,
+    options: { readonly wipe?: boolean; readonly machine: DefinedMachine<Next, Operations, Timer> },
+  ): Promise<DefinedReplica<Operations>>;
+}
+
+/** A test cluster of a machine from `defineMachine`. */
+export interface DefinedTestCluster<State, Operations extends Signatures>
+  extends BaseTestCluster<State> {
+  /** A running replica. After a restart it is a new object. */
+  replica(id: number): DefinedReplica<Operations>;
+  /**
+   * Starts a replica again, after crashing it if it runs. `wipe` empties its store first, and
+   * `machine` replaces its machine from then on, as a deploy of a later version would.
+   */
+  restart<Next, Later extends Signatures = Operations, Timer extends string = never>(
+    id: number,
+    options?: { readonly wipe?: boolean; readonly machine?: DefinedMachine<Next, Later, Timer> },
+  ): Promise<DefinedReplica<Later>>;
+}
+
+/** The settings of a test cluster. */
+export interface TestClusterOptions extends ClusterOptions {
+  /** False turns off the search for mistakes in the machine, which then runs as in production. */
+  readonly checks?: boolean;
+}
+
 /** Starts a cluster in memory, for tests of a machine or of a service built on one. */
-export async function startTestCluster<State, Operation, Result>(
+export function startTestCluster<State, Operations extends Signatures, Timer extends string>(
+  machine: DefinedMachine<State, Operations, Timer>,
+  options?: TestClusterOptions,
+): Promise<DefinedTestCluster<State, Operations>>;
+/** The same, for a plain machine. */
+export function startTestCluster<State, Operation, Result>(
   machine: Machine<State, Operation, Result>,
-  options: ClusterOptions = {},
-): Promise<TestCluster<State, Operation, Result>> {
+  options?: TestClusterOptions,
+): Promise<TestCluster<State, Operation, Result>>;
+export async function startTestCluster<State, Operation, Result>(
+  machine: unknown,
+  { checks = true, ...options }: TestClusterOptions = {},
+): Promise<BaseTestCluster<State>> {
   type Node = TestNode<State, Operation, Result>;
   const created = await createCluster({ snapshotBlocks: SNAPSHOT_BLOCKS, ...options });
   let { cluster } = created;
   const [token, network, closing] = [generateToken(), new MemoryNetwork(), new AbortController()];
-  const surroundings = { network, token, signal: closing.signal };
+  const onMistake = checks ? mistakePrinter() : undefined;
+  const surroundings = { network, token, signal: closing.signal, onMistake };
   /** By id, with those that have left or are about to join. */
   const nodes: Node[] = cluster.replicas
     .map((member, id) => new TestNode(member, created.secretKeys[id]!, machine, surroundings));
@@ -101,7 +147,7 @@ export async function startTestCluster<State, Operation, Result>(
   const addNode = async (): Promise<Node> => {
     const host = `replica-${nodes.length}.invalid`;
     const { member, secretKey } = await createMember({ peer: `${host}:1`, api: `http://${host}` });
-    const node = new TestNode(member, secretKey, machine, surroundings);
+    const node: Node = new TestNode(member, secretKey, machine, surroundings);
     nodes.push(node);
     await node.restart(cluster);
     return node;
@@ -118,7 +164,7 @@ export async function startTestCluster<State, Operation, Result>(
       return await apply(proposal);
     }
   };
-  const change: TestCluster<State, Operation, Result>["change"] = async (edits) => {
+  const change: BaseTestCluster<State>["change"] = async (edits) => {
     const { add: count = 0, remove, set } = edits;
     const isCount = Number.isInteger(count) && count >= 0 && count <= MAX_REPLICAS;
     demand(isCount, "`add` must be the number of new replicas");
@@ -145,13 +191,14 @@ export async function startTestCluster<State, Operation, Result>(
     await stop();
     throw error;
   }
-  return {
+  const testCluster = {
     get cluster() {
       return cluster;
     },
-    replica: (id) => runOf(id).replica,
+    replica: (id: number) => runOf(id).replica,
     crash: async (id) => await nodeOf(id).crash(),
-    restart: async (id, options) => await nodeOf(id).restart(cluster, options),
+    restart: async (id: number, options?: RestartOptions) =>
+      await nodeOf(id).restart(cluster, options),
     isolate(id) {
       nodeOf(id);
       isolated.add(id);
@@ -166,5 +213,15 @@ export async function startTestCluster<State, Operation, Result>(
     converged: () => converged(() => runsOf(ids())),
     stop,
     [Symbol.asyncDispose]: stop,
+  } satisfies BaseTestCluster<State> & Record<"replica" | "restart", unknown>;
+  return testCluster;
+}
+
+/** A test that expects a refusal would swallow the error, so each mistake is printed too, once. */
+function mistakePrinter(): (mistake: SwleError) => void {
+  const printed = new Set<string>();
+  return ({ message }) => {
+    if (!printed.has(message)) console.error(`a mistake in the machine: ${message}`);
+    printed.add(message);
   };
 }

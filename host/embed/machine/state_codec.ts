@@ -7,8 +7,8 @@
 // The first piece is the version. Each further piece is a JSON list of rows, one row an object, in
 // breadth-first order so that no depth overflows the stack. Row 0 is a list that holds the root.
 
-import { fromHex, fromUtf8, toHex, utf8 } from "../../core/wire/bytes.ts";
-import { SwleError } from "../../core/errors.ts";
+import { fromHex, fromUtf8, toHex, utf8 } from "../../../core/wire/bytes.ts";
+import { SwleError } from "../../../core/errors.ts";
 
 const STATE_VERSION = 1;
 const ROWS_PER_PIECE = 4096;
@@ -60,6 +60,29 @@ export function decodeState(pieces: Iterable<Uint8Array>): unknown {
   return (objects[0] as unknown[])[0];
 }
 
+/**
+ * Returns a function that copies data as a snapshot would, and throws where a snapshot would. An
+ * object in `known` stands for its value there, which is not looked into; copies are added to it.
+ */
+export function dataCopier(known = new Map<object, object>()): (value: unknown) => unknown {
+  const unfilled: [copy: object, kind: string, values: unknown[]][] = [];
+  const copyOf = (value: unknown): unknown => {
+    if (typeof value === "function" || typeof value === "symbol") refuse(`a ${typeof value}`);
+    if (typeof value !== "object" || value === null) return value;
+    if (!known.has(value)) {
+      const [kind, values] = takeApart(value);
+      known.set(value, emptyObject([kind, values[0] as Cell]));
+      unfilled.push([known.get(value)!, kind, values]);
+    }
+    return known.get(value);
+  };
+  return (value) => {
+    const copy = copyOf(value);
+    for (let next; (next = unfilled.pop());) fill(next[0], next[1], next[2].map(copyOf));
+    return copy;
+  };
+}
+
 function takeApart(object: object): [kind: string, values: unknown[]] {
   switch (Object.getPrototypeOf(object)) {
     case Object.prototype:
@@ -102,17 +125,29 @@ function fill(object: object, kind: string, values: unknown[]): void {
   for (let i = kind === "sparse" ? 1 : 0; i < values.length; i += 2) {
     const [key, value] = [values[i], values[i + 1]];
     if (object instanceof Map) object.set(key, value);
-    // Assigning to the key `__proto__` would set the prototype instead.
-    else Object.defineProperty(object, key as string, { ...PLAIN_PROPERTY, value });
+    else setProperty(object, key as string, value);
   }
 }
 
-const PLAIN_PROPERTY = { writable: true, enumerable: true, configurable: true };
+export const PLAIN_PROPERTY = { writable: true, enumerable: true, configurable: true };
+
+export function setProperty(object: object, key: string, value: unknown): void {
+  // Assigning to this key would set the prototype instead.
+  if (key === "__proto__") Object.defineProperty(object, key, { ...PLAIN_PROPERTY, value });
+  else (object as Record<string, unknown>)[key] = value;
+}
+
+/** Something in a state that is not data. */
+export class NotData extends SwleError {
+  constructor(readonly what: string) {
+    super(
+      "configuration",
+      `the state holds ${what}, which no snapshot can keep; ` +
+        "give the machine `snapshot` and `restore` methods that turn it into data and back",
+    );
+  }
+}
 
 function refuse(what: string): never {
-  throw new SwleError(
-    "configuration",
-    `the state holds ${what}, which no snapshot can keep; ` +
-      "give the machine `snapshot` and `restore` methods that turn it into data and back",
-  );
+  throw new NotData(what);
 }

@@ -1,9 +1,9 @@
 // What a test cluster waits for, so that a test need not.
 
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Cluster } from "../../core/cluster.ts";
-import { demand, SwleError } from "../../core/errors.ts";
-import { equalBytes } from "../../core/wire/bytes.ts";
+import type { Cluster } from "../../../core/cluster.ts";
+import { demand, SwleError } from "../../../core/errors.ts";
+import { CheckedAdapter, isSame } from "./checked_adapter.ts";
 import type { Run } from "./test_node.ts";
 
 const CONVERGE_TIMEOUT_MS = 30_000;
@@ -32,6 +32,9 @@ export async function converged<S, O, R>(running: () => Run<S, O, R>[]): Promise
   for (const deadlineMs = performance.now() + CONVERGE_TIMEOUT_MS;; await sleep(POLL_MS)) {
     const runs = running();
     demand(runs.length > 0, "no replica is running; restart one first");
+    for (const { machine } of runs) {
+      if (machine instanceof CheckedAdapter && machine.mistake) throw machine.mistake;
+    }
     // Messages between replicas are no microtasks, so nothing commits before the states are read.
     const statuses = await Promise.all(runs.map(({ replica }) => replica.status()));
     const heights = statuses.map(({ height }) => height);
@@ -44,10 +47,7 @@ export async function converged<S, O, R>(running: () => Run<S, O, R>[]): Promise
 function commonState<S, O, R>([first, ...others]: Run<S, O, R>[], height: number): S {
   const expected = first!.machine.snapshot();
   for (const { replica, machine } of others) {
-    const pieces = machine.snapshot();
-    const isSame = pieces.length === expected.length &&
-      pieces.every((piece, index) => equalBytes(piece, expected[index]!));
-    if (isSame) continue;
+    if (isSame(machine.snapshot(), expected)) continue;
     throw new SwleError(
       "damaged",
       `replicas ${
@@ -56,5 +56,5 @@ function commonState<S, O, R>([first, ...others]: Run<S, O, R>[], height: number
         "make `apply` deterministic, and `restore` the inverse of `snapshot`",
     );
   }
-  return first!.machine.copy();
+  return first!.machine.fork().state;
 }

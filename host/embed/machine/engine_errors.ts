@@ -2,7 +2,7 @@
 // the engine throws ("Cannot read properties of undefined") change between its releases, so they
 // must stay out of it, while those of a machine's own `new TypeError(…)` are the same everywhere.
 
-import { messageOf, SwleError } from "../../core/errors.ts";
+import { messageOf, SwleError } from "../../../core/errors.ts";
 
 const CLASSES = [TypeError, RangeError, SyntaxError, ReferenceError, URIError];
 const globals = globalThis as unknown as Record<string, unknown>;

@@ -1,21 +1,27 @@
-import { MemoryStore } from "../../actors/storage/memory_store.ts";
-import type { Cluster } from "../../core/cluster.ts";
-import type { MemoryNetwork } from "../../net/memory_transport.ts";
-import type { MemberRecord } from "../config/member_file.ts";
-import { type Machine, MachineAdapter } from "./machine.ts";
-import type { Replica } from "./replica.ts";
-import { TypedReplica } from "./typed_replica.ts";
+import { MemoryStore } from "../../../actors/storage/memory_store.ts";
+import { NO_ID } from "../../../actors/service.ts";
+import type { SwleError } from "../../../core/errors.ts";
+import type { Cluster } from "../../../core/cluster.ts";
+import type { MemoryNetwork } from "../../../net/memory_transport.ts";
+import type { MemberRecord } from "../../config/member_file.ts";
+import { MachineAdapter } from "../machine/adapter.ts";
+import { operatingOf } from "../operating.ts";
+import type { Replica } from "../replica.ts";
+import { TypedReplica } from "../typed_replica.ts";
+import { CheckedAdapter } from "./checked_adapter.ts";
 
 /** What the servers of a test cluster share. */
 export interface Surroundings {
   readonly network: MemoryNetwork;
   readonly token: string;
   readonly signal: AbortSignal;
+  /** Without it, machines are not checked. */
+  readonly onMistake?: (mistake: SwleError) => void;
 }
 
-export interface RestartOptions<S, O, R> {
+export interface RestartOptions {
   readonly wipe?: boolean;
-  readonly machine?: Machine<S, O, R>;
+  readonly machine?: unknown;
 }
 
 /** One run of a replica. */
@@ -35,7 +41,7 @@ export class TestNode<S, O, R> {
   constructor(
     readonly member: MemberRecord,
     readonly secretKey: Uint8Array,
-    private machine: Machine<S, O, R>,
+    private machine: unknown,
     private readonly surroundings: Surroundings,
   ) {}
 
@@ -46,17 +52,22 @@ export class TestNode<S, O, R> {
     await run?.replica.stop();
   }
 
-  async restart(cluster: Cluster, options: RestartOptions<S, O, R> = {}): Promise<Replica<O, R>> {
-    const { network, token, signal } = this.surroundings;
+  async restart(cluster: Cluster, options: RestartOptions = {}): Promise<Replica<O, R>> {
+    const { network, token, signal, onMistake } = this.surroundings;
     await this.crash();
     signal.throwIfAborted();
     this.machine = options.machine ?? this.machine;
     if (options.wipe) this.#disk = new MemoryStore({ fresh: false });
     const { store, unplug } = pluggable(this.#disk);
-    const machine = new MachineAdapter(this.machine);
-    const identity = { cluster, member: this.member, secretKey: this.secretKey, token };
+    const machine = onMistake
+      ? new CheckedAdapter<S, O, R>(this.machine, onMistake)
+      : new MachineAdapter<S, O, R>(this.machine);
+    const { member, secretKey } = this;
+    const self = cluster.replicas.find((it) => it.publicKey === member.publicKey)?.id ?? NO_ID;
+    const identity = { cluster, self, member, secretKey, token };
     const transport = network.transport.bind(network);
-    const replica = await TypedReplica.start({ ...identity, store, transport, machine, signal });
+    const parts = { ...operatingOf(), identity, store, transport, machine, signal };
+    const replica = await TypedReplica.start(parts);
     this.run = { replica, machine, serve: replica.clientRoutes().fetch, unplug };
     return replica;
   }
