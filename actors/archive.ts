@@ -5,6 +5,7 @@ import { KIB, MAX_MESSAGE_BYTES, MAX_SYNC_ENTRIES, MIB } from "../core/limits.ts
 import { encodeBody } from "../core/wire/block.ts";
 import { answerAbout, encodeMessage, type Message } from "../core/wire/messages.ts";
 import type { Query, SyncEntry } from "../core/wire/messages.ts";
+import { Leases } from "./leases.ts";
 import type { ActorTimer } from "./runtime/actor_system.ts";
 import type { Clock } from "./runtime/clock.ts";
 import type { Store } from "./storage/store.ts";
@@ -32,6 +33,7 @@ export interface Question {
 
 /** Makes answers within each peer's budget. A peer has one question here for each lane at most. */
 export class Archive {
+  readonly leases: Leases;
   readonly #used = new Map<number, { bytes: number; ms: number }>();
   readonly #deferred: Question[] = [];
 
@@ -40,7 +42,10 @@ export class Archive {
     private readonly store: Store,
     private readonly clock: Clock,
     private readonly timer: ActorTimer,
-  ) {}
+  ) {
+    this.leases = new Leases(clock);
+    store.shelf.hold("archive", () => this.leases.hashes);
+  }
 
   serve(question: Question): void {
     const { peer, query, held, startHeight, reply } = question;
@@ -51,6 +56,8 @@ export class Archive {
     }
     if (!this.timer.isSet) this.timer.set(PERIOD_MS);
     const startMs = this.clock.now();
+    if (query.type === "get-manifests") this.leases.grant(peer, this.store.snapshots());
+    else if (query.type === "get-chunk" || query.type === "get-chain") this.leases.renew(peer);
     const answer = held ?? answerQuery(this.store, query, startHeight);
     const bytes = answer && encodeMessage(answer);
     used.bytes += Math.max(QUERY_BYTES, bytes?.length ?? 0);
@@ -85,7 +92,7 @@ export function answerQuery(store: Store, query: Query, startHeight = 0): Messag
       return { type: "manifests", manifests };
     }
     case "get-chunk": {
-      const bytes = store.chunk(query.hash);
+      const bytes = store.shelf.get(query.hash) ?? store.chunk(query.hash);
       return bytes && { type: "chunk", bytes };
     }
     case "get-request":

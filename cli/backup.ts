@@ -5,6 +5,7 @@ import {
   type MaintenanceFlags,
   replicaName,
   warnIfEmpty,
+  withProgress,
 } from "./common/maintenance.ts";
 import { formatCount, printResult } from "./common/output.ts";
 
@@ -26,7 +27,7 @@ async function backup(
   const { replica, epoch, height, head, provenHeight } = await backupReplica(
     folder,
     destination,
-    flags,
+    withProgress(flags),
   );
   warnIfEmpty(folder, height, flags);
   const text = [

@@ -1,7 +1,12 @@
 import type { Command } from "commander";
 import { quorumSize } from "../core/election/quorum.ts";
 import { type RestoreOptions, restoreReplica } from "../host/maintenance/restore.ts";
-import { dataOption, type MaintenanceFlags, replicaName } from "./common/maintenance.ts";
+import {
+  dataOption,
+  type MaintenanceFlags,
+  replicaName,
+  withProgress,
+} from "./common/maintenance.ts";
 import { formatCount, plural, printResult } from "./common/output.ts";
 
 type Flags = MaintenanceFlags & RestoreOptions;
@@ -22,7 +27,7 @@ export function register(program: Command): void {
 
 async function restore(backup: string, folder: string, flags: Flags): Promise<void> {
   const { wholeCluster = false, data } = flags;
-  const restored = await restoreReplica(backup, folder, flags);
+  const restored = await restoreReplica(backup, folder, withProgress(flags));
   const { replica, epoch, height, head, droppedBlocks, members } = restored;
   const place = `height ${formatCount(height)}, epoch ${epoch}, head ${head}`;
   const text = [`Restored ${replicaName(replica)} at ${place}.`];

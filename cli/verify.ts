@@ -1,7 +1,12 @@
 import type { Command } from "commander";
 import { DamageError } from "../actors/storage/faults.ts";
 import { remarksOn, verifyFolder } from "../host/maintenance/verify.ts";
-import { dataOption, type MaintenanceFlags, warnIfEmpty } from "./common/maintenance.ts";
+import {
+  dataOption,
+  type MaintenanceFlags,
+  warnIfEmpty,
+  withProgress,
+} from "./common/maintenance.ts";
 import { formatCount, plural, printResult } from "./common/output.ts";
 
 export function register(program: Command): void {
@@ -16,7 +21,7 @@ export function register(program: Command): void {
 }
 
 async function verify(folder: string, flags: MaintenanceFlags): Promise<void> {
-  const report = await verifyFolder(folder, flags).catch(async (error) => {
+  const report = await verifyFolder(folder, withProgress(flags)).catch(async (error) => {
     if (error instanceof DamageError) {
       await printResult(flags, { ok: false, damage: error.finding });
     }

@@ -19,8 +19,10 @@ export type Write =
   | { readonly type: "commit"; readonly header: Header; readonly proof?: Certificate }
   /** Keeps a chunk of a snapshot that is being made or fetched. It may be there already. */
   | { readonly type: "chunk"; readonly hash: Hash; readonly bytes: Uint8Array }
+  /** Keeps a pack that the shelf could not take at once. It may stay though the other writes fail. */
+  | { readonly type: "pack"; readonly hash: Hash; readonly bytes: Uint8Array }
   /**
-   * Adds a snapshot whose chunks are all kept. Only the two highest snapshots stay, and only their
+   * Adds a snapshot whose chunks and packs are all kept. Only the two highest snapshots stay, and only their
    * chunks. If it lies beyond the chain, it becomes the only one, and all blocks up to its view go.
    */
   | { readonly type: "snapshot"; readonly manifest: Manifest }

@@ -61,7 +61,20 @@ export class Disk {
   mount(after: (delayMs: number, task: () => void) => void): Store {
     this.store.close();
     const store = this.store = this.medium.open();
+    const { shelf } = store;
     return {
+      shelf: {
+        has: (hash) => shelf.has(hash),
+        read: (hash, offset, length) => shelf.read(hash, offset, length),
+        get: (hash) => shelf.get(hash),
+        put: (hash, bytes) => {
+          if (this.fault !== undefined || !shelf.put(hash, bytes)) return false;
+          for (const watcher of this.#watchers) watcher({ type: "pack", hash, bytes });
+          return true;
+        },
+        hold: (holder, hold) => shelf.hold(holder, hold),
+        sweep: () => shelf.sweep(),
+      },
       write: (writes, done) => {
         this.#flight = writes;
         after(this.syncMs, () => done(this.#land()));

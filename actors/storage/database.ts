@@ -62,6 +62,10 @@ export class Database {
   readonly epochs: Table<number>;
   /** By hash: uncommitted blocks that another of the same view has displaced in `blocks`. */
   readonly rivals: Table<Hash>;
+  /** By hash: which slot of `slices` holds a pack of the table, and its size. */
+  readonly packs: Table<Hash>;
+  /** The bulk of a large database. See `SqliteShelf`. */
+  readonly slices: Table<number>;
   readonly #db: DatabaseSync;
   #begin?: StatementSync;
   #commit?: StatementSync;
@@ -77,6 +81,8 @@ export class Database {
     this.evidence = new Table(db, path, "evidence");
     this.epochs = new Table(db, path, "epochs");
     this.rivals = new Table(db, path, "rivals");
+    this.packs = new Table(db, path, "packs");
+    this.slices = new Table(db, path, "slices");
   }
 
   /** A read-only database shows one moment until it is closed, whatever a replica writes meanwhile. */
@@ -91,7 +97,8 @@ export class Database {
       database.#checkVersion();
       if (!readOnly) database.#useWal();
       // Release 0.1 lacks these, and ignores them.
-      for (const table of [database.epochs, database.rivals]) database.#ensure(table, readOnly);
+      const { epochs, rivals, packs, slices } = database;
+      for (const table of [epochs, rivals, packs, slices]) database.#ensure(table, readOnly);
       return database;
     } catch (error) {
       database?.close();
@@ -132,7 +139,19 @@ export class Database {
 
   get tables(): Table<number | string>[] {
     const { records, safety, blocks, chain, snapshots, chunks, evidence, epochs, rivals } = this;
-    return [records, safety, blocks, chain, snapshots, chunks, evidence, epochs, rivals];
+    return [
+      records,
+      safety,
+      blocks,
+      chain,
+      snapshots,
+      chunks,
+      evidence,
+      epochs,
+      rivals,
+      this.packs,
+      this.slices,
+    ];
   }
 
   /** From now on, release 0.1 refuses it. */
@@ -187,7 +206,7 @@ export class Database {
   #ensure({ name }: Table<number | string>, isTemporary: boolean): void {
     if (this.pragma(`table_info(${name})`) !== undefined) return;
     if (this.pragma("user_version") !== 1) throw new DamageError(this.path, `it lacks ${name}`);
-    const isByHash = name === this.chunks.name || name === this.rivals.name;
+    const isByHash = [this.chunks, this.rivals, this.packs].some((table) => table.name === name);
     const columns = `key ${
       isByHash ? "TEXT" : "INTEGER"
     } PRIMARY KEY, crc INTEGER, bytes BLOB, tail BLOB`;

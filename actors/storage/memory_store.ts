@@ -3,6 +3,8 @@ import { EMPTY, type Hash } from "../../core/wire/bytes.ts";
 import type { Certificate } from "../../core/wire/certificate.ts";
 import { accusedBy, type Equivocation } from "../../core/wire/evidence.ts";
 import { headOf, type Manifest } from "../../core/ledger/manifest.ts";
+import { Holds } from "../../core/ledger/table/holds.ts";
+import { MemoryShelf } from "../../core/ledger/table/memory_shelf.ts";
 import type { Write } from "../../core/writes.ts";
 import type { CommittedBlock, Store } from "./store.ts";
 import { checkChunks, checkCommit, pruneLimit, snapshotsAfter, type Tip } from "./tip.ts";
@@ -21,6 +23,8 @@ interface Latest {
  * replica can restart on it.
  */
 export class MemoryStore implements Store {
+  readonly #holds = new Holds(() => this.#latest.snapshots);
+  readonly shelf: MemoryShelf = new MemoryShelf(this.#holds);
   #latest: Latest;
   /** By height. */
   readonly #chain = new Map<number, CommittedBlock>();
@@ -52,6 +56,7 @@ export class MemoryStore implements Store {
       return done(error as Error);
     }
     this.#undo.length = 0;
+    if (writes.some(({ type }) => type === "snapshot")) this.shelf.sweep();
     done();
   }
 
@@ -109,7 +114,9 @@ export class MemoryStore implements Store {
     this.#undo.length = 0;
   }
 
-  close(): void {}
+  close(): void {
+    this.#holds.clear();
+  }
 
   #apply(write: Write): void {
     const latest = this.#latest;
@@ -139,6 +146,8 @@ export class MemoryStore implements Store {
       }
       case "chunk":
         return this.#set(this.#chunks, write.hash, write.bytes);
+      case "pack":
+        return void this.shelf.put(write.hash, write.bytes);
       case "snapshot":
         return this.#addSnapshot(write.manifest);
       case "prune": {
@@ -153,11 +162,11 @@ export class MemoryStore implements Store {
   }
 
   #addSnapshot(manifest: Manifest): void {
-    checkChunks(manifest, (hash) => this.#chunks.has(hash));
+    checkChunks(manifest, this.#chunks, this.shelf);
     const latest = this.#latest;
     latest.snapshots = snapshotsAfter(latest.snapshots, manifest, latest.tip);
-    const needed = new Set(latest.snapshots.flatMap(({ chunks }) => chunks));
-    this.#drop(this.#chunks, (hash) => !needed.has(hash));
+    const garbage = this.#holds.garbageIn(this.#chunks.keys());
+    this.#drop(this.#chunks, (hash) => garbage.has(hash));
     if (headOf(manifest).height <= this.height()) return;
     this.#drop(this.#chain, () => true);
     this.#advance(headOf(manifest));

@@ -3,7 +3,7 @@ import { headOf, type Manifest } from "../../core/ledger/manifest.ts";
 import type { Database } from "./database.ts";
 import { DamageError, explaining } from "./faults.ts";
 import { headerIn, linkIn, readSnapshots } from "./rows.ts";
-import { follows, type Tip } from "./tip.ts";
+import { follows, isWhole, type Tip } from "./tip.ts";
 
 /** What a store remembers, so that a write need not read. */
 export interface Contents {
@@ -16,15 +16,26 @@ export interface Contents {
   snapshots: readonly Manifest[];
 }
 
-/** Reads every page and every row, and throws unless all are sound and fit together. */
+/** Has SQLite check the pages of one table, or of the whole file. */
+export function checkPages(database: Database, table?: string): void {
+  const { path } = database;
+  const verdict = explaining(path, () => String(database.pragma(`integrity_check(${table ?? 1})`)));
+  if (verdict !== "ok") throw new DamageError(path, verdict.split("\n").at(-1)!);
+}
+
+/**
+ * Reads every page and every row, and throws unless all are sound and fit together. It leaves out
+ * the slices of packs, which may be many gigabytes, and are checked as they are read.
+ */
 export function scan(database: Database): Contents {
-  const { path, blocks, chain, chunks } = database;
+  const { path, blocks, chain, chunks, packs, slices } = database;
   const demand = (holds: boolean, finding: string) => {
     if (!holds) throw new DamageError(path, finding);
   };
-  const verdict = explaining(path, () => String(database.pragma("integrity_check(1)")));
-  demand(verdict === "ok", verdict.split("\n").at(-1)!);
-  for (const table of database.tables) {
+  const tables = database.tables.filter((table) => table !== slices);
+  if (packs.keys().length === 0) checkPages(database);
+  else for (const { name } of tables) checkPages(database, name);
+  for (const table of tables) {
     if (table !== blocks && table !== chain) table.keys().forEach((key) => table.require(key));
   }
 
@@ -51,8 +62,7 @@ export function scan(database: Database): Contents {
   for (const manifest of snapshots) {
     const { height } = headOf(manifest);
     demand(height <= tip!.height, `the blocks up to the snapshot at height ${height} are missing`);
-    const whole = manifest.chunks.every((hash) => chunks.has(hash));
-    demand(whole, `the snapshot at height ${height} lacks a chunk`);
+    demand(isWhole(manifest, chunks, packs), `the snapshot at height ${height} lacks a chunk`);
   }
   const rivals = database.rivals.keys()
     .map((hash) => [hash, headerIn(database.rivals.require(hash)).view] as const);

@@ -9,6 +9,7 @@ import {
   type Equivocation,
 } from "../../core/wire/evidence.ts";
 import { encodeManifest, headOf, type Manifest } from "../../core/ledger/manifest.ts";
+import { Holds } from "../../core/ledger/table/holds.ts";
 import type { Write } from "../../core/writes.ts";
 import { Database, databasePath, hasDatabase, RecordKey, SAFETY_KEY } from "./database.ts";
 import { explain, ifPresent } from "./faults.ts";
@@ -17,6 +18,7 @@ import { claimOwner, putOwner } from "./owner.ts";
 import { blockIn, type Link, linkIn, putBlock, putLink, putSafety, readSafety } from "./rows.ts";
 import { readTransitions } from "./rows.ts";
 import { type Contents, scan } from "./scan.ts";
+import { SqliteShelf } from "./sqlite_shelf.ts";
 import type { CommittedBlock, Store } from "./store.ts";
 import { syncFile } from "./sync.ts";
 import { checkChunks, checkCommit, pruneLimit, snapshotsAfter } from "./tip.ts";
@@ -37,7 +39,7 @@ export interface SqliteStoreOptions {
 /** Writes of one statement, which is a transaction by itself. */
 const ONE_STATEMENT: ReadonlySet<Write["type"]> = new Set(["safety", "reputation"]);
 
-/** Locks the folder `dir`, creates its database if there is none, and checks all of it. */
+/** Locks the folder `dir`, creates its database if there is none, and checks all but the packs. */
 export function openSqliteStore(
   dir: string,
   { committee, self, publicKey, fresh }: SqliteStoreOptions,
@@ -67,8 +69,10 @@ export function openSqliteStore(
 }
 
 class SqliteStore implements Store {
+  readonly shelf: SqliteShelf;
   readonly #database: Database;
   readonly #lock: FolderLock;
+  readonly #holds = new Holds(() => this.#contents.snapshots);
   #contents: Contents;
   #serial: number;
   #closed = false;
@@ -77,6 +81,7 @@ class SqliteStore implements Store {
     this.#database = database;
     this.#lock = lock;
     this.#contents = scan(database);
+    this.shelf = new SqliteShelf(database, this.#holds);
     let safety = readSafety(database);
     if (safety && safety.serial < lock.readMark()) {
       // Votes were sent that this record does not show. Without one, the replica recovers.
@@ -91,6 +96,7 @@ class SqliteStore implements Store {
     if (this.#closed) return done(new SwleError("stopped", "the store is closed"));
     const serial = this.#serial;
     try {
+      for (const it of writes) if (it.type === "pack") this.shelf.add(it.hash, it.bytes);
       if (writes.length === 1 && ONE_STATEMENT.has(writes[0]!.type)) this.#apply(writes[0]!);
       else if (writes.length > 0) this.#applyAll(writes);
     } catch (error) {
@@ -98,6 +104,7 @@ class SqliteStore implements Store {
       return done(explain(this.#database.path, error));
     }
     if (this.#serial !== serial) this.#lock.writeMark(this.#serial);
+    if (writes.some(({ type }) => type === "snapshot")) this.shelf.sweep();
     done();
   }
 
@@ -226,12 +233,12 @@ class SqliteStore implements Store {
   #addSnapshot(manifest: Manifest): void {
     const { snapshots, chunks } = this.#database;
     const head = headOf(manifest);
-    checkChunks(manifest, (hash) => chunks.has(hash));
+    checkChunks(manifest, chunks, this.shelf);
     const kept = snapshotsAfter(this.#contents.snapshots, manifest, this.#contents.tip);
     this.#contents.snapshots = kept;
     snapshots.put(head.height, encodeManifest(manifest));
     snapshots.deleteThrough(headOf(kept.at(-1)!).height - 1);
-    chunks.deleteExcept(kept.flatMap((manifest) => manifest.chunks));
+    for (const hash of this.#holds.garbageIn(chunks.keys())) chunks.delete(hash);
     if (head.height <= this.height()) return;
     this.#prune(this.height());
     this.#advance(head);

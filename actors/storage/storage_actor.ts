@@ -1,6 +1,7 @@
 import { SwleError } from "../../core/errors.ts";
 import type { ReplicaEvent } from "../../core/events.ts";
 import { headOf } from "../../core/ledger/manifest.ts";
+import { bytesOf } from "../../core/wire/block.ts";
 import type { Write } from "../../core/writes.ts";
 import { Archive, type Question } from "../archive.ts";
 import type { ActorContext, ActorTimer, Behaviour } from "../runtime/actor_system.ts";
@@ -75,6 +76,7 @@ export class StorageActor implements Behaviour<StorageMessage> {
   }
 
   #enqueue(write: Write): void {
+    const { leases } = this.#archive;
     if (write.type === "snapshot") {
       // Installing a fetched snapshot drops the chunks of an older one that was being written.
       const { height } = headOf(write.manifest);
@@ -82,6 +84,9 @@ export class StorageActor implements Behaviour<StorageMessage> {
       this.#snapshotHeight = height;
     } else if (write.type === "safety" || write.type === "reputation") {
       this.#queue = this.#queue.filter(({ type }) => type !== write.type);
+    } else if (write.type === "block") leases.onBlock(bytesOf(write.block.requests));
+    else if (write.type === "prune") {
+      write = { ...write, throughHeight: Math.min(write.throughHeight, leases.floor) };
     }
     this.#queue.push(write);
     if (!this.#flushTimer.isSet) this.#flushTimer.set(LINGER_MS);

@@ -3,6 +3,7 @@ import type { Hash } from "../../core/wire/bytes.ts";
 import type { Certificate } from "../../core/wire/certificate.ts";
 import type { Equivocation } from "../../core/wire/evidence.ts";
 import type { Manifest } from "../../core/ledger/manifest.ts";
+import type { Shelf } from "../../core/ledger/table/shelf.ts";
 import type { Write } from "../../core/writes.ts";
 
 export interface CommittedBlock extends Block {
@@ -14,6 +15,8 @@ export interface CommittedBlock extends Block {
  * anything that fails its hash or checksum.
  */
 export interface Store {
+  /** The packs of the table. */
+  readonly shelf: Shelf;
   /**
    * Applies all writes or none, in order, and calls `done` once they are synced, which may be
    * before it returns. One call is under way at a time. After an error they may be tried again.

@@ -77,6 +77,10 @@ export class Table<Key extends number | string> {
     this.#prepare("DELETE FROM $ WHERE key <= ?").run(key);
   }
 
+  deleteBetween(first: Key, last: Key): void {
+    this.#prepare("DELETE FROM $ WHERE key BETWEEN ? AND ?").run(first, last);
+  }
+
   #checksum(key: Key, bytes: Uint8Array, tail: Uint8Array): number {
     let crc = crc32(`${this.name} ${key} ${bytes.length}`);
     if (bytes.length > 0) crc = crc32(bytes, crc);

@@ -3,7 +3,7 @@
 import type { Header } from "../../core/wire/block.ts";
 import type { Hash } from "../../core/wire/bytes.ts";
 import { SwleError } from "../../core/errors.ts";
-import { headOf, type Manifest } from "../../core/ledger/manifest.ts";
+import { headOf, type Manifest, packsOf } from "../../core/ledger/manifest.ts";
 
 /** The last committed block, or the head of a snapshot beyond it. `undefined` at first. */
 export type Tip = Header | undefined;
@@ -23,8 +23,17 @@ export function checkCommit(header: Header, tip: Tip, kept: Hash | undefined): v
   if (refusal) throw new SwleError("invalid", `cannot commit block ${header.height}: ${refusal}`);
 }
 
-export function checkChunks(manifest: Manifest, has: (hash: Hash) => boolean): void {
-  if (manifest.chunks.every(has)) return;
+interface Holding {
+  has(hash: Hash): boolean;
+}
+
+export function isWhole(manifest: Manifest, chunks: Holding, packs: Holding): boolean {
+  return manifest.chunks.every((hash) => chunks.has(hash)) &&
+    packsOf(manifest).every((hash) => packs.has(hash));
+}
+
+export function checkChunks(manifest: Manifest, chunks: Holding, shelf: Holding): void {
+  if (isWhole(manifest, chunks, shelf)) return;
   const { height } = headOf(manifest);
   throw new SwleError(
     "invalid",

@@ -2,8 +2,12 @@
 
 import { Option } from "commander";
 import { NO_ID } from "../../actors/service.ts";
+import { MIB } from "../../core/limits.ts";
 import type { DataOptions } from "../../host/maintenance/data_folder.ts";
-import { note } from "./output.ts";
+import type { ProgressOptions } from "../../host/maintenance/packs.ts";
+import { formatCount, note } from "./output.ts";
+
+const PROGRESS_EVERY_MS = 2000;
 
 export interface MaintenanceFlags extends DataOptions {
   readonly json?: boolean;
@@ -11,6 +15,20 @@ export interface MaintenanceFlags extends DataOptions {
 
 export function dataOption(): Option {
   return new Option("--data <dir>", "the folder of the database, if swle run is given one");
+}
+
+/** Adds a line of progress now and then. Work that is soon done shows none. */
+export function withProgress<Flags>(flags: Flags): Flags & ProgressOptions {
+  let shownAtMs = performance.now();
+  return {
+    ...flags,
+    onProgress(stage, doneBytes, totalBytes) {
+      if (performance.now() - shownAtMs < PROGRESS_EVERY_MS) return;
+      shownAtMs = performance.now();
+      const [done, total] = [doneBytes, totalBytes].map((it) => formatCount(Math.round(it / MIB)));
+      note(`swle: ${stage} the state: ${done} of ${total} MiB`);
+    },
+  };
 }
 
 export function replicaName(id: number): string {

@@ -12,6 +12,7 @@ import { readReplicaFolder } from "../config/replica_folder.ts";
 import { SECRET_MODE, writeNewFile } from "../config/secret_files.ts";
 import type { DataOptions } from "./data_folder.ts";
 import { putFounding } from "./epochs.ts";
+import { checkPacks, copyPacks, type ProgressOptions } from "./packs.ts";
 import { openSource } from "./source.ts";
 import { type Audit, type Verification, verifyDatabase } from "./verify.ts";
 
@@ -22,14 +23,14 @@ import { type Audit, type Verification, verifyDatabase } from "./verify.ts";
 export async function backupReplica(
   dir: string,
   destination: string,
-  { data = dir }: DataOptions = {},
+  options: DataOptions & ProgressOptions = {},
 ): Promise<Verification> {
   const folder = await readReplicaFolder(dir);
   const { cluster } = folder;
-  using source = openSource(data, cluster, folder);
+  using source = openSource(options.data ?? dir, cluster, folder);
   await makeNewFolder(destination);
   try {
-    const fill = (copy: Database) => copyVerified(source, copy, cluster);
+    const fill = (copy: Database) => copyVerified(source, copy, cluster, options);
     const { report, lineage } = Database.create(destination, fill, { wal: false });
     const current = formatCluster(lineage.update(cluster));
     await writeNewFile(join(destination, CLUSTER_FILE), current, SECRET_MODE);
@@ -47,17 +48,25 @@ export async function backupReplica(
 /**
  * Copies everything but the safety record, or the `Restoration` in its place: the replica votes on,
  * so a copy of that is soon a lie. Closes the source. Between them, the source and the copy get
- * every check of `verifyDatabase`.
+ * every check of `verifyFolder`.
  */
-export function copyVerified(source: Database, copy: Database, cluster: Cluster): Audit {
+export function copyVerified(
+  source: Database,
+  copy: Database,
+  cluster: Cluster,
+  options: ProgressOptions = {},
+): Audit {
   scan(source);
   for (const [index, table] of copy.tables.entries()) {
-    if (table !== copy.safety) table.copyFrom(source.tables[index]!);
+    const isLeftOut = table === copy.safety || table === copy.packs || table === copy.slices;
+    if (!isLeftOut) table.copyFrom(source.tables[index]!);
   }
+  copyPacks(source, copy, options);
   // While the source is open, a running replica's WAL cannot be reused, and grows.
   source.close();
   copy.records.delete(RecordKey.restoration);
   const audit = verifyDatabase(copy, cluster);
+  checkPacks(copy, options);
   const { lineage } = audit;
   if (!lineage.first.start) putFounding(copy, lineage);
   if (formatOf(lineage.current) === 2) copy.markFormat2();

@@ -16,13 +16,14 @@ import { readReplicaFolder } from "../config/replica_folder.ts";
 import { publicKeyOf } from "../config/secret_files.ts";
 import { copyVerified } from "./backup.ts";
 import { type DataOptions, giveToOwner, makeDataFolder, missingFolders } from "./data_folder.ts";
+import type { ProgressOptions } from "./packs.ts";
 import { rewind } from "./rewind.ts";
 import { openSource } from "./source.ts";
 import { type Audit, type Verification, verifyDatabase } from "./verify.ts";
 
 const NONCE_BYTES = 32;
 
-export interface RestoreOptions extends DataOptions {
+export interface RestoreOptions extends DataOptions, ProgressOptions {
   readonly wholeCluster?: boolean;
 }
 
@@ -62,7 +63,7 @@ export async function restoreReplica(
     using source = openSource(backup, cluster);
     return Database.create(data, (copy) => {
       giveToOwner(data, copy.path);
-      const original = copyVerified(source, copy, described);
+      const original = copyVerified(source, copy, described, options);
       const { report, lineage } = options.wholeCluster
         ? prepareHistory(copy, original, described)
         : checkHistory(original, cluster);

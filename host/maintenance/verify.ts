@@ -4,7 +4,7 @@ import { DamageError, explain, explainForBackup } from "../../actors/storage/fau
 import { FolderLock, lockPath } from "../../actors/storage/folder_lock.ts";
 import { checkOwner } from "../../actors/storage/owner.ts";
 import { readSafety } from "../../actors/storage/rows.ts";
-import { scan } from "../../actors/storage/scan.ts";
+import { checkPages, scan } from "../../actors/storage/scan.ts";
 import type { Cluster } from "../../core/cluster.ts";
 import { committeeOf } from "../../core/committee.ts";
 import type { Lineage } from "../../core/epochs/lineage.ts";
@@ -19,6 +19,7 @@ import { KEY_FILE } from "../config/secret_files.ts";
 import { Auditor } from "./auditor.ts";
 import type { DataOptions } from "./data_folder.ts";
 import { provenLineage } from "./epochs.ts";
+import { checkPacks, type ProgressOptions } from "./packs.ts";
 import { openSource } from "./source.ts";
 
 /** What a sound database holds. */
@@ -55,7 +56,11 @@ export interface Audit {
 }
 
 /** Checks a stopped replica or a backup, and changes no data. Throws a `DamageError` on damage. */
-export async function verifyFolder(dir: string, { data }: DataOptions = {}): Promise<Verification> {
+export async function verifyFolder(
+  dir: string,
+  options: DataOptions & ProgressOptions = {},
+): Promise<Verification> {
+  const { data } = options;
   const isBackup = data === undefined && await holdsBackup(dir);
   const folder = isBackup ? undefined : await readReplicaFolder(dir);
   const cluster = folder?.cluster ?? await readClusterFile(dir);
@@ -67,6 +72,8 @@ export async function verifyFolder(dir: string, { data }: DataOptions = {}): Pro
       : undefined;
     using database = openSource(dataDir, cluster, folder);
     const { report, lineage } = verifyDatabase(database, cluster);
+    checkPacks(database, options);
+    if (database.packs.keys().length > 0) checkPages(database);
     // Throws if the file contradicts the epochs. After a restore it may be of any history.
     if (!report.awaitsHistory) lineage.update(cluster);
     return report;
@@ -85,7 +92,7 @@ async function holdsBackup(dir: string): Promise<boolean> {
   throw new SwleError("configuration", `${dir} has a database but no ${CLUSTER_FILE}; ${remedy}`);
 }
 
-/** Goes beyond the checksums, to hashes and signatures, which no one can mend to hide a change. */
+/** Goes beyond the checksums, to hashes and signatures, which no one can mend to hide a change. Packs are left to `checkPacks`. */
 export function verifyDatabase(database: Database, cluster: Cluster): Audit {
   const { blocks, rivals, chain, evidence, records } = database;
   const { tip = genesisHeader(committeeOf(cluster)), pending, snapshots } = scan(database);

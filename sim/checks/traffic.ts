@@ -45,7 +45,7 @@ export function watchTraffic(world: World): () => void {
   });
   const stops = correct.map(({ disk, address }) =>
     disk.watch((write) => {
-      if (write.type === "chunk") stored[address]! += write.bytes.length;
+      if (write.type === "chunk" || write.type === "pack") stored[address]! += write.bytes.length;
       if (write.type !== "block") return;
       const { header, requests } = write.block;
       stored[address]! += bytesOf(requests) + BYTES_PER_VOTE * committee.quorum;

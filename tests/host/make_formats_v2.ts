@@ -21,7 +21,7 @@ using dir = tempFolder();
 const folder = (id: number) => join(dir.path, `replica-${id}`);
 const basePort = freePortRange(10);
 const { cluster: fresh, secretKeys } = await createCluster({ basePort, snapshotBlocks: 4 });
-const { protocol: _, ...consensus } = fresh.consensus;
+const { protocol: _, quotaBytes: __, ...consensus } = fresh.consensus;
 const first = parseCluster({ version: 1, consensus, replicas: fresh.replicas });
 await writeCluster(dir.path, { cluster: first, secretKeys });
 const [peer, api] = [`127.0.0.1:${basePort + 8}`, `http://127.0.0.1:${basePort + 9}`];
