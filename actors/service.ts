@@ -66,6 +66,10 @@ export interface ReplicaStatus {
   readonly pendingRequests: number;
   /** Replicas against which it holds proof of equivocation. */
   readonly equivocators: readonly number[];
+  /** What the built-in store holds, as its quota counts it. Other machines have none. */
+  readonly stateBytes?: number;
+  /** The most that the built-in store may hold. */
+  readonly quotaBytes?: number;
 }
 
 export interface WaitOptions {

@@ -11,7 +11,8 @@ const PREFLIGHT_HEADERS = {
   "access-control-allow-origin": "*",
   "access-control-allow-methods": "GET, HEAD, PUT, POST, DELETE",
   "access-control-allow-headers":
-    "authorization, content-type, idempotency-key, traceparent, tracestate, baggage",
+    "authorization, content-type, idempotency-key, if-match, if-none-match, last-event-id, " +
+    "traceparent, tracestate, baggage",
   "access-control-allow-private-network": "true",
   "access-control-max-age": "7200",
 };
@@ -86,7 +87,7 @@ export function tokenAccess(token: string): MiddlewareHandler {
       else c.res = challenge("Bearer", "the token is wrong; use the one that `swle init` made");
       if (c.req.header("origin")) {
         c.res.headers.set("access-control-allow-origin", "*");
-        c.res.headers.set("access-control-expose-headers", "retry-after");
+        c.res.headers.set("access-control-expose-headers", "etag, retry-after");
       }
       return;
     }

@@ -6,11 +6,26 @@ import { checkAddressee } from "./addressee.ts";
 import { Calls } from "./calls.ts";
 import { addEpochRoutes } from "./epoch_routes.ts";
 import { Bodies } from "./intake.ts";
-import { addKeyRoutes } from "./key_routes.ts";
-import { addLogRoutes } from "./log_routes.ts";
+import { addDescription } from "./openapi/document.ts";
 import { addRequestRoutes } from "./request_routes.ts";
 import { errorResponse, responseTo } from "./responses.ts";
 import { addStatusRoutes } from "./status_routes.ts";
+import { addExportRoutes } from "./store/export_routes.ts";
+import { addKeyRoutes } from "./store/key_routes.ts";
+import { addListRoute } from "./store/list_route.ts";
+import { addLogRoutes } from "./store/log_routes.ts";
+import { addTransactionRoute } from "./store/transaction_route.ts";
+import { refuseUnsupported } from "./unsupported.ts";
+import { addWatchRoutes } from "./watch/routes.ts";
+
+const STORE_ROUTES = [
+  addKeyRoutes,
+  addListRoute,
+  addTransactionRoute,
+  addWatchRoutes,
+  addLogRoutes,
+  addExportRoutes,
+];
 
 /** What the client API serves, and to whom. */
 export interface ApiOptions {
@@ -24,7 +39,7 @@ export interface ApiOptions {
   readonly token?: string;
   /** Where no `token` is demanded, the one with which pages of other origins may call. */
   readonly pageToken?: string;
-  /** False leaves out `/v1/kv` and `/v1/log`, for a state machine of one's own. */
+  /** False leaves out the routes of the built-in store, for a state machine of one's own. */
   readonly keyValue?: boolean;
   /** Adds routes behind the same guards. */
   readonly extend?: (app: Hono) => void;
@@ -41,14 +56,12 @@ export function createApi(options: ApiOptions): Hono {
       it?.replicas.some(({ api }) => URL.parse(api)?.hostname === hostname)
     );
   app.use(token === undefined ? localAccess(isKnownAs, pageToken) : tokenAccess(token));
-  app.use(checkAddressee(service));
+  app.use(checkAddressee(service), refuseUnsupported);
   addRequestRoutes(app, service, signer, calls, bodies);
   addEpochRoutes(app, service, calls, bodies);
   addStatusRoutes(app, service);
-  if (keyValue) {
-    addKeyRoutes(app, calls, bodies);
-    addLogRoutes(app, service, calls, bodies);
-  }
+  if (keyValue) { for (const add of STORE_ROUTES) add(app, { service, calls, bodies }); }
+  addDescription(app);
   extend?.(app);
   app.notFound((c) => unrouted(app, c));
   app.onError(responseTo);

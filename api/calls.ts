@@ -3,8 +3,9 @@
 import type { Context } from "hono";
 import type { ReplicaService } from "../actors/service.ts";
 import type { Cluster } from "../core/cluster.ts";
-import { parseInteger } from "../core/store/operations.ts";
+import { BUSY, explainRefusal, parseInteger } from "../core/store/operations.ts";
 import { SwleError } from "../core/errors.ts";
+import { REQUEST_WAIT_MS } from "../core/limits.ts";
 import type { Hash } from "../core/wire/bytes.ts";
 import type { Request } from "../core/wire/request.ts";
 import { type Answer, decodeResults } from "../core/wire/request_format.ts";
@@ -15,6 +16,8 @@ export const MAX_RUNNING_REQUESTS = 4096;
 export const MAX_WATCHERS = 4096;
 export const MAX_WAITING_CHANGES = 16;
 const MAX_IDEMPOTENCY_KEY_LENGTH = 1024;
+/** With the wait for one more commit, this keeps a write within the 15 s that callers are promised. */
+const BUSY_PATIENCE_MS = REQUEST_WAIT_MS / 6;
 const TRACEPARENT = /^[0-9a-f]{2}-[0-9a-f]{32}-[0-9a-f]{16}-[0-9a-f]{2}$/;
 const DISPLACED = new SwleError("overloaded", "too many callers watch requests; try again shortly");
 const TOO_MANY_CHANGES = new SwleError(
@@ -44,14 +47,13 @@ export function queryNumber(c: Context, name: string, fallback: number): number 
   return text === undefined ? fallback : wholeNumber(name, text);
 }
 
-export function wantsStale(c: Context): boolean {
-  const stale = c.req.query("stale");
-  return stale !== undefined && stale !== "false" && stale !== "0";
+export function queryFlag(c: Context, name: string): boolean {
+  const text = c.req.query(name);
+  return text !== undefined && text !== "false" && text !== "0";
 }
 
-function onlyResult(results: Uint8Array): Uint8Array {
-  const result = decodeResults(results)[0]!;
-  if (result instanceof SwleError) throw result;
+function unwrap(result: Uint8Array | SwleError): Uint8Array {
+  if (result instanceof SwleError) throw explainRefusal(result);
   return result;
 }
 
@@ -65,25 +67,45 @@ export class Calls {
   constructor(private readonly service: ReplicaService) {}
 
   async write(c: Context, operation: Uint8Array, signal = c.req.raw.signal): Promise<Outcome> {
+    const { height, results } = await this.execute(c, [operation], signal);
+    return { height, result: results[0]! };
+  }
+
+  /** Runs `operations` as one request, and throws the first refusal. */
+  async execute(
+    c: Context,
+    operations: readonly Uint8Array[],
+    signal: AbortSignal,
+  ): Promise<{ height: number; results: Uint8Array[] }> {
     const key = c.req.header("idempotency-key");
     if (key !== undefined && (key === "" || key.length > MAX_IDEMPOTENCY_KEY_LENGTH)) {
       const message = `Idempotency-Key must have 1 to ${MAX_IDEMPOTENCY_KEY_LENGTH} characters`;
       throw new SwleError("invalid", message);
     }
-    const options = { signal, idempotencyKey: key, traceparent: traceparentOf(c) };
-    const answer = await this.#run(() => this.service.execute([operation], options));
-    if (answer.status === "expired") {
-      const message = "the answer to this request is no longer kept";
-      throw new SwleError("expired", `${message}; read the state before writing again`);
+    const [traceparent, deadlineMs] = [traceparentOf(c), performance.now() + BUSY_PATIENCE_MS];
+    // A refusal as busy is an answer, which its key would get for ever. So each further attempt has
+    // a key of its own, the same at every replica, and is made only once the last has been refused.
+    for (let attempt = 0;; attempt++) {
+      const idempotencyKey = key !== undefined && attempt > 0 ? `${key}\n${attempt}` : key;
+      const options = { signal, idempotencyKey, traceparent };
+      const answer = await this.#run(() => this.service.execute(operations, options));
+      if (answer.status === "expired") {
+        const message = "the answer to this request is no longer kept";
+        throw new SwleError("expired", `${message}; read the state before writing again`);
+      }
+      const results = decodeResults(answer.results);
+      const isBusy = results.every((it) => it instanceof SwleError && it.message === BUSY);
+      if (isBusy && performance.now() < deadlineMs) continue;
+      return { height: answer.height, results: results.map(unwrap) };
     }
-    return { height: answer.height, result: onlyResult(answer.results) };
   }
 
   /** Ignores any idempotency key, with which a read would repeat an old value. */
   async read(c: Context, operation: Uint8Array): Promise<Uint8Array> {
-    if (wantsStale(c)) return await this.service.readLocal(operation);
+    if (queryFlag(c, "stale")) return await this.service.readLocal(operation);
     const options = { signal: c.req.raw.signal, traceparent: traceparentOf(c) };
-    return onlyResult(await this.#run(() => this.service.read([operation], options)));
+    const results = await this.#run(() => this.service.read([operation], options));
+    return unwrap(decodeResults(results)[0]!);
   }
 
   query(

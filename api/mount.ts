@@ -2,6 +2,7 @@
 
 import { type Context, Hono } from "hono";
 import { type CallerBindings, GONE } from "./caller.ts";
+import { StreamedResponse } from "./responses.ts";
 
 const API_ROUTES = ["/v1/*", "/healthz", "/readyz"];
 /** What stands before a route of the client API, which is wherever the service mounted it. */
@@ -30,9 +31,11 @@ async function forward(api: Hono, { req: { raw }, env }: Context): Promise<Respo
   const caller: CallerBindings = { address: env?.remoteAddr?.hostname };
   try {
     const response = await api.fetch(new Request(url, init), caller);
+    if (!isHead) return response;
     // Hono drops the body of an answer to HEAD before any server can measure it.
-    if (isHead) response.headers.set("content-length", `${(await response.bytes()).length}`);
-    return isHead ? new Response(null, response) : response;
+    if (response instanceof StreamedResponse) await response.body!.cancel();
+    else response.headers.set("content-length", `${(await response.bytes()).length}`);
+    return new Response(null, response);
   } finally {
     clearTimeout(timer);
   }

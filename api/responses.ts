@@ -2,7 +2,7 @@ import { utf8 } from "../core/wire/bytes.ts";
 import { type ErrorCode, SwleError } from "../core/errors.ts";
 
 /** Errors that only HTTP has, beside those of the replica. */
-const STATUS = {
+export const STATUS = {
   invalid: 400,
   rejected: 400,
   unauthorized: 401,
@@ -60,12 +60,13 @@ export class StreamedResponse extends Response {
   }
 }
 
-export function bytesResponse(bytes: Uint8Array): Response {
-  return new WholeResponse(bytes, BYTES_HEADERS);
+export function bytesResponse(bytes: Uint8Array, header?: [string, string]): Response {
+  return new WholeResponse(bytes, header ? [...BYTES_HEADERS, header] : BYTES_HEADERS);
 }
 
-export function jsonResponse(value: unknown, status = 200): Response {
-  return new WholeResponse(utf8(`${JSON.stringify(value)}\n`), JSON_HEADERS, status);
+export function jsonResponse(value: unknown, status = 200, header?: [string, string]): Response {
+  const headers = header ? [...JSON_HEADERS, header] : JSON_HEADERS;
+  return new WholeResponse(utf8(`${JSON.stringify(value)}\n`), headers, status);
 }
 
 export function errorResponse(code: keyof typeof STATUS, message: string): Response {

@@ -119,12 +119,12 @@ class Callers {
 }
 
 /** `node:net` reports a bad address only later, as an event. */
-function tryAddress({ hostname, port }: Address): Address {
+export function tryAddress({ hostname, port }: Address, what = "the client API"): Address {
   try {
     using trial = Deno.listen({ hostname, port });
     return trial.addr;
   } catch (cause) {
-    const message = `cannot serve the client API on ${hostname} port ${port}: ${explain(cause)}`;
+    const message = `cannot serve ${what} on ${hostname} port ${port}: ${explain(cause)}`;
     throw new SwleError("configuration", message, { cause });
   }
 }

@@ -20,6 +20,7 @@ import { parseRequest, type Request } from "../core/wire/request.ts";
 import { type Answer, encodeRequest } from "../core/wire/request_format.ts";
 import { ed25519Signer, type Signer } from "../core/wire/signer.ts";
 import type { StateMachine } from "../core/ledger/state_machine.ts";
+import { KeyValueMachine } from "../core/store/key_value.ts";
 import type { Transport } from "../net/transport.ts";
 import { publicKeyOf } from "./config/secret_files.ts";
 import { Peering, type TransportSource } from "./peering.ts";
@@ -197,8 +198,11 @@ export class ReplicaHost implements ReplicaService {
     return this.#node.ledger.ask((reply) => ({ type: "read", operation, reply }));
   }
 
-  status(): Promise<ReplicaStatus> {
-    return this.#node.replica.ask((reply) => ({ type: "status", reply }));
+  async status(): Promise<ReplicaStatus> {
+    const status = await this.#node.replica
+      .ask<ReplicaStatus>((reply) => ({ type: "status", reply }));
+    const { machine } = this.#options;
+    return machine instanceof KeyValueMachine ? { ...status, ...machine.usage() } : status;
   }
 
   election(): Promise<ElectionReport> {

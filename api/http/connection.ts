@@ -16,6 +16,7 @@ const KEEP_ALIVE_MS = 120_000;
 const SEND_TIMEOUT_MS = 120_000;
 /** Up to this size a body is copied behind its head, to save a write. */
 const MAX_JOINED_BYTES = 16 * KIB;
+const BODILESS = [204, 304];
 const LINE_END = Buffer.from("\r\n");
 const LAST_CHUNK = Buffer.from("0\r\n\r\n");
 
@@ -128,7 +129,7 @@ export class Connection {
       return await this.#send(errorResponse(code, problem), asked);
     }
     this.#allow(SEND_TIMEOUT_MS);
-    const framing = response.status === 204 ? "" : `content-length: ${body.length}\r\n`;
+    const framing = BODILESS.includes(response.status) ? "" : `content-length: ${body.length}\r\n`;
     await this.#write(formatHead(response, framing, asked.keepsAlive), sent);
     claim.release();
   }

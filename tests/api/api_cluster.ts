@@ -12,10 +12,16 @@ import { Client } from "../../client/mod.ts";
 import { MemoryNetwork } from "../../net/memory_transport.ts";
 import { eventually } from "../support/processes.ts";
 
+function inFormat1({ consensus, transport, retainBlocks, clients, replicas }) {
+  const { protocol: _, quotaBytes: __, ...settings } = consensus;
+  return { version: 1, epoch: 0, consensus: settings, transport, retainBlocks, clients, replicas };
+}
+
 export async function apiCluster(
-  { api = {}, machine = () => new KeyValueMachine(), ...rest } = {},
+  { api = {}, machine = () => new KeyValueMachine(), format = 2, ...rest } = {},
 ) {
-  const { cluster, secretKeys } = await createCluster(rest);
+  const { secretKeys, ...made } = await createCluster(rest);
+  const cluster = format === 1 ? inFormat1(made.cluster) : made.cluster;
   const network = new MemoryNetwork();
   const start = (secretKey, member?) =>
     startHost({

@@ -10,7 +10,7 @@ import { createApi } from "../../api/app.ts";
 import { SIZE_CLASSES } from "../../api/budget.ts";
 import { GONE } from "../../api/caller.ts";
 import { MAX_WAITING_CHANGES, MAX_WATCHERS } from "../../api/calls.ts";
-import { MAX_LOG_WAITERS } from "../../api/log_watch.ts";
+import { MAX_POLLERS } from "../../api/gauge.ts";
 import { mountable } from "../../api/mount.ts";
 import { KeyValueMachine } from "../../core/store/key_value.ts";
 import { encodePut } from "../../core/store/operations.ts";
@@ -135,7 +135,7 @@ Deno.test("watchers and followers make way for newer ones, and leave writers the
   assert.equal((await watchers[0]).status, 429);
   const writer = call("/v1/kv/k", "DELETE");
   await eventually(() => assert.equal(held.waits, MAX_WATCHERS + 1));
-  const followers = many(MAX_LOG_WAITERS, "/v1/log/length?wait=60");
+  const followers = many(MAX_POLLERS, "/v1/log/length?wait=60");
   const asking = setInterval(() => followers.push(call("/v1/log/length?wait=60")), 100);
   assert.deepEqual(await (await followers[0]).json(), { length: 0 });
   clearInterval(asking);

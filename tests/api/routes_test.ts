@@ -5,14 +5,8 @@ import { SwleError } from "../../core/errors.ts";
 import { createApi } from "../../api/app.ts";
 import { MAX_RUNNING_REQUESTS } from "../../api/calls.ts";
 import { eventually } from "../support/processes.ts";
+import { assertError, json } from "./answers.ts";
 import { apiCluster } from "./api_cluster.ts";
-
-const json = async (response) => await (await response).json();
-async function assertError(pending, status, code) {
-  const response = await pending;
-  const { error } = await response.json();
-  assert.deepEqual([response.status, error.code, typeof error.message], [status, code, "string"]);
-}
 
 Deno.test("a value written at one replica is read, counted and deleted at others", async () => {
   await using c = await apiCluster();

@@ -1,0 +1,13 @@
+import type { ReplicaService } from "../../actors/service.ts";
+import { SwleError } from "../../core/errors.ts";
+import { explainRefusal, UNKNOWN_OPERATION } from "../../core/store/operations.ts";
+
+/** A cluster of format 1 has plain keys and the log, and nothing that needs versions. */
+export function hasVersions({ committee }: ReplicaService): boolean {
+  return committee.format > 1;
+}
+
+/** Refuses here what such a cluster would spend a block on refusing. */
+export function demandVersions(service: ReplicaService): void {
+  if (!hasVersions(service)) throw explainRefusal(new SwleError("invalid", UNKNOWN_OPERATION));
+}

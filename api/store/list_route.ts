@@ -1,0 +1,42 @@
+import { Buffer } from "node:buffer";
+import type { Context, Hono } from "hono";
+import { decodeList, DEFAULT_LIST_LIMIT, encodeList } from "../../core/store/queries.ts";
+import { queryFlag, queryNumber } from "../calls.ts";
+import { jsonResponse } from "../responses.ts";
+import { demandVersions } from "./format.ts";
+import type { Parts } from "./parts.ts";
+import { bufferOf, describeEntry, queryBytes } from "./spelling.ts";
+
+const ESCAPE = "~base64~";
+
+/** The key itself where that is safe, so that it survives a URL whether it is encoded or not. */
+function cursorOf(key: Uint8Array): string {
+  const text = bufferOf(key).toString("latin1");
+  return /^[\w./:-]+$/.test(text) ? text : ESCAPE + bufferOf(key).toString("base64url");
+}
+
+function afterOf(c: Context): Uint8Array | undefined {
+  const after = queryBytes(c, "after");
+  const text = after && bufferOf(after).toString("latin1");
+  return text?.startsWith(ESCAPE) ? Buffer.from(text.slice(ESCAPE.length), "base64url") : after;
+}
+
+export function addListRoute(app: Hono, { service, calls }: Parts): void {
+  app.get("/v1/keys", async (c) => {
+    demandVersions(service);
+    const operation = encodeList({
+      prefix: queryBytes(c, "prefix"),
+      start: queryBytes(c, "start"),
+      end: queryBytes(c, "end"),
+      after: afterOf(c),
+      limit: queryNumber(c, "limit", DEFAULT_LIST_LIMIT),
+      reverse: queryFlag(c, "reverse"),
+    });
+    const { entries, next, revision } = decodeList(await calls.read(c, operation));
+    return jsonResponse({
+      entries: entries.map(describeEntry),
+      next: next ? cursorOf(next) : null,
+      revision,
+    });
+  });
+}
