@@ -32,6 +32,8 @@ export interface NodeOptions extends CoreOptions {
   readonly clock: Clock;
   /** Shrinks the record of what has run, for tests of its end. All replicas must agree. */
   readonly recordRequests?: number;
+  /** A service's own, whose failures are its own too. The node makes one by default. */
+  readonly system?: ActorSystem;
   send(to: number, bytes: Uint8Array): void;
   /** These four run inside the actors, so they must be quick and must not throw. */
   onEvent(event: ReplicaEvent): void;
@@ -39,7 +41,7 @@ export interface NodeOptions extends CoreOptions {
   /** The replica was removed, and may now be stopped. */
   onRetired(): void;
   /** An actor failed, and the node has stopped. Its next start begins from what is on disk. */
-  onFailure(error: Error): void;
+  onFailure?(error: Error): void;
 }
 
 /**
@@ -61,7 +63,7 @@ export class ReplicaNode {
     const { store } = options;
     const emit = this.#onEvent = options.onEvent;
     // The order is their priority: votes first, then the syncs that votes wait for, then execution.
-    const system = this.system = new ActorSystem(options);
+    const system = this.system = options.system ?? new ActorSystem(options);
     const replicaLinks: ReplicaLinks = {
       ...options,
       emit,

@@ -97,6 +97,11 @@ export class ActorSystem {
     });
   }
 
+  /** The clock on which its actors run. */
+  get clock(): Clock {
+    return this.#clock;
+  }
+
   /** Starts an actor. What `spec.start` throws the first time is thrown here. */
   spawn<M extends object>(spec: ActorSpec<M>): ActorRef<M> {
     const self: ActorRef<M> = {

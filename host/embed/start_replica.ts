@@ -1,30 +1,26 @@
 // Starts a replica inside a service.
 
 import { NO_ID } from "../../actors/service.ts";
-import { openSqliteStore } from "../../actors/storage/sqlite_store.ts";
 import type { Cluster } from "../../core/cluster.ts";
 import { demand } from "../../core/errors.ts";
-import { committeeOf } from "../../core/committee.ts";
 import { HttpTransport } from "../../net/http/http_transport.ts";
 import type { TransportOptions } from "../../net/link/options.ts";
 import type { Transport } from "../../net/transport.ts";
 import { openRoute } from "../../client/route.ts";
 import type { Machine } from "../../client/machine/plain_machine.ts";
 import type { DefinedMachine, Signatures } from "../../client/machine/types.ts";
-import { parseCluster } from "../config/cluster_file.ts";
-import { fileError } from "../config/file_error.ts";
 import { forTransport, type MemberRecord, parseMember } from "../config/member_file.ts";
 import { readReplicaFolder, type ReplicaFolder } from "../config/replica_folder.ts";
-import { parseToken, publicKeyOf } from "../config/secret_files.ts";
+import { parseToken } from "../config/secret_files.ts";
 import { listeningTransport } from "../serve/assembly.ts";
+import { openStore } from "./actor_stores.ts";
 import { type EmbeddedOptions, startEmbedded } from "./embedded_replica.ts";
 import { EmbeddedStore } from "./embedded_store.ts";
+import { checkedIdentity } from "./identity.ts";
 import { MachineAdapter } from "./machine/adapter.ts";
 import { operatingOf, type OperatingOptions } from "./operating.ts";
 import type { DefinedReplica, Replica, StoreReplica } from "./replica.ts";
 import { TypedReplica } from "./typed_replica.ts";
-
-const SEED_BYTES = 32;
 
 /** What a replica is made from: a `folder`, or else `cluster`, `secretKey` and `data`. */
 export interface ReplicaSettings extends OperatingOptions {
@@ -92,15 +88,10 @@ async function partsOf(options: ReplicaSettings): Promise<EmbeddedOptions> {
   const { folder, data = folder, signal } = options;
   const operating = operatingOf(options);
   const { token: folderToken, ...identity } = await identityOf(options);
-  const { cluster, self, secretKey } = identity;
   const token = options.token === undefined ? folderToken : parseToken(options.token, "`token`");
   demand(data, "a replica must keep its votes on disk; give `data`, a folder for its database");
-  await Deno.mkdir(data, { recursive: true, mode: 0o700 }).catch((error) => {
-    throw fileError(`create ${data}`, error, "give `data` a folder that can be written");
-  });
-  const transport = options.transport ?? builtInTransport(cluster, options);
-  const publicKey = publicKeyOf(secretKey);
-  const store = openSqliteStore(data, { committee: committeeOf(cluster), self, publicKey });
+  const transport = options.transport ?? builtInTransport(identity.cluster, options);
+  const store = openStore(data, identity);
   return { ...operating, identity: { ...identity, token }, dir: folder, store, transport, signal };
 }
 
@@ -113,13 +104,7 @@ async function identityOf(settings: ReplicaSettings): Promise<ReplicaFolder> {
     return await readReplicaFolder(folder);
   }
   demand(given && secretKey, usage);
-  demand(
-    secretKey instanceof Uint8Array && secretKey.length === SEED_BYTES,
-    "`secretKey` must be the 32 bytes of an Ed25519 seed",
-  );
-  const cluster = parseCluster(given);
-  const publicKey = publicKeyOf(secretKey);
-  const self = cluster.replicas.find((member) => member.publicKey === publicKey)?.id ?? NO_ID;
+  const { cluster, self, publicKey } = checkedIdentity({ cluster: given, secretKey });
   const identity = { cluster, self, secretKey, token: undefined };
   if (self !== NO_ID) return identity;
   if (settings.member === undefined) {

@@ -5,11 +5,12 @@ import { Batcher, isCrowdedOut } from "../../client/batcher.ts";
 import type { Result } from "../../client/sender.ts";
 import { DEFAULT_MAX_IN_FLIGHT } from "../../client/settings.ts";
 import { typedResult } from "../../client/typed_client.ts";
-import type { Assembly } from "../serve/assembly.ts";
+import type { Assembly, Attach } from "../serve/assembly.ts";
+import { checkIdempotencyKey, resultsOf } from "./answers.ts";
 import { type EmbeddedOptions, EmbeddedReplica, startEmbedded } from "./embedded_replica.ts";
 import type { Feed, FeedOptions } from "./feed.ts";
 import type { MachineAdapter, RanWrite } from "./machine/adapter.ts";
-import { machineWatch } from "./machine_watch.ts";
+import { watchMachine } from "./machine_watch.ts";
 import type { Applied, Commit, Replica, SubmitOptions } from "./replica.ts";
 
 /** What a buffered write costs beyond its bytes. */
@@ -29,7 +30,10 @@ export class TypedReplica<S, O, R> extends EmbeddedReplica implements Replica<O,
   #afterSnapshot = false;
 
   static start<S, O, R>(options: TypedOptions<S, O, R>): Promise<TypedReplica<S, O, R>> {
-    const attach = [...options.attach ?? [], machineWatch(options.machine, options.log)];
+    const watch: Attach = () => ({
+      onCreate: (service) => watchMachine(options.machine, options.log, service),
+    });
+    const attach = [...options.attach ?? [], watch];
     return startEmbedded({ ...options, attach }, (it) => new TypedReplica(it, options));
   }
 
@@ -57,12 +61,9 @@ export class TypedReplica<S, O, R> extends EmbeddedReplica implements Replica<O,
   async submit(operation: O, options?: SubmitOptions): Promise<R> {
     const machine = this.#machine;
     const operations = [machine.codecs.operationCodec.encode(operation)];
-    const key = options?.idempotencyKey;
-    if (key !== undefined) {
-      if (typeof key !== "string" || key === "") {
-        throw new SwleError("invalid", "an idempotency key must be a string that is not empty");
-      }
-      return typedResult(machine, operation, (await this.#execute(operations, options!))[0]!);
+    checkIdempotencyKey(options?.idempotencyKey);
+    if (options?.idempotencyKey !== undefined) {
+      return typedResult(machine, operation, (await this.#execute(operations, options))[0]!);
     }
     const lane = machine.readsOnly(operation) ? this.#reads : this.#writes;
     while (true) {
@@ -96,12 +97,7 @@ export class TypedReplica<S, O, R> extends EmbeddedReplica implements Replica<O,
   }
 
   async #execute(operations: Uint8Array[], options: SubmitOptions): Promise<Result[]> {
-    const answer = await this.host.execute(operations, options);
-    if (answer.status === "done") return decodeResults(answer.results);
-    throw new SwleError(
-      "expired",
-      "the request is older than the record of what has run; read the state to learn its outcome",
-    );
+    return resultsOf(await this.host.execute(operations, options));
   }
 
   #onEvent(event: ReplicaEvent): void {
