@@ -44,6 +44,11 @@ export type WithOperation<Operations extends Signatures, Name extends string, In
     : Operations[N & keyof Operations];
 };
 
+/** The operations of a machine, as in `DefinedReplica<OperationsOf<typeof machine>>`. */
+export type OperationsOf<Machine> = Machine extends
+  DefinedMachine<infer _State, infer Operations, infer _Timer> ? Operations
+  : never;
+
 /** Any one operation: its name as `type`, beside its fields. */
 export type OperationOf<Operations extends Signatures> = {
   [Name in keyof Operations]: { readonly type: Name } & Operations[Name]["input"];

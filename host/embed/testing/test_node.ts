@@ -76,8 +76,10 @@ export class TestNode<S, O, R> {
 function pluggable(disk: MemoryStore): { store: MemoryStore; unplug: () => void } {
   let isPlugged = true;
   const store = new Proxy(disk, {
-    get: (_, method: keyof MemoryStore) =>
-      method === "write" && !isPlugged ? () => {} : disk[method].bind(disk),
+    get(_, key: keyof MemoryStore) {
+      const member = key === "write" && !isPlugged ? () => {} : disk[key];
+      return typeof member === "function" ? member.bind(disk) : member;
+    },
   });
   return { store, unplug: () => isPlugged = false };
 }
