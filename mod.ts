@@ -15,7 +15,7 @@ export type {
 } from "./core/cluster.ts";
 export { type ErrorCode, SwleError } from "./core/errors.ts";
 export type { CommitEvent, ElectionEvent, EpochEvent, PeerState } from "./core/events.ts";
-export type { PhaseName, ReplicaEvent, Role } from "./core/events.ts";
+export type { Divergence, PhaseName, ReplicaEvent, Role } from "./core/events.ts";
 export {
   approveChange,
   type ChangeOptions,

@@ -15,6 +15,7 @@ import { decodeWhole } from "../core/wire/bytes.ts";
 import { accusedBy } from "../core/wire/evidence.ts";
 import { parseRequest } from "../core/wire/request.ts";
 import type { Signer } from "../core/wire/signer.ts";
+import type { Clock } from "./runtime/clock.ts";
 import type { Store } from "./storage/store.ts";
 
 export interface CoreOptions {
@@ -22,13 +23,14 @@ export interface CoreOptions {
   /** Signs with this replica's key, and checks the signatures of that epoch's members, by seat. */
   signerOf(charter: Charter): Signer;
   readonly verifyKey: VerifyKey;
+  readonly clock: Clock;
   /** A safe integer that differs at each start. */
   readonly nonce: number;
 }
 
 /** In `durable`, the safety record is the stored one, of whichever epoch. */
 export function makeCore(
-  { machine, signerOf, verifyKey, nonce }: CoreOptions,
+  { machine, signerOf, verifyKey, clock, nonce }: CoreOptions,
   { committee, cluster, seat, lineage }: Succession,
   rules: ElectionRules,
   durable: DurableState,
@@ -42,6 +44,8 @@ export function makeCore(
     members: cluster.replicas,
     rules,
     admit: admissionOf(committee, cluster.clients, machine),
+    readClock: () => clock.timeOfDay?.() ?? Date.now(),
+    machineVersion: machine.version ?? 1,
     durable: { ...durable, safety: lineage && recordFor(lineage, durable.safety) },
     startBlock: last && blockOf(last),
     nonce: (nonce + committee.epoch * 2 ** 20) % Number.MAX_SAFE_INTEGER,

@@ -7,6 +7,7 @@ import type { Succession } from "../core/epochs/succession.ts";
 import { messageOf, SwleError } from "../core/errors.ts";
 import type { ReplicaEvent } from "../core/events.ts";
 import type { LedgerCall } from "../core/hotstuff/effects.ts";
+import type { LedgerReport } from "../core/hotstuff/inputs.ts";
 import { piecesOf } from "../core/ledger/chunks.ts";
 import { Executor } from "../core/ledger/executor.ts";
 import { headOf, type Manifest } from "../core/ledger/manifest.ts";
@@ -19,6 +20,7 @@ import type { StateMachine } from "../core/ledger/state_machine.ts";
 import type { Write } from "../core/writes.ts";
 import { AnswerQueue } from "./answer_queue.ts";
 import { Bundler } from "./bundler.ts";
+import { LedgerReporter } from "./ledger_reporter.ts";
 import { Queries, type Query } from "./queries.ts";
 import type { ActorContext, ActorTimer, Behaviour, Reply } from "./runtime/actor_system.ts";
 import type { Store } from "./storage/store.ts";
@@ -76,6 +78,7 @@ export interface LedgerLinks {
   order(request: Request, refuse: (error: Error) => void): void;
   /** Asks when the reads up to this serial number may run. */
   confirm(serial: number): void;
+  report(report: LedgerReport): void;
   emit(event: ReplicaEvent): void;
 }
 
@@ -88,6 +91,7 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
   readonly #answers: AnswerQueue;
   readonly #queries: Queries;
   readonly #bundler: Bundler;
+  readonly #reporter: LedgerReporter;
   readonly #expiryTimer: ActorTimer;
   readonly #chunkTimer: ActorTimer;
   /** They go to the disk as one message, since a snapshot may have more than a mailbox holds. */
@@ -118,10 +122,12 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
     this.#expiryTimer = context.timer({ type: "expire" });
     this.#chunkTimer = context.timer({ type: "write-chunk" });
     this.#executor = new Executor(links.machine, links.recordRequests);
+    this.#reporter = new LedgerReporter(links, this.#executor.calendar, this.#waiters);
     this.#retention = new Retention(links.epochs.cluster.retainBlocks);
     this.#snapshotter = new Snapshotter((height) => this.#lineage!.at(height), (write) => {
       this.#writes.push(write);
       if (write.type !== "snapshot") return;
+      this.#reporter.onSnapshot(write.manifest);
       links.emit({ type: "snapshot", height: headOf(write.manifest).height, action: "taken" });
     });
     this.#onEpoch();
@@ -139,6 +145,8 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
         return this.#flush();
       case "install":
         return this.#install(message.manifest, message.chunks);
+      case "digest":
+        return this.#reporter.onDigest(message.id, message.state);
       case "refuse":
         return this.#waiters.take(message.id, message.variant)
           .forEach((reply) => reply(message.error));
@@ -185,6 +193,7 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
     this.#lineage = lineage ?? this.#lineage;
     if (lineage && !this.#last) this.#load();
     if (lineage) this.#configureNext();
+    this.#reporter.judge();
   }
 
   /** Rebuilds the state from the last snapshot in the store and the blocks after it. */
@@ -209,6 +218,7 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
   }
 
   #answer({ operations, reply }: Query): void {
+    if (this.#reporter.refusal) return reply(this.#reporter.refusal);
     const answer = attempt(() => this.#executor.query(operations, this.#last!));
     if (answer instanceof Error) reply(answer);
     else this.#answers.give(reply, answer);
@@ -239,6 +249,10 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
 
   /** Returns whether the caller is left waiting. */
   #wait(id: Hash, reply: Reply<Answer>, variant?: Hash): boolean {
+    if (this.#reporter.refusal) {
+      reply(this.#reporter.refusal);
+      return false;
+    }
     const answer = this.#executor.answer(id);
     if (answer) this.#answers.give(reply, answer);
     else if (!this.#expiryTimer.isSet) this.#expiryTimer.set(EXPIRY_CHECK_MS);
@@ -251,6 +265,7 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
 
   #read(operation: Uint8Array): Uint8Array | Error {
     if (!this.#last) return new SwleError("unavailable", "the replica has yet to load its state");
+    if (this.#reporter.refusal) return this.#reporter.refusal;
     return attempt(() => this.#executor.readLocal(operation));
   }
 
@@ -259,7 +274,8 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
     const operations = this.#run(block);
     this.#bundler.onBlock(block.requests);
     const leader = this.#lineage!.at(height).replicas[seat]!.id;
-    this.links.emit({ type: "commit", height, view, leader, hash, operations });
+    const { timeMs } = this.#executor.calendar.context;
+    this.links.emit({ type: "commit", height, view, leader, hash, operations, timeMs });
   }
 
   #run(block: Block): number {
@@ -282,10 +298,12 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
   #configure({ epoch, consensus }: Pick<Charter, "epoch" | "consensus">): void {
     if (epoch <= this.#configured) return;
     this.#configured = epoch;
+    this.#executor.calendar.demandedVersion = consensus.machineVersion ?? 1;
     this.links.machine.configure?.(consensus);
   }
 
   #flush(): void {
+    this.#reporter.onState();
     if (this.#writes.length > 0) this.links.write(this.#writes.splice(0));
   }
 
@@ -304,6 +322,7 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
 
   #install(manifest: Manifest, chunks: Iterable<Uint8Array>): void {
     this.#restore(manifest, chunks);
+    this.#reporter.onState();
     this.links.emit({ type: "snapshot", height: headOf(manifest).height, action: "installed" });
     for (const id of this.#waiters.ids) {
       const answer = this.#executor.answer(id);
@@ -314,6 +333,7 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
   #restore(manifest: Manifest, chunks: Iterable<Uint8Array>): void {
     this.#executor.restore(piecesOf(chunks));
     this.#snapshotter.resume(manifest);
+    this.#reporter.onSnapshot(manifest);
     this.#last = headOf(manifest);
     this.#configured = -1;
     this.#configureNext();

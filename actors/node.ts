@@ -14,7 +14,6 @@ import {
   type Roll,
 } from "./replica_actor.ts";
 import { type ActorRef, ActorSystem } from "./runtime/actor_system.ts";
-import type { Clock } from "./runtime/clock.ts";
 import { NO_ID } from "./service.ts";
 import { StorageActor, type StorageMessage } from "./storage/storage_actor.ts";
 import type { Store } from "./storage/store.ts";
@@ -29,7 +28,6 @@ export interface NodeOptions extends CoreOptions {
   readonly publicKey: string;
   readonly store: Store;
   readonly createElection: ElectionFactory;
-  readonly clock: Clock;
   /** Shrinks the record of what has run, for tests of its end. All replicas must agree. */
   readonly recordRequests?: number;
   /** A service's own, whose failures are its own too. The node makes one by default. */
@@ -92,6 +90,7 @@ export class ReplicaNode {
       write: (writes) => this.storage.tell({ type: "write", writes }),
       sync: (done) => this.storage.tell({ type: "sync", done }),
       order: (request, refuse) => this.replica.tell({ type: "submit", request, refuse }),
+      report: (report) => this.replica.tell({ type: "ledger", report }),
       confirm: (serial) => this.replica.tell({ type: "read", serial }),
     };
     let headers: readonly Header[] = [];

@@ -5,7 +5,7 @@ import { Succession } from "../core/epochs/succession.ts";
 import type { Transition } from "../core/epochs/transition.ts";
 import { SwleError } from "../core/errors.ts";
 import type { Consensus } from "../core/hotstuff/consensus.ts";
-import type { DurableState } from "../core/hotstuff/inputs.ts";
+import type { DurableState, LedgerReport } from "../core/hotstuff/inputs.ts";
 import type { TimerName } from "../core/hotstuff/effects.ts";
 import { TICKS_PER_TIMEOUT } from "../core/hotstuff/presence.ts";
 import { markOf, unstamp } from "../core/wire/envelope.ts";
@@ -28,6 +28,7 @@ export type ReplicaMessage =
   | { readonly type: "link"; readonly peer: number; readonly up: boolean; readonly reason?: string }
   | { readonly type: "submit"; readonly request: Request; readonly refuse: (error: Error) => void }
   | { readonly type: "read"; readonly serial: number }
+  | { readonly type: "ledger"; readonly report: LedgerReport }
   | { readonly type: "change"; readonly bytes: Uint8Array; readonly reply: Reply<Cluster> }
   /** Ends one caller's wait for a change. */
   | { readonly type: "dismiss"; readonly reply: Reply<Cluster>; readonly error: Error }
@@ -68,6 +69,7 @@ export class ReplicaActor implements Behaviour<ReplicaMessage> {
   readonly #linkStates = new Map<number, Extract<ReplicaMessage, { type: "link" }>>();
   readonly #changeCallers = new ChangeCallers();
   #lastRead = 0;
+  #ledger: LedgerReport = { version: 1 };
   #diskFault: string | null = null;
   /** Timers that fired while the disk was failing. */
   readonly #overdue = new Set<TimerName>();
@@ -111,6 +113,9 @@ export class ReplicaActor implements Behaviour<ReplicaMessage> {
         return this.#submit(message.request, message.refuse);
       case "read":
         return this.#read(message.serial);
+      case "ledger":
+        this.#ledger = message.report;
+        return this.#shell.receive(message);
       case "link":
         return this.#onLink(message);
       case "timer":
@@ -131,7 +136,13 @@ export class ReplicaActor implements Behaviour<ReplicaMessage> {
         for (const name of message.message === null ? this.#overdue : []) this.#setTimer(name, 0);
         return;
       case "status":
-        return message.reply(statusOf(this.core, this.succession, this.#diskFault));
+        return message.reply(
+          statusOf(this.core, this.succession, {
+            diskFault: this.#diskFault,
+            ledger: this.#ledger,
+            machine: this.links.machine,
+          }),
+        );
     }
   }
 
@@ -236,6 +247,7 @@ export class ReplicaActor implements Behaviour<ReplicaMessage> {
     if (core.isRecovering && !this.core.context.safety.isFenced) {
       links.emit({ type: "recovery", active: false });
     }
+    this.#shell.receive({ type: "ledger", report: this.#ledger });
     this.#start();
     for (const link of this.#linkStates.values()) this.#onLink(link);
     for (const { id: seat, state } of this.#isLive ? core.context.presence.peers : []) {

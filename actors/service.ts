@@ -5,7 +5,7 @@ import type { Cluster, ProtocolName } from "../core/cluster.ts";
 import type { Committee } from "../core/committee.ts";
 import type { ElectionReport } from "../core/election/election.ts";
 import type { Lineage } from "../core/epochs/lineage.ts";
-import type { PeerState, ReplicaEvent, Role } from "../core/events.ts";
+import type { Divergence, PeerState, ReplicaEvent, Role } from "../core/events.ts";
 import type { Equivocation } from "../core/wire/evidence.ts";
 import type { Request } from "../core/wire/request.ts";
 import type { Answer } from "../core/wire/request_format.ts";
@@ -62,6 +62,10 @@ export interface ReplicaStatus {
   readonly ready: boolean;
   /** Why it is not ready. */
   readonly problem?: string;
+  /** The version of the machine that is in force, and the highest that this replica has. */
+  readonly machine: { readonly version: number; readonly supported: number };
+  /** How its state differs from that of the others, if it does. It then answers nothing. */
+  readonly divergence?: Divergence;
   /** Requests that wait for a block. */
   readonly pendingRequests: number;
   /** Replicas against which it holds proof of equivocation. */

@@ -1,17 +1,26 @@
 import type { Consensus } from "../core/hotstuff/consensus.ts";
+import type { LedgerReport } from "../core/hotstuff/inputs.ts";
+import { describeDivergence } from "../core/ledger/state_check.ts";
+import type { StateMachine } from "../core/ledger/state_machine.ts";
 import { MAX_LAG_BLOCKS } from "../core/hotstuff/presence.ts";
 import type { Succession } from "../core/epochs/succession.ts";
 import { NO_ID, type ReplicaStatus } from "./service.ts";
 
+interface Health {
+  readonly diskFault: string | null;
+  readonly ledger: LedgerReport;
+  readonly machine: StateMachine;
+}
+
 export function statusOf(
   core: Consensus,
   succession: Succession,
-  diskFault: string | null,
+  { diskFault, ledger: { version, divergence }, machine }: Health,
 ): ReplicaStatus {
   const { self, safety, chain, committee, presence, pool, signatures } = core.context;
   const { ids, settings, charter: { identity, history, epoch } } = committee;
   const problem = diskFault === null
-    ? succession.problem ?? problemOf(core)
+    ? succession.problem ?? (divergence && describeDivergence(divergence)) ?? problemOf(core)
     : `it cannot write: ${diskFault}`;
   return {
     id: succession.id ?? NO_ID,
@@ -30,6 +39,8 @@ export function statusOf(
     peers: presence.peers.map((peer) => ({ ...peer, id: ids[peer.id]! })),
     ready: problem === undefined,
     problem,
+    machine: { version, supported: machine.version ?? 1 },
+    divergence,
     pendingRequests: pool.size,
     equivocators: [...signatures.equivocators],
   };

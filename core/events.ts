@@ -19,6 +19,8 @@ export interface CommitEvent {
   readonly hash: Hash;
   /** How many of its operations ran; those of a repeated request do not. */
   readonly operations: number;
+  /** The agreed time at which they ran, in milliseconds since 1970. In format 1 it is 0. */
+  readonly timeMs: number;
 }
 
 /** A valid leader certificate was seen. Its result holds once the block of `view` commits. */
@@ -45,6 +47,14 @@ export interface EpochEvent {
 
 /** A `candidate` waits to be admitted. One that is `removed` hands over, and then stops. */
 export type Role = "member" | "candidate" | "removed";
+
+/** How a replica's state differs from that of the others. */
+export interface Divergence {
+  /** The height of a snapshot in which it does. */
+  readonly height: number;
+  /** Whether f+1 others agree on another state. If not, too few agree on any. */
+  readonly isOutvoted: boolean;
+}
 
 /** Something that happened at one replica. Later releases may add types. */
 export type ReplicaEvent =
@@ -87,6 +97,10 @@ export type ReplicaEvent =
   | { readonly type: "rejected"; readonly peer: number | null; readonly reason: string }
   | { readonly type: "equivocation"; readonly replica: number; readonly view: number }
   | { readonly type: "snapshot"; readonly height: number; readonly action: "taken" | "installed" }
+  /** Its state differs, so it stopped answering; `null` when the others agree with it again. */
+  | { readonly type: "divergence"; readonly divergence: Divergence | null }
+  /** A later version of the machine has come into force, by this height. */
+  | { readonly type: "version"; readonly version: number; readonly height: number }
   | { readonly type: "disk-sync"; readonly durationMs: number }
   /** Writing failed, so the replica stopped voting; `null` when it works again. */
   | { readonly type: "disk-fault"; readonly message: string | null }

@@ -7,6 +7,8 @@ export const MIN_REPLICAS = 4;
 export const MAX_REPLICAS = 256;
 /** The most operations in a request or a block, whatever the settings. */
 export const MAX_BATCH = 16_384;
+/** A block may also begin with a timestamp. */
+export const MAX_BLOCK_REQUESTS = MAX_BATCH + 1;
 
 /** Room for a value of 1 MiB with its key. */
 export const MAX_OPERATION_BYTES = MIB + 8 * KIB;

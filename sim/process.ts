@@ -1,6 +1,9 @@
 import type { Clock } from "../actors/runtime/clock.ts";
 import type { Scheduler } from "./scheduler.ts";
 
+/** The time of day at which a simulation begins. */
+export const FIRST_DAY_MS: number = Date.UTC(2030, 0, 1);
+
 /** One run of a replica, from its start to its crash: its clock, and the gate for all its tasks. */
 export class Process implements Clock {
   #isAlive = true;
@@ -13,6 +16,7 @@ export class Process implements Clock {
     private readonly scheduler: Scheduler,
     private readonly rate: number,
     private readonly step: (task: () => void) => void,
+    readonly timeOfDay: () => number,
   ) {}
 
   get isAlive(): boolean {

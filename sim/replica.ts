@@ -17,7 +17,7 @@ import type { Conduct } from "./conduct.ts";
 import { Disk, type Medium } from "./disk.ts";
 import { type Epoch, type Epochs, isTimeless, type Letter } from "./epoch.ts";
 import type { Packet } from "./network.ts";
-import { Process } from "./process.ts";
+import { FIRST_DAY_MS, Process } from "./process.ts";
 import type { Scheduler } from "./scheduler.ts";
 import type { SharedProofs } from "./shared_proofs.ts";
 
@@ -65,6 +65,8 @@ export class SimReplica {
   readonly events: TimedEvent[] = [];
   /** The speed of its clock, from its next start on. */
   clockRate = 1;
+  /** By how much its time of day is wrong. */
+  clockOffsetMs = 0;
   /** How it departs from the protocol in its epoch, if it does. */
   conduct: Conduct | undefined;
   /** Gives it its conduct for each later epoch. */
@@ -136,6 +138,10 @@ export class SimReplica {
     return this.events.filter((event) => event.type === "commit");
   }
 
+  get timeOfDayMs(): number {
+    return FIRST_DAY_MS + this.world.scheduler.nowMs + this.clockOffsetMs;
+  }
+
   /** Starts it from what is on its disk, unless it is running. */
   start(): void {
     if (this.isRunning) return;
@@ -144,6 +150,7 @@ export class SimReplica {
       world.scheduler,
       this.clockRate,
       (task) => this.isCorrect ? world.budget.step(id, task) : task(),
+      () => this.timeOfDayMs,
     );
     const setup = world.setupOf(this);
     this.machine = setup.machine;

@@ -28,6 +28,8 @@ const GAUGES = {
   swle_equivocator: "1 if this replica holds proof that the member signed conflicting votes.",
   swle_peer_state: "1 if the peer is in this state.",
   swle_mailbox_depth: "Messages that wait for an actor.",
+  swle_diverged_height: "The height at which its state differs from that of the others, or else 0.",
+  swle_machine_version: "The version of the state machine that is in force.",
   swle_disk_fault: "1 while writing fails, and this replica therefore does not vote.",
 };
 const COUNTERS = {
@@ -188,6 +190,8 @@ function observeState(observe: Observe, status: ReplicaStatus, election: Electio
   observe("swle_height", status.height);
   observe("swle_leader", status.leader);
   observe("swle_ready", status.ready);
+  observe("swle_diverged_height", status.divergence?.height ?? 0);
+  observe("swle_machine_version", status.machine.version);
   observe("swle_pending_requests", status.pendingRequests);
   for (const peer of status.peers) {
     for (const state of PEER_STATES) {

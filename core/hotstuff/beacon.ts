@@ -1,12 +1,16 @@
-import type { Heartbeat } from "../wire/messages.ts";
+import type { Heartbeat, StateDigest } from "../wire/messages.ts";
 import { type Context, isSyncing } from "./context.ts";
+import type { Timekeeper } from "./timekeeper.ts";
 
 /** Tells peers where this replica stands, and those that are behind what they have missed. */
 export class Beacon {
   #viewAtLastTick = 0;
   #wasSyncing = false;
+  /** Ours, and the last that each peer has told. */
+  state: StateDigest | undefined;
+  readonly #states = new Map<number, StateDigest>();
 
-  constructor(private readonly context: Context) {}
+  constructor(private readonly context: Context, private readonly timekeeper: Timekeeper) {}
 
   step(): void {
     if (isSyncing(this.context) !== this.#wasSyncing) this.sendHeartbeat("peers");
@@ -21,6 +25,7 @@ export class Beacon {
     const { presence, chain, safety, tolerance, effects } = this.context;
     if (!tolerance.allows(from, "heartbeat")) return effects.waste();
     presence.onHeartbeat(from, heartbeat, chain.head.height);
+    this.#passOn(from, heartbeat);
     // While views are moving, every heartbeat is a little out of date, and the next proposal helps.
     if (safety.view !== this.#viewAtLastTick && heartbeat.view + 2 > safety.view) return;
     if (heartbeat.view < safety.view || heartbeat.height < chain.head.height) {
@@ -47,6 +52,19 @@ export class Beacon {
     const { effects, safety: { view }, chain: { head: { height } } } = this.context;
     const syncing = isSyncing(this.context);
     if (to === "peers") this.#wasSyncing = syncing;
-    effects.send(to, { type: "heartbeat", view, height, syncing });
+    const { pulse } = this.timekeeper;
+    const news = pulse && { pulse, state: this.state };
+    effects.send(to, { type: "heartbeat", view, height, syncing, ...news });
+  }
+
+  #passOn(from: number, { pulse, state }: Heartbeat): void {
+    const { committee: { ids }, effects } = this.context;
+    const id = ids[from];
+    if (id === undefined || !this.timekeeper.pulse) return;
+    if (pulse) this.timekeeper.onPulse(from, pulse);
+    const last = this.#states.get(from);
+    if (!state || (state.height === last?.height && state.hash === last.hash)) return;
+    this.#states.set(from, state);
+    effects.add({ type: "ledger", call: { type: "digest", id, state } });
   }
 }

@@ -5,6 +5,7 @@ import {
   fitsBlock,
   genesisHeader,
   type Header,
+  timestampOf,
 } from "../wire/block.ts";
 import type { Hash } from "../wire/bytes.ts";
 import type { Certificate } from "../wire/certificate.ts";
@@ -13,7 +14,8 @@ import { SwleError } from "../errors.ts";
 import { headOf, type Manifest } from "../ledger/manifest.ts";
 import type { Proposal } from "../wire/messages.ts";
 import type { Pool } from "./requests/pool.ts";
-import type { Request } from "../wire/request.ts";
+import type { Timestamp } from "../wire/pulse.ts";
+import { type Request, requestOf } from "../wire/request.ts";
 import type { Committee } from "../committee.ts";
 import type { Grace } from "./bulk/grace.ts";
 import type { Effects } from "./effects.ts";
@@ -51,6 +53,8 @@ export interface Decision {
 export class Chain {
   /** The block before the epoch's first. It is committed, though this replica may lack it. */
   readonly start: BlockRef;
+  /** The last that it has committed in this run and epoch. `undefined` if a snapshot may hide one. */
+  timestamp: Timestamp | undefined = [];
   #head: Header;
   /** The highest commit certificate seen. Its block may still be missing. */
   #decided: Certificate | undefined;
@@ -152,12 +156,13 @@ export class Chain {
 
   /** The block that a proposal adds up to, unless a request is neither in `rest` nor in the pool. */
   assemble(
-    { header, digests }: Proposal,
+    { header, digests, timestamp }: Proposal,
     rest?: ReadonlyMap<Hash, Request>,
   ): Block | "oversized" | undefined {
+    const own = timestamp && requestOf(timestamp);
     const requests: Request[] = [];
     for (const digest of digests) {
-      const request = rest?.get(digest) ?? this.pool.get(digest);
+      const request = digest === own?.digest ? own : rest?.get(digest) ?? this.pool.get(digest);
       if (!request) return undefined;
       requests.push(request);
     }
@@ -230,6 +235,7 @@ export class Chain {
       this.effects.write({ type: "commit", header, proof });
       this.pool.commit(block.requests);
       this.#hasEnded = this.endsAmong([block]);
+      this.timestamp = timestampOf(block) ?? this.timestamp;
       blocks.push(block);
     }
     if (blocks.length === 0) return;
@@ -259,6 +265,7 @@ export class Chain {
     this.effects.write({ type: "snapshot", manifest });
     this.effects.add({ type: "sync" });
     this.pool.dropPeers();
+    this.timestamp = undefined;
     this.#moveHead(manifest.headers);
     this.effects.add({ type: "ledger", call: { type: "install", manifest, chunks } });
   }

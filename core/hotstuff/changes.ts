@@ -17,6 +17,7 @@ import type { MessageOf } from "../wire/messages.ts";
 import { parseRequest, type Request } from "../wire/request.ts";
 import { type Context, isSyncing } from "./context.ts";
 import { TICKS_PER_TIMEOUT } from "./presence.ts";
+import type { Timekeeper } from "./timekeeper.ts";
 
 /** A change is forgotten when no sponsor has shown it for this long. */
 const LEASE_TICKS = 2 * TICKS_PER_TIMEOUT;
@@ -64,6 +65,7 @@ export class Changes {
   /** `members` are those of this epoch, with their addresses. */
   constructor(
     private readonly context: Context,
+    private readonly timekeeper: Timekeeper,
     private readonly verifyKey: VerifyKey,
     private readonly members: readonly Member[],
   ) {}
@@ -212,7 +214,7 @@ export class Changes {
     if (unready.length === 0) own.readyTick = this.#ticks;
     if (unheard.length === 0) own.heardMs = nowMs;
     if (this.#ticks - own.readyTick > MEMBER_PATIENCE_TICKS) {
-      const why = "down, behind, being moved, or on release 0.1";
+      const why = "down, behind, being moved, on release 0.1, or short of `machineVersion`";
       this.#refuse("rejected", `the change would leave no ready quorum: ${named(unready)} ${why}`);
     } else if (nowMs - own.heardMs > GUEST_PATIENCE_MS) {
       const who = `the new member at ${unheard.map(({ peer }) => peer).join(", ")}`;
@@ -247,8 +249,13 @@ export class Changes {
     // One that moves may take a while to turn up at its new address.
     const moving = this.members
       .filter(({ id, peer }) => places.some((it) => it.id === id && it.peer !== peer));
+    // One that lacks the version would stop.
+    const { machineVersion = 1 } = to.consensus;
+    const outdated = ids.filter((_, seat) =>
+      Math.max(1, this.timekeeper.versionOf(seat)) < machineVersion
+    );
     const doubtful = to.replicas.map(({ id }) => id)
-      .filter((id) => down.includes(id) || moving.some((it) => it.id === id));
+      .filter((id) => [...down, ...outdated].includes(id) || moving.some((it) => it.id === id));
     return to.replicas.length - doubtful.length < quorumSize(to.replicas.length) ? doubtful : [];
   }
 }

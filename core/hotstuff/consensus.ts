@@ -20,9 +20,9 @@ import { Writer } from "../wire/bytes.ts";
 import { BlockFetcher } from "./catch_up/block_fetcher.ts";
 import { Chain } from "./chain.ts";
 import { Changes } from "./changes.ts";
-import { type Context, hasWork } from "./context.ts";
+import { type Context, hasWork, isSyncing } from "./context.ts";
 import { type Effect, Effects, type TimerName } from "./effects.ts";
-import type { ConsensusOptions, Input } from "./inputs.ts";
+import type { ConsensusOptions, Input, LedgerReport } from "./inputs.ts";
 import { Gossip } from "./requests/gossip.ts";
 import { Presence, TICKS_PER_TIMEOUT } from "./presence.ts";
 import { Recovery } from "./catch_up/recovery.ts";
@@ -31,6 +31,7 @@ import { Stragglers } from "./stragglers.ts";
 import { Safety } from "./safety.ts";
 import { Signatures } from "./signatures.ts";
 import { SnapshotFetcher } from "./catch_up/snapshot_fetcher.ts";
+import { Timekeeper } from "./timekeeper.ts";
 import { Views } from "./views.ts";
 
 /** All that a guest may send to a member, and all that it takes from one. */
@@ -62,11 +63,13 @@ export class Consensus {
   readonly #reads: Reads;
   readonly #gossip: Gossip;
   readonly #beacon: Beacon;
+  readonly #timekeeper: Timekeeper;
   readonly #blocks: BlockFetcher;
   readonly #snapshots: SnapshotFetcher;
   readonly #recovery: Recovery;
   /** The peer that last spoke of blocks, and so probably holds them. */
   #informant = 0;
+  #ledger: LedgerReport | undefined;
 
   constructor(options: ConsensusOptions) {
     const { committee, self, signer, rules, admit, durable, nonce, startBlock } = options;
@@ -111,10 +114,11 @@ export class Consensus {
     }
     this.context = context;
     this.#gossip = new Gossip(context, nonce);
-    this.changes = new Changes(context, options.verifyKey, options.members);
-    this.views = new Views(context, { gossip: this.#gossip, changes: this.changes });
+    const timekeeper = this.#timekeeper = new Timekeeper(context, options);
+    this.changes = new Changes(context, timekeeper, options.verifyKey, options.members);
+    this.views = new Views(context, { gossip: this.#gossip, changes: this.changes, timekeeper });
     this.#reads = new Reads(context, serial * 2 ** 16);
-    this.#beacon = new Beacon(context);
+    this.#beacon = new Beacon(context, timekeeper);
     this.#blocks = new BlockFetcher(context);
     this.#snapshots = new SnapshotFetcher(context);
     this.#recovery = new Recovery(context, nonce);
@@ -149,6 +153,10 @@ export class Consensus {
       case "read":
         this.#reads.onRead(input.serial);
         break;
+      case "ledger":
+        this.#ledger = input.report;
+        this.#beacon.state = input.report.state;
+        return [];
       case "present":
         presence.assumeUp(input.peer);
         break;
@@ -316,7 +324,8 @@ export class Consensus {
     const { header, digests } = proposal;
     if (!this.views.absorb(from, proposal)) return;
     const isSound = from === self ||
-      (digests.length <= committee.blockOperations && payloadHash(digests) === header.payload);
+      (digests.length <= committee.blockOperations + (proposal.timestamp ? 1 : 0) &&
+        payloadHash(digests) === header.payload);
     if (!isSound) return effects.reject(from, "block");
     const { number, voter, pacemaker } = this.views.current;
     chain.announce(from, proposal);
@@ -390,8 +399,11 @@ export class Consensus {
   #onTick(): void {
     const { effects, presence, committee, courier, tolerance } = this.context;
     effects.timer("tick", committee.settings.timeoutMs / TICKS_PER_TIMEOUT);
-    for (const each of [tolerance, presence, courier, this.#gossip, this.#beacon]) each.onTick();
+    const roles = [tolerance, presence, courier, this.#gossip, this.#timekeeper, this.#beacon];
+    for (const each of roles) each.onTick();
     if (this.#isGuest) return;
+    const isBlockDue = this.#ledger && this.#timekeeper.callsForBlock(this.#ledger);
+    if (isBlockDue && !hasWork(this.context) && !isSyncing(this.context)) this.#gossip.fill();
     this.#recovery.probe("peers");
     this.changes.onTick();
     this.changes.guests.forEach((_, i) => this.#beacon.sendHeartbeat(committee.size + i));

@@ -4,7 +4,7 @@ import type { SwleError } from "../errors.ts";
 import type { Hash } from "../wire/bytes.ts";
 import type { ReplicaEvent } from "../events.ts";
 import type { Manifest } from "../ledger/manifest.ts";
-import type { Message, Query } from "../wire/messages.ts";
+import type { Message, Query, StateDigest } from "../wire/messages.ts";
 import type { VoteKind } from "../wire/kinds.ts";
 import type { Write } from "../writes.ts";
 
@@ -34,6 +34,8 @@ export type ElectionCall =
 export type LedgerCall =
   | { readonly type: "apply"; readonly blocks: readonly Block[] }
   | { readonly type: "install"; readonly manifest: Manifest; readonly chunks: Uint8Array[] }
+  /** What the member of that id says of its state. */
+  | { readonly type: "digest"; readonly id: number; readonly state: StateDigest }
   /** The reads up to that serial number may run on the state as it now is, or else need a block. */
   | { readonly type: "readable"; readonly serial: number; readonly isConfirmed: boolean }
   /** The request of that digest has left the pool without a commit. */

@@ -4,11 +4,12 @@ import type { Member } from "../cluster.ts";
 import type { Committee } from "../committee.ts";
 import type { Ballot, ElectionRules } from "../election/election.ts";
 import type { VerifyKey } from "../epochs/native.ts";
+import type { Divergence } from "../events.ts";
 import type { Admission } from "../ledger/admission.ts";
 import type { Block, Header } from "../wire/block.ts";
 import type { Certificate } from "../wire/certificate.ts";
 import type { VoteKind } from "../wire/kinds.ts";
-import type { Message, Query } from "../wire/messages.ts";
+import type { Message, Query, StateDigest } from "../wire/messages.ts";
 import type { Signer } from "../wire/signer.ts";
 import type { TimerName } from "./effects.ts";
 
@@ -35,13 +36,28 @@ export interface ConsensusOptions {
   readonly startBlock?: Block;
   readonly rules: ElectionRules;
   readonly admit: Admission;
+  /** The time of day, in milliseconds since 1970. Neither safety nor progress depends on it. */
+  readClock(): number;
+  /** The highest version of the machine that this replica has. */
+  readonly machineVersion: number;
   readonly durable: DurableState;
   /** A safe integer that differs at each start. */
   readonly nonce: number;
 }
 
+/** What the ledger has come to, as far as others need to know. */
+export interface LedgerReport {
+  /** The version of the machine that is in force. */
+  readonly version: number;
+  /** The agreed time at which it wants a block. */
+  readonly wakeAtMs?: number;
+  readonly state?: StateDigest;
+  readonly divergence?: Divergence;
+}
+
 export type Input =
   | { readonly type: "start" }
+  | { readonly type: "ledger"; readonly report: LedgerReport }
   /** What a peer sent. */
   | { readonly type: "bytes"; readonly from: number; readonly bytes: Uint8Array }
   /** The outcome of a `serve` effect. */

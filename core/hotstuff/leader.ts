@@ -1,21 +1,23 @@
 import type { Ballot } from "../election/election.ts";
 import { initialLeader } from "../election/schedule.ts";
-import { type Block, makeHeader, payloadHash } from "../wire/block.ts";
+import { type Block, makeHeader, payloadHash, timestampOf } from "../wire/block.ts";
 import type { Certificate } from "../wire/certificate.ts";
 import { hasBallot } from "../wire/kinds.ts";
 import type { Proposal } from "../wire/messages.ts";
-import type { Request } from "../wire/request.ts";
+import { type Request, requestOf } from "../wire/request.ts";
 import type { Vote } from "../wire/vote.ts";
 import { ballotsNaming, type VotedBallot, votesOf } from "./ballots.ts";
 import type { Changes } from "./changes.ts";
 import { Collector } from "./collector.ts";
 import { type Context, hasUndecidedBlock } from "./context.ts";
 import type { Gossip } from "./requests/gossip.ts";
+import type { Timekeeper } from "./timekeeper.ts";
 
 /** Where the contents of a block come from. */
 export interface Supplies {
   readonly gossip: Gossip;
   readonly changes: Changes;
+  readonly timekeeper: Timekeeper;
 }
 
 /** The leader's part in one view: gathers its mandate, and proposes. */
@@ -88,19 +90,23 @@ export class Leader {
     if (path.type === "gap") this.#fetch ??= { sinceMs: effects.nowMs };
     if (path.type !== "whole" || (high?.view ?? 0) >= this.view) return;
     const requests = this.#pick(path.blocks);
-    if (requests.length > 0 || isOwed) this.#draw(requests, path.blocks, high);
+    if (requests && (requests.length > 0 || isOwed)) this.#draw(requests, path.blocks, high);
   }
 
-  #pick(ancestors: readonly Block[]): Request[] {
-    const { gossip, changes } = this.supplies;
+  /** `undefined` while it cannot tell the time. */
+  #pick(ancestors: readonly Block[]): Request[] | undefined {
+    const { gossip, changes, timekeeper } = this.supplies;
     // Nothing after a change counts. An empty block only has it committed.
     if (this.context.chain.endsAmong(ancestors)) return [];
     const change = changes.due;
     if (change) return [change];
+    const timestamp = timekeeper.renewal(ancestors);
+    if (timestamp === "wait") return undefined;
     const { nowMs } = this.context.effects;
     const spentMs = this.#fetch ? (this.#fetch.untilMs ??= nowMs) - this.#fetch.sinceMs : 0;
     const proposed = ancestors.flatMap(({ requests }) => requests.map(({ digest }) => digest));
-    return gossip.pick(this.view, new Set(proposed), spentMs);
+    const requests = gossip.pick(this.view, new Set(proposed), spentMs);
+    return timestamp && requests.length > 0 ? [requestOf(timestamp), ...requests] : requests;
   }
 
   #draw(requests: Request[], ancestors: readonly Block[], high: Certificate | undefined): void {
@@ -124,7 +130,8 @@ export class Leader {
     chain.add(block);
     for (const each of [...ancestors, block]) chain.keep(each);
     const ballots = this.#certifiedByEntry ? undefined : cast.map(({ vote }) => vote);
-    this.#draft = { type: "proposal", header, digests, entry: safety.entry, high, ballots };
+    const contents = { header, digests, timestamp: timestampOf(block) };
+    this.#draft = { type: "proposal", ...contents, entry: safety.entry, high, ballots };
     const carrier = safety.rules.phases[0]!;
     if (hasBallot(carrier)) effects.tell({ type: "ballot", view, carrier, assuming: header });
     else this.propose();

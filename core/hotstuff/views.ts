@@ -139,7 +139,7 @@ export class Views {
       number,
       named,
       leader: new Leader(context, this.supplies, number, named, reports),
-      voter: new Voter(context, this.supplies.changes, number),
+      voter: new Voter(context, this.supplies, number),
       pacemaker: new Pacemaker(context, number),
     };
   }

@@ -6,13 +6,15 @@ import { checkLeaderCertificate } from "../election/leader_certificate.ts";
 import { initialLeader } from "../election/schedule.ts";
 import type { ElectionEvent } from "../events.ts";
 import type { Proposal } from "../wire/messages.ts";
+import type { Request } from "../wire/request.ts";
 import { Kind } from "../wire/statement.ts";
 import { endsView, Grade, gradeOf, hasBallot, namesBlock, type Phase } from "../wire/kinds.ts";
 import { sameSubject, type Vote } from "../wire/vote.ts";
 import { ballotsNaming, votesOf } from "./ballots.ts";
 import type { BlockRef } from "./chain.ts";
-import type { Changes } from "./changes.ts";
 import type { Context } from "./context.ts";
+import type { Supplies } from "./leader.ts";
+import type { Floors } from "./timekeeper.ts";
 
 /**
  * Every replica's part in one view: checks the proposal, and votes in each phase. It votes only
@@ -23,6 +25,7 @@ export class Voter {
   #proposal: Proposal | undefined;
   /** The end of the view before, by which the proposal is judged. */
   #entry: Certificate | undefined;
+  #floors: Floors | undefined;
   /** Whether the proposed block is valid; `undefined` while any part of the chain is missing. */
   #approved: boolean | undefined;
   /** The approved block and its uncommitted ancestors, until the first vote stores them. */
@@ -32,7 +35,7 @@ export class Voter {
 
   constructor(
     private readonly context: Context,
-    private readonly changes: Changes,
+    private readonly supplies: Supplies,
     private readonly view: number,
   ) {}
 
@@ -67,6 +70,7 @@ export class Voter {
     }
     this.#proposal = proposal;
     this.#entry = this.#entryOf(proposal);
+    this.#floors = this.supplies.timekeeper.floors;
     effects.tell({ type: "certify", view, leader });
     if (election) effects.emit(election);
     return true;
@@ -101,8 +105,7 @@ export class Voter {
     const kind = certified ? safety.duePhase : safety.rules.phases[0];
     if (!kind || kind === this.#asked) return;
     if (!certified && !safety.mayPrepare(justify, this.#entry)) return;
-    const own = this.#unkept.at(-1);
-    if (!certified && own && endsEpoch(own) && !this.changes.seemsReady(own.requests[0]!)) return;
+    if (!certified && !this.#seemsFit(this.#unkept)) return;
     for (const block of this.#unkept.splice(0)) chain.keep(block);
     if (!hasBallot(kind)) return void this.#vote(kind);
     this.#asked = kind;
@@ -160,14 +163,28 @@ export class Voter {
     return isKnown ? hasQuorum(committee, justify) : signatures.certifies(justify);
   }
 
+  /** What each replica judges by what it has heard. A certificate overrules that. */
+  #seemsFit(blocks: readonly Block[]): boolean {
+    const { changes, timekeeper } = this.supplies;
+    const own = blocks.at(-1);
+    if (!own) return true;
+    if (endsEpoch(own)) return changes.seemsReady(own.requests[0]!);
+    return timekeeper.isTimely(blocks, this.#floors!);
+  }
+
   #isValid(block: Block | "oversized", ancestors: readonly Block[], leader: number): boolean {
     const { pool, admit, effects, chain } = this.context;
+    const { changes, timekeeper } = this.supplies;
+    const isAdmitted = (request: Request, index: number) =>
+      index === 0 && request.timestamp
+        ? timekeeper.isValid(request.timestamp)
+        : pool.get(request.digest) || !admit(request);
     // A transition shows no ancestors, so a second change, once certified, would pass for the first.
     const isValid = block !== "oversized" &&
       (block.requests.length === 0 || !chain.endsAmong(ancestors)) &&
       (endsEpoch(block)
-        ? block.requests.length === 1 && this.changes.isValid(block.requests[0]!)
-        : block.requests.every((request) => pool.get(request.digest) || !admit(request)));
+        ? block.requests.length === 1 && changes.isValid(block.requests[0]!)
+        : block.requests.every(isAdmitted));
     if (!isValid) effects.reject(leader, "block");
     return isValid;
   }

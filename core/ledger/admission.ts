@@ -54,10 +54,10 @@ export function admissionOf(
     }
   };
   return (request, isSuspended) => {
-    if (request.isChange || (request.parts && format === 1)) {
+    if (request.isChange || request.timestamp || (request.parts && format === 1)) {
       return new SwleError(
         "invalid",
-        "a change is no ordinary request, and format 1 has no bundles",
+        "this is no ordinary request, or a bundle in a cluster of format 1",
       );
     }
     const client = request.signed?.client ?? "";

@@ -7,6 +7,7 @@ import { forEachOperation, partsOf, type Request } from "../wire/request.ts";
 import { type Refusal, writeResult, writeResultLength } from "../wire/request_format.ts";
 import { transientBytes } from "../wire/slab.ts";
 import type { BlockContext, OperationContext, StateMachine } from "./state_machine.ts";
+import { Calendar } from "./calendar.ts";
 import { wasMadeWith } from "./idempotency.ts";
 import { answerOf, RecordLane, type SizedAnswer } from "./record_lane.ts";
 import { flatten, Rope } from "./rope.ts";
@@ -35,9 +36,10 @@ export class Executor {
   readonly #keyed: RecordLane;
   readonly #reads: RecordLane;
   readonly #table = new MemoryTable();
-  #context: BlockContext = { height: 0, timeMs: 0, version: 1 };
+  readonly calendar: Calendar;
 
   constructor(private readonly machine: StateMachine, entries: number = RECORD_REQUESTS) {
+    this.calendar = new Calendar(machine.version ?? 1);
     const limits = { entries, resultBytes: RECORD_RESULT_BYTES, repeatable: false };
     this.#writes = new RecordLane(limits);
     this.#keyed = new RecordLane(limits);
@@ -61,8 +63,9 @@ export class Executor {
   }
 
   /** Runs a block's requests, reports each answer, and returns how many operations ran. */
-  apply({ header, requests }: Block, onAnswer: AnswerListener): number {
-    this.#context = { ...this.#context, height: header.height };
+  apply(block: Block, onAnswer: AnswerListener): number {
+    const { header, requests } = block;
+    this.calendar.onBlock(block);
     this.machine.onBlock?.(this.#context);
     let operations = 0;
     for (const request of requests.flatMap(partsOf)) {
@@ -103,7 +106,9 @@ export class Executor {
   snapshot(): Iterable<Uint8Array> {
     const record = this.#lanes.flatMap((lane) => lane.snapshot());
     // No lane begins with an empty piece.
-    if (!this.#table.isEmpty) record.unshift(EMPTY, this.#table.snapshot());
+    if (!this.calendar.isBlank || !this.#table.isEmpty) {
+      record.unshift(EMPTY, this.calendar.snapshot(), this.#table.snapshot());
+    }
     const application = this.machine.snapshot();
     return (function* (): Generator<Uint8Array> {
       yield* record;
@@ -117,9 +122,14 @@ export class Executor {
       ahead.pop() ?? pieces.next().value ?? malformed("a snapshot ends early");
     const first = next();
     if (first.length > 0) ahead.push(first);
+    else this.calendar.restore(next());
     this.#table.restore(first.length > 0 ? EMPTY : next());
     for (const lane of this.#lanes) lane.restore(next);
     this.machine.restore(pieces);
+  }
+
+  get #context(): BlockContext {
+    return this.calendar.context;
   }
 
   get #lanes(): RecordLane[] {

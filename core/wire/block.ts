@@ -1,9 +1,10 @@
 import { decodeWhole, type Hash, malformed, type Reader, Writer, ZERO_HASH } from "./bytes.ts";
 import type { Committee } from "../committee.ts";
 import { sha256 } from "./hash.ts";
-import { MAX_BATCH, MAX_BLOCK_BYTES, MAX_REQUEST_BYTES } from "../limits.ts";
+import { MAX_BLOCK_BYTES, MAX_BLOCK_REQUESTS, MAX_REQUEST_BYTES } from "../limits.ts";
 import { encodeHeaderFields, type HeaderFields, readHeaderFields } from "./header_format.ts";
 import { writePayload } from "./header_format.ts";
+import type { Timestamp } from "./pulse.ts";
 import { parseRequest, type Request } from "./request.ts";
 import { encodeTransient } from "./slab.ts";
 
@@ -51,6 +52,10 @@ export function endsEpoch({ requests }: Block): boolean {
   return requests[0]?.isChange ?? false;
 }
 
+export function timestampOf({ requests }: Block): Timestamp | undefined {
+  return requests[0]?.timestamp;
+}
+
 export function bytesOf(requests: readonly Request[]): number {
   return requests.reduce((sum, { bytes }) => sum + bytes.length, 0);
 }
@@ -59,7 +64,9 @@ export function operationsOf(requests: readonly Request[]): number {
   return requests.reduce((sum, { operationCount }) => sum + operationCount, 0);
 }
 
-export function fitsBlock(requests: readonly Request[], maxOperations: number): boolean {
+/** A timestamp comes on top of the limits. */
+export function fitsBlock(all: readonly Request[], maxOperations: number): boolean {
+  const requests = all[0]?.timestamp ? all.slice(1) : all;
   const slots = requests.reduce((sum, request) => sum + slotsOf(request), 0);
   return slots <= maxOperations && bytesOf(requests) <= MAX_BLOCK_BYTES;
 }
@@ -73,10 +80,10 @@ export function decodeBody(body: Uint8Array): Request[] {
   // Each request costs a hash, and a body has room for a million in bundles.
   let count = 0;
   return decodeWhole(body, (reader) =>
-    reader.list(MAX_BATCH, () => {
+    reader.list(MAX_BLOCK_REQUESTS, () => {
       const request = parseRequest(reader.bytes(MAX_REQUEST_BYTES));
       count += request.parts?.length ?? 1;
-      return count <= MAX_BATCH ? request : malformed("a block has too many requests");
+      return count <= MAX_BLOCK_REQUESTS ? request : malformed("a block has too many requests");
     }));
 }
 

@@ -3,6 +3,7 @@
 import type { Header } from "./block.ts";
 import type { Hash } from "./bytes.ts";
 import type { Certificate } from "./certificate.ts";
+import type { Pulse, Timestamp } from "./pulse.ts";
 import type { Vote } from "./vote.ts";
 
 /** The certificates that show where a replica stands. Whoever is behind catches up by them. */
@@ -25,6 +26,8 @@ export interface Proposal extends Progress {
   readonly ballot?: Uint8Array;
   /** The leader certificate. Left out when the votes of `entry` are one, as they usually are. */
   readonly ballots?: readonly Vote[];
+  /** What the first digest names, if the block begins with one. No pool holds it. */
+  readonly timestamp?: Timestamp;
 }
 
 export interface Heartbeat {
@@ -34,6 +37,15 @@ export interface Heartbeat {
   readonly height: number;
   /** The sender cannot lead yet. */
   readonly syncing: boolean;
+  /** These two are left out in format 1. */
+  readonly pulse?: Pulse;
+  readonly state?: StateDigest;
+}
+
+/** The hash of the manifest of a replica's snapshot at a height. */
+export interface StateDigest {
+  readonly height: number;
+  readonly hash: Hash;
 }
 
 /** A committed block in a sync answer. Headers run on past the last body, to reach a proof. */

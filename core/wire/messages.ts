@@ -4,7 +4,8 @@ import { type Block, encodeBody, readHeader } from "./block.ts";
 import { decodeWhole, malformed, type Reader, type Writer } from "./bytes.ts";
 import { readCertificate, writeCertificate } from "./certificate.ts";
 import { MAX_BATCH, MAX_MESSAGE_BYTES, MAX_REPLICAS, MAX_REQUEST_BYTES } from "../limits.ts";
-import { MAX_SYNC_ENTRIES } from "../limits.ts";
+import { MAX_BLOCK_REQUESTS, MAX_SYNC_ENTRIES } from "../limits.ts";
+import { readPulse, readTimestamp, writePulse, writeTimestamp } from "./pulse.ts";
 import { Kind, SIGNATURE_BYTES } from "./statement.ts";
 import { encodeTransient } from "./slab.ts";
 import { MAX_BALLOT_BYTES, readVote, writeVote } from "./vote.ts";
@@ -36,24 +37,28 @@ function readProgress(reader: Reader): Progress {
   return { entry, high: reader.flag() ? entry : reader.optional(() => readCertificate(reader)) };
 }
 
-/** One byte has a bit for each. The second is never set in format 1. */
-function writeBallots(writer: Writer, { ballots, ballot }: Proposal): Writer {
-  writer.uint((ballots ? 1 : 0) | (ballot ? 2 : 0));
+/** One byte has a bit for each. Only the first is ever set in format 1. */
+function writeExtras(writer: Writer, { ballots, ballot, timestamp }: Proposal): Writer {
+  writer.uint((ballots ? 1 : 0) | (ballot ? 2 : 0) | (timestamp ? 4 : 0));
   if (ballots) writer.list(ballots, (vote) => writeVote(writer, vote));
-  return ballot ? writer.bytes(ballot) : writer;
+  if (ballot) writer.bytes(ballot);
+  return timestamp ? writeTimestamp(writer, timestamp) : writer;
 }
 
-function readBallots(reader: Reader): Pick<Proposal, "ballots" | "ballot"> {
-  const bits = reader.uint(3);
-  const ballots = bits & 1 ? reader.list(MAX_REPLICAS, () => readVote(reader)) : undefined;
-  return bits & 2 ? { ballots, ballot: reader.bytes(MAX_BALLOT_BYTES) } : { ballots };
+function readExtras(reader: Reader): Pick<Proposal, "ballots" | "ballot" | "timestamp"> {
+  const bits = reader.uint(7);
+  return {
+    ballots: bits & 1 ? reader.list(MAX_REPLICAS, () => readVote(reader)) : undefined,
+    ...bits & 2 && { ballot: reader.bytes(MAX_BALLOT_BYTES) },
+    ...bits & 4 && { timestamp: readTimestamp(reader) },
+  };
 }
 
 const CODECS: { readonly [T in Message["type"]]: Codec<MessageOf<T>> } = {
   "proposal": {
     tag: 1,
     write: (w, m) =>
-      writeBallots(
+      writeExtras(
         writeProgress(w.raw(m.header.bytes).raw(m.signature), m)
           .list(m.digests, (digest) => w.hex(digest)),
         m,
@@ -63,8 +68,8 @@ const CODECS: { readonly [T in Message["type"]]: Codec<MessageOf<T>> } = {
       header: readHeader(r),
       signature: r.raw(SIGNATURE_BYTES),
       ...readProgress(r),
-      digests: r.list(MAX_BATCH, () => r.hash()),
-      ...readBallots(r),
+      digests: r.list(MAX_BLOCK_REQUESTS, () => r.hash()),
+      ...readExtras(r),
     }),
   },
   "vote": {
@@ -101,8 +106,22 @@ const CODECS: { readonly [T in Message["type"]]: Codec<MessageOf<T>> } = {
   },
   "heartbeat": {
     tag: 7,
-    write: (w, m) => w.uint(m.view).uint(m.height).flag(m.syncing),
-    read: (r) => ({ type: "heartbeat", view: r.uint(), height: r.uint(), syncing: r.flag() }),
+    write(w, { view, height, syncing, pulse, state }) {
+      w.uint(view).uint(height).uint((syncing ? 1 : 0) | (pulse ? 2 : 0) | (state ? 4 : 0));
+      if (pulse) writePulse(w, pulse);
+      if (state) w.uint(state.height).hex(state.hash);
+    },
+    read(r) {
+      const [view, height, bits] = [r.uint(), r.uint(), r.uint(7)];
+      return {
+        type: "heartbeat",
+        view,
+        height,
+        syncing: (bits & 1) !== 0,
+        ...bits & 2 && { pulse: readPulse(r) },
+        ...bits & 4 && { state: { height: r.uint(), hash: r.hash() } },
+      };
+    },
   },
   "get-block": {
     tag: 8,
@@ -216,7 +235,7 @@ const CODECS: { readonly [T in Message["type"]]: Codec<MessageOf<T>> } = {
       type: "get-rest",
       height: r.uint(),
       hash: r.hash(),
-      indexes: r.list(MAX_BATCH, () => r.uint(MAX_BATCH)),
+      indexes: r.list(MAX_BLOCK_REQUESTS, () => r.uint(MAX_BATCH)),
     }),
   },
   "rest": {

@@ -4,6 +4,7 @@ import { sha256 } from "./hash.ts";
 import { MAX_BATCH, MAX_OPERATION_BYTES, MAX_REQUEST_BYTES } from "../limits.ts";
 import { KEYED_FLAG, MAX_NONCE_BYTES, REQUEST_VERSION, SIGNED_FLAG } from "./request_format.ts";
 import { COMPOUND_VERSION, Form } from "./request_format.ts";
+import { readTimestamp, type Timestamp, writeTimestamp } from "./pulse.ts";
 import { SIGNATURE_BYTES } from "./signer.ts";
 
 /** A well-formed request: a batch of operations from one client. */
@@ -24,6 +25,8 @@ export interface Request {
   readonly parts?: readonly Request[];
   /** It is for `decodeChange`, and has no operations. */
   readonly isChange?: true;
+  /** It is a leader's, stands first in its block, and has no operations. */
+  readonly timestamp?: Timestamp;
 }
 
 function checkSize(what: string, size: number, limit: number, unit = "bytes"): number {
@@ -64,7 +67,15 @@ export function bundleOf(parts: readonly Request[]): Request {
   return compound(writer.finish(), parts);
 }
 
+export function requestOf(timestamp: Timestamp): Request {
+  const writer = new Writer().byte(COMPOUND_VERSION).byte(Form.timestamp);
+  return { ...compound(writeTimestamp(writer, timestamp).finish()), timestamp };
+}
+
 function parseCompound(bytes: Uint8Array, maxOperations: number): Request {
+  if (bytes[1] === Form.timestamp) {
+    return { ...compound(bytes), timestamp: decodeWhole(bytes.subarray(2), readTimestamp) };
+  }
   if (bytes[1] === Form.change) return { ...compound(bytes), isChange: true };
   if (bytes[1] !== Form.bundle) malformed("unknown form of request");
   const parts = decodeWhole(bytes.subarray(2), (reader) =>
@@ -87,7 +98,7 @@ function compound(bytes: Uint8Array, parts?: readonly Request[]): Request {
 
 /** The requests that run when this one commits. */
 export function partsOf(request: Request): readonly Request[] {
-  return request.parts ?? (request.isChange ? [] : [request]);
+  return request.parts ?? (request.isChange || request.timestamp ? [] : [request]);
 }
 
 /** The leading zero is no request version and no keyed flag, so this never equals an id. */

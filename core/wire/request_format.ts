@@ -13,7 +13,7 @@ import { type Domain, Kind, statement } from "./statement.ts";
 export const REQUEST_VERSION = 1;
 /** The requests that format 2 adds begin with this version, and then their form. */
 export const COMPOUND_VERSION = 2;
-export const Form = { bundle: 1, change: 2 } as const;
+export const Form = { bundle: 1, change: 2, timestamp: 3 } as const;
 export const MAX_NONCE_BYTES = 64;
 export const SIGNED_FLAG = 1;
 export const KEYED_FLAG = 2;

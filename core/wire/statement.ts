@@ -35,6 +35,8 @@ export const Kind = {
   restart: 15,
   /** A replica's word on a read that made no block. */
   reading: 16,
+  /** A member's word on its clock. */
+  pulse: 17,
 } as const;
 
 export type Kind = typeof Kind[keyof typeof Kind];

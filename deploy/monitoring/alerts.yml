@@ -104,6 +104,12 @@ groups:
         annotations:
           summary: "Replica {{ $labels.member }} signed conflicting votes; its key may be in use twice"
 
+      - alert: SwleStateDiffers
+        expr: swle_diverged_height > 0
+        labels: { severity: critical }
+        annotations:
+          summary: "The state of replica {{ $labels.replica }} differs from that of the others at height {{ $value | printf \"%.0f\" }}"
+
       - alert: SwleDiskFault
         expr: max_over_time(swle_disk_fault[1m]) == 1
         for: 90s

@@ -361,6 +361,21 @@ tests:
             exp_annotations:
               summary: "Replica 0 cannot write and has stopped voting"
 
+  - name: a state differs
+    interval: 1m
+    input_series:
+      - series: 'swle_diverged_height{cluster_id="c",replica="0"}'
+        values: 0 2000000x5
+      - series: 'swle_diverged_height{cluster_id="c",replica="1"}'
+        values: 0x6
+    alert_rule_test:
+      - eval_time: 2m
+        alertname: SwleStateDiffers
+        exp_alerts:
+          - exp_labels: { severity: critical, cluster_id: c, replica: "0" }
+            exp_annotations:
+              summary: "The state of replica 0 differs from that of the others at height 2000000"
+
   - name: a log loses lines
     interval: 1m
     input_series:

@@ -103,8 +103,8 @@ export class TypedReplica<S, O, R> extends EmbeddedReplica implements Replica<O,
   #onEvent(event: ReplicaEvent): void {
     if (event.type === "snapshot" && event.action === "installed") this.#afterSnapshot = true;
     if (event.type !== "commit") return;
-    const { height, view, leader, hash } = event;
-    const block = { height, view, leader, hash, afterSnapshot: this.#afterSnapshot };
+    const { height, view, leader, hash, timeMs } = event;
+    const block = { height, view, leader, hash, timeMs, afterSnapshot: this.#afterSnapshot };
     this.#afterSnapshot = false;
     const ran = this.#machine.journal?.splice(0) ?? [];
     const bytes = ran.reduce((sum, write) => sum + weightOf(write), 0);

@@ -3,6 +3,7 @@
 import { NO_ID, type ReplicaService } from "../../actors/service.ts";
 import { ARRIVAL_MS, Arrivals } from "../../core/election/arrivals.ts";
 import type { ReplicaEvent } from "../../core/events.ts";
+import { describeDivergence } from "../../core/ledger/state_check.ts";
 import type { Attach } from "../serve/assembly.ts";
 import { EpochLog } from "./epoch_log.ts";
 import type { Log, LogEntry } from "./log.ts";
@@ -126,6 +127,24 @@ function describe(event: ReplicaEvent): LogEntry | undefined {
           message: "no record of earlier votes; asking a quorum where it stands before voting",
         }
         : { level: "info", event: "recovery", message: "recovered; voting resumes" };
+    case "divergence": {
+      const { divergence } = event;
+      if (!divergence) {
+        return { level: "info", event: "divergence", message: "its state agrees again" };
+      }
+      const message = `this replica stops answering: ${describeDivergence(divergence)}`;
+      return {
+        level: "error",
+        event: "divergence",
+        message,
+        fields: { height: divergence.height },
+      };
+    }
+    case "version": {
+      const { version, height } = event;
+      const message = `version ${version} of the machine is in force, at height ${height}`;
+      return { level: "info", event: "version", message, fields: { version, height } };
+    }
     case "snapshot": {
       const { action, height } = event;
       if (action === "taken") return undefined;

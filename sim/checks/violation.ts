@@ -6,6 +6,7 @@ export interface Violation {
     | "exactly-once"
     | "stale-read"
     | "admission"
+    | "time"
     | "change"
     | "client"
     | "leader-uniqueness"

@@ -11,7 +11,7 @@ import { Kind } from "../../core/wire/statement.ts";
 import { makeVote, type Subject, type Vote, voteStatement } from "../../core/wire/vote.ts";
 import { MAX_OPERATION_BYTES, MAX_REQUEST_BYTES } from "../../core/limits.ts";
 import { OperationKind } from "../../core/store/operations.ts";
-import type { Request } from "../../core/wire/request.ts";
+import { type Request, requestOf } from "../../core/wire/request.ts";
 import { type Epoch, isTimeless } from "../epoch.ts";
 import { isPrepare, kindsOf, type VoteKinds } from "../protocol.ts";
 import type { Random } from "../random.ts";
@@ -103,8 +103,10 @@ export class Accomplice {
   }
 
   /** A block in place of that of `honest`, which extends the one that `base` certifies. */
-  blockOn(base: Certificate | undefined, honest: Proposal, requests: readonly Request[]): Block {
+  blockOn(base: Certificate | undefined, honest: Proposal, contents: readonly Request[]): Block {
     const { committee } = this;
+    const timestamp = contents[0]?.operationCount ? honest.timestamp : undefined;
+    const requests = timestamp ? [requestOf(timestamp), ...contents] : contents;
     const parent = base ?? committee.charter.start ??
       { height: 0, block: genesisHeader(committee).hash };
     const payload = payloadHash(requests.map(({ digest }) => digest));

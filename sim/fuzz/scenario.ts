@@ -11,6 +11,8 @@ import type { Violation } from "../checks/violation.ts";
 import { corrupt } from "../faults/behaviours.ts";
 import { haunt } from "../faults/haunt.ts";
 import { Clients } from "../load/clients.ts";
+import { watchLedgers } from "../checks/ledger.ts";
+import { DECADE_MS, mislead } from "../faults/mislead.ts";
 import { LibraryClient } from "../load/library_client.ts";
 import { Reader } from "../load/reader.ts";
 import { RudeClient } from "../load/rude_client.ts";
@@ -84,9 +86,15 @@ async function play(
   const { timeoutMs } = world.committee.settings;
   for (const id of world.faulty) {
     const conduct = plan.conduct[id]!;
-    if (conduct !== "twin") corrupt(world, id, conduct, random.pick([0, random.integer(0, 20)]));
+    if (conduct === "twin") continue;
+    corrupt(world, id, conduct, random.pick([0, random.integer(0, 20)]));
+    if (random.chance(0.5)) mislead(world, world.replicas[id]!);
   }
-  for (const replica of world.replicas) replica.clockRate = 1 + random.between(-MAX_SKEW, MAX_SKEW);
+  for (const replica of world.replicas) {
+    replica.clockRate = 1 + random.between(-MAX_SKEW, MAX_SKEW);
+    replica.clockOffsetMs = random.between(-1, 1) * (replica.isCorrect ? 5000 : DECADE_MS);
+  }
+  watchLedgers(world);
   const changes = new Changes(world, random.fork());
   const storm = new Storm(world, random, plan, changes);
   const reader = new Reader(world, random.fork());

@@ -32,6 +32,9 @@ function follower(admit = () => undefined) {
     admit,
     durable,
     nonce: 1,
+    members: [],
+    readClock: () => 0,
+    machineVersion: 1,
   });
   core.handle({ type: "start" }, 0);
   const give = (from, message) => core.handle({ type: "message", from, message }, 0);

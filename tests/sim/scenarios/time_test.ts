@@ -1,0 +1,215 @@
+// The agreed time, versions of the machine, and the comparing of states.
+
+import assert from "node:assert/strict";
+import { Writer } from "../../../core/wire/bytes.ts";
+import { Accomplice } from "../../../sim/faults/accomplice.ts";
+import { DECADE_MS, mislead } from "../../../sim/faults/mislead.ts";
+import { RogueRound } from "../../../sim/faults/rogue_round.ts";
+import { Operator } from "../../../sim/load/operator.ts";
+import { FIRST_DAY_MS } from "../../../sim/process.ts";
+import { advance, commit, eventsOf, failedLeaders, kill, load, revive } from "./script.ts";
+import { scenario, settle, TIMEOUT_MS, until } from "./script.ts";
+
+const BOTH = (options) => ["fast", "basic"].map((protocol) => ({ ...options, protocol }));
+/** By how much each block with operations ran behind the true time. */
+const lagsMs = (replica, sinceMs) =>
+  eventsOf(replica, "commit", sinceMs).filter(({ operations }) => operations > 0)
+    .map(({ atMs, timeMs }) => FIRST_DAY_MS + atMs - timeMs);
+
+function assertRecent(replica, limitMs, sinceMs) {
+  const lags = lagsMs(replica, sinceMs);
+  assert.ok(lags.length > 0 && lags.every((ms) => ms >= 0 && ms < limitMs), `${lags}`);
+}
+
+/** Counts its operations, by the step of the version in force or by `step`. */
+function counter({ version = 1, step = undefined, wakeAtMs = undefined } = {}) {
+  let [sum, nowMs] = [0, 0];
+  return {
+    version,
+    onBlock: ({ timeMs }) => nowMs = timeMs,
+    wakeAtMs: () => nowMs < wakeAtMs ? wakeAtMs : undefined,
+    apply: (_, context) => new Writer().uint(sum += step ?? context.version).finish(),
+    snapshot: () => [new Uint8Array(Float64Array.of(sum).buffer)],
+    restore: ([piece]) => [sum] = new Float64Array(piece.slice().buffer),
+  };
+}
+
+/** Gives a replica other code, and restarts it. */
+function deploy(world, id, options) {
+  const { machine } = world.options;
+  world.options.machine = (other) => other === id ? counter(options) : machine(other);
+  kill(world, id);
+  revive(world, id);
+}
+
+scenario("the time is recent under load, and after an idle spell", BOTH(), (world) => {
+  const clients = load(world, { pauseMs: 30 });
+  world.run(2 * TIMEOUT_MS);
+  settle(world, clients);
+  const { store } = world.replicas[0].disk;
+  const stamped = Array.from({ length: store.height() }, (_, i) => store.block(i + 1))
+    .filter(({ requests }) => requests[0]?.timestamp);
+  assert.ok(stamped.length <= 13 && store.height() > 100, `${stamped.length} timestamps`);
+  const { height } = world;
+  world.run(60_000);
+  assert.equal(world.height, height);
+  commit(world, 0);
+  assertRecent(world.replicas[0], TIMEOUT_MS / 3 + 50);
+});
+
+scenario(
+  "a clock that is ten years off moves no time, and stops no commit",
+  [-DECADE_MS, DECADE_MS].flatMap((offsetMs) => BOTH({ offsetMs, starts: false })),
+  (world, { offsetMs }) => {
+    world.replicas[1].clockOffsetMs = offsetMs;
+    load(world.start(), { pauseMs: 50 });
+    world.run(3 * TIMEOUT_MS);
+    kill(world, 2);
+    advance(world, 20);
+    assertRecent(world.replicas[0], TIMEOUT_MS);
+    assert.deepEqual(failedLeaders(world.replicas[0]).filter((id) => id !== 2), []);
+  },
+);
+
+scenario("when all clocks jump back, the time waits and commits go on", BOTH(), (world) => {
+  load(world, { pauseMs: 50 });
+  world.run(2 * TIMEOUT_MS);
+  for (const replica of world.replicas) replica.clockOffsetMs = -DECADE_MS;
+  world.run(2 * TIMEOUT_MS);
+  const sinceMs = world.nowMs;
+  advance(world, 20);
+  const times = eventsOf(world.replicas[0], "commit", sinceMs).map(({ timeMs }) => timeMs);
+  assert.ok(new Set(times).size === 1 && times[0] > FIRST_DAY_MS);
+  assert.deepEqual(failedLeaders(world.replicas[0]), []);
+});
+
+scenario(
+  "a faulty leader cannot run operations at an old time",
+  [false, true].flatMap((replays) => BOTH({ faulty: [3], election: "round-robin", replays })),
+  (world, { replays }) => {
+    const self = new Accomplice(world, world.replicas[3], 0);
+    while (world.replicas[0].status().leader !== 3) {
+      commit(world, 0);
+      world.run(TIMEOUT_MS);
+    }
+    const { store } = world.replicas[0].disk;
+    const old = store.block(store.height()).requests[0].timestamp;
+    world.run(60_000);
+    let round;
+    self.replica.conduct = {
+      withholds(_, message) {
+        if (message.type !== "proposal") return false;
+        const stale = { ...message, timestamp: replays ? old : undefined };
+        const block = self.blockOn(message.high, stale, [world.request()]);
+        const decide = (certificate) => self.send(self.peers, { type: "certificate", certificate });
+        round ??= new RogueRound(self, stale, block, message.high, self.peers, decide);
+        return true;
+      },
+      ignores(from, message) {
+        if (message.type === "vote") round?.onVote(message.vote);
+        if (["get-block", "get-rest"].includes(message.type)) round?.serve(from);
+        return false;
+      },
+    };
+    commit(world, 0);
+    assert.deepEqual([round.votes.length, failedLeaders(world.replicas[0])], [1, [3]]);
+    assertRecent(world.replicas[0], TIMEOUT_MS);
+  },
+);
+
+scenario(
+  "liars move no time, stop no replica and frame no leader",
+  BOTH({ replicas: 7, faulty: [2, 5], snapshotBlocks: 4, starts: false }),
+  (world) => {
+    for (const id of [2, 5]) mislead(world, world.replicas[id]);
+    load(world.start(), { pauseMs: 100 });
+    world.run(4 * TIMEOUT_MS);
+    assertRecent(world.replicas[0], TIMEOUT_MS);
+    assert.deepEqual(failedLeaders(world.replicas[0]), []);
+    assert.deepEqual(world.replicas.flatMap((replica) => eventsOf(replica, "divergence")), []);
+  },
+);
+
+scenario(
+  "an idle cluster makes a block when its machine asks for one",
+  BOTH({ machine: () => counter({ wakeAtMs: FIRST_DAY_MS + 10_000 }) }),
+  (world) => {
+    world.run(9_900);
+    assert.equal(world.height, 0);
+    world.run(TIMEOUT_MS);
+    const { height } = world;
+    assert.ok(eventsOf(world.replicas[0], "commit").at(-1).timeMs >= FIRST_DAY_MS + 10_000);
+    world.run(10_000);
+    assert.equal(world.height, height);
+  },
+);
+
+const COUNTING = () => ({ protocol: "fast", snapshotBlocks: 8, machine: () => counter() });
+const versions = (world) => world.replicas.map((replica) => replica.status().machine.version);
+
+scenario("a version comes into force at one height, once all have it", COUNTING(), (world) => {
+  const clients = load(world, { pauseMs: 20 });
+  for (const id of [0, 1, 2, 3]) {
+    world.run(TIMEOUT_MS);
+    assert.deepEqual(versions(world), [1, 1, 1, 1]);
+    deploy(world, id, { version: 2 });
+  }
+  world.run(TIMEOUT_MS);
+  settle(world, clients);
+  deploy(world, 1, { version: 2 });
+  world.run(TIMEOUT_MS);
+  assert.deepEqual(versions(world), [2, 2, 2, 2]);
+  assert.equal(new Set(world.replicas.map(({ machine }) => `${machine.snapshot()}`)).size, 1);
+});
+
+scenario(
+  "a change can demand a version that a quorum has, and a replica without it stops",
+  { ...COUNTING(), faulty: [3] },
+  (world) => {
+    const operator = new Operator(world);
+    const demand = () => {
+      world.run(TIMEOUT_MS);
+      const application = operator.apply({ settings: { machineVersion: 2 } });
+      until(world, "an outcome", () => application.outcome);
+      return application.outcome;
+    };
+    for (const id of [0, 1]) deploy(world, id, { version: 2 });
+    assert.match(demand().message, /replicas 2, 3 are .*machineVersion/);
+    deploy(world, 2, { version: 2 });
+    assert.equal(demand().epoch, 1);
+    until(world, "it stop", () => !world.replicas[3].isRunning);
+    world.run(TIMEOUT_MS);
+    assert.deepEqual(world.correct.map((it) => it.status().machine.version), [2, 2, 2]);
+  },
+);
+
+scenario("the odd replica stops answering, until it is mended", COUNTING(), (world) => {
+  const odd = world.replicas[2];
+  deploy(world, 2, { step: 5 });
+  const clients = load(world, { targets: [world.replicas[0]] });
+  advance(world, 8);
+  settle(world, clients);
+  world.run(TIMEOUT_MS / 3);
+  const { divergence, ready, problem } = odd.status();
+  assert.deepEqual([divergence, ready], [{ height: 8, isOutvoted: true }, false]);
+  assert.match(problem, /state differs .* at height 8/);
+  assert.throws(() => commit(world, 2), /answers nothing/);
+  assert.deepEqual([0, 1, 3].flatMap((id) => eventsOf(world.replicas[id], "divergence")), []);
+
+  odd.wipe();
+  deploy(world, 2, {});
+  until(world, "it recover", () => odd.status().ready);
+  commit(world, 2);
+});
+
+scenario("when no f+1 agree all say so, also with one dead", COUNTING(), (world) => {
+  for (const id of [0, 1, 2]) deploy(world, id, { step: id + 1 });
+  kill(world, 3);
+  const clients = load(world);
+  advance(world, 8);
+  clients.stop();
+  world.run(TIMEOUT_MS);
+  for (const replica of world.replicas.slice(0, 3)) {
+    assert.deepEqual(replica.status().divergence, { height: 8, isOutvoted: false });
+  }
+});
