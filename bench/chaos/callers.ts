@@ -11,13 +11,21 @@ import { type Call, isWrite, type Result } from "./history.ts";
 
 /** Short, so that a retry often races the attempt before it. */
 const ATTEMPT_MS = 700;
-const RETRY_PAUSE_MS = 20;
+export const RETRY_PAUSE_MS = 20;
 /** How many acknowledged writes are sent again, as if the answer had been lost. */
 const REPEATED_SHARE = 0.1;
 const RETRIED_STATUSES = [410, 429, 503];
+/** The errors that are answers. */
+const NEGATIVE_STATUSES: Partial<Record<Call["type"], number>> = { get: 404, transact: 412 };
 
 /** Rejects on an answer that no fault excuses. */
 export type Caller = (call: Call, signal: AbortSignal) => Promise<Result | undefined>;
+
+/** Whether a fault explains an error of the client library. */
+export function isExcused(error: unknown, signal: AbortSignal): boolean {
+  const code = error instanceof SwleError ? error.code : undefined;
+  return signal.aborted || code === "unavailable" || code === "expired";
+}
 
 export function libraryCaller(client: Client): Caller {
   const send = async (call: Call, options: { signal: AbortSignal }): Promise<Result> => {
@@ -39,12 +47,25 @@ export function libraryCaller(client: Client): Caller {
         const { entries, length } = await client.readLog(call.from, options);
         return { entries: entries.map((entry) => fromUtf8(entry)), length };
       }
+      case "transact": {
+        const checks = call.checks
+          .map(({ key, seen }) => ({ key, version: seen ? Number(seen.version) : null }));
+        const writes = call.writes
+          .map(({ key, value }) => value === null ? { delete: key } : { put: key, value });
+        return (await client.transact({ checks, writes }, options)).ok;
+      }
+      case "list": {
+        const { prefix, reverse, limit } = call;
+        const { entries } = await client.list({ prefix, reverse, limit }, options);
+        return entries.map(({ key, value, version }) => (
+          { key: fromUtf8(key), value: fromUtf8(value), version: `${version}` }
+        ));
+      }
     }
   };
   return (call, signal) =>
     send(call, { signal }).catch((error) => {
-      const code = error instanceof SwleError ? error.code : undefined;
-      if (signal.aborted || code === "unavailable" || code === "expired") return undefined;
+      if (isExcused(error, signal)) return undefined;
       throw error;
     });
 }
@@ -63,7 +84,7 @@ export function httpCaller(local: LocalCluster, random: Random): Caller {
       }).then(async (response) => ({ status: response.status, text: await response.text() }))
         .catch(() => undefined);
       if (!reply || RETRIED_STATUSES.includes(reply.status)) continue;
-      if (reply.status === 200 || (reply.status === 404 && call.type === "get")) return reply;
+      if (reply.status === 200 || reply.status === NEGATIVE_STATUSES[call.type]) return reply;
       throw new Error(`replica ${id} answered ${method} ${path}: ${reply.status} ${reply.text}`);
     }
     return undefined;
@@ -78,6 +99,7 @@ export function httpCaller(local: LocalCluster, random: Random): Caller {
         throw new Error(`${JSON.stringify(call)} got ${reply.text}, and repeated ${again.text}`);
       }
     }
+    if (call.type === "transact") return reply.status === 200;
     return reply.status === 404 ? null : resultOf(call, reply.text);
   };
 }
@@ -95,14 +117,29 @@ function requestOf(call: Call): [method: string, path: string, body?: string] {
       return ["POST", "/v1/log", call.entry];
     case "read-log":
       return ["GET", `/v1/log?from=${call.from}`];
+    case "transact": {
+      const checks = call.checks.map(({ key, seen }) => ({ key, version: seen?.version ?? null }));
+      const writes = call.writes
+        .map(({ key, value }) => value === null ? { delete: key } : { put: key, text: value });
+      return ["POST", "/v1/transactions", JSON.stringify({ checks, writes })];
+    }
+    case "list": {
+      const { prefix, reverse = false, limit = 1000 } = call;
+      return ["GET", `/v1/keys?prefix=${prefix}&reverse=${reverse}&limit=${limit}`];
+    }
   }
 }
 
 function resultOf({ type }: Call, text: string): Result {
   if (type === "get") return text;
   const { deleted, value, index, entries, length } = JSON.parse(text);
-  if (type !== "read-log") {
-    return { put: null, delete: deleted, increment: value, append: index }[type];
+  const described: Record<"key" | "text" | "version", string>[] = entries;
+  switch (type) {
+    case "read-log":
+      return { entries: described.map(({ text }) => text), length };
+    case "list":
+      return described.map(({ key, text, version }) => ({ key, value: text, version }));
+    default:
+      return deleted ?? value ?? index ?? null;
   }
-  return { entries: entries.map((entry: { text: string }) => entry.text), length };
 }

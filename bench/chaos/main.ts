@@ -4,7 +4,7 @@ import { randomInt } from "node:crypto";
 import { Command, Option } from "commander";
 import { protocolOption } from "../choice_flags.ts";
 import { wholeNumber } from "../number_flag.ts";
-import { isWrite } from "./history.ts";
+import { isWrite, type Seen } from "./history.ts";
 import { type ChaosOptions, runChaos } from "./run.ts";
 
 const MAX_FAILURES_SHOWN = 10;
@@ -25,12 +25,15 @@ async function chaos(options: ChaosOptions): Promise<void> {
     return;
   }
   const unknown = history.filter(({ call, answer }) => !answer && isWrite(call)).length;
+  const watches = history.filter(({ call }) => call.type === "watch");
+  const events = watches.flatMap(({ answer }) => answer!.result as Seen[]).length;
   const sortedMs = recoveriesMs.map(Math.round).sort((a, b) => a - b);
   console.log(
     `Passed ${faults} faults, ${changes} of them changes, in ${
       Math.round(performance.now() / 1000)
     } s.\n` +
       `${history.length} operations are linearizable, with ${unknown} writes of unknown outcome.\n` +
+      `${watches.length} watches had their ${events} events in order, with none missing.\n` +
       `Every replica is verified, on one chain of ${verified[0]!.height} blocks.`,
   );
   if (sortedMs.length === 0) return;

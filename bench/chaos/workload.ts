@@ -6,7 +6,9 @@ import { Client } from "../../client/mod.ts";
 import type { LocalCluster } from "../local_cluster.ts";
 import { Random } from "../../sim/random.ts";
 import { type Caller, httpCaller, libraryCaller } from "./callers.ts";
+import { Group, type Scene } from "./group.ts";
 import { type Call, isWrite, type Operation, type Page } from "./history.ts";
+import { httpWatcher, libraryWatcher } from "./watchers.ts";
 
 const CLIENTS = 12;
 const MAX_THINKING_MS = 10;
@@ -16,14 +18,15 @@ const MAX_IMPATIENT_MS = 300;
 const PATIENT_MS = 20_000;
 const FINAL_READ_MS = 60_000;
 /** A counter is only incremented and read, so its last value accounts for every increment. */
-const HOT_KEYS = ["register", "register", "counter"] as const;
-/** A key is retired at either count. Each unknown write on it doubles the checker's work. */
-const CALLS_PER_KEY = 1000;
+const HOT_KEYS = ["register", "register", "counter", "group", "group"] as const;
+/** A key or group is retired at either count. Each unknown write doubles the checker's work. */
+const CALLS_PER_KEY = 500;
 const UNKNOWN_WRITES_PER_KEY = 4;
 
 interface HotKey {
   readonly kind: typeof HOT_KEYS[number];
   readonly name: string;
+  readonly group?: Group;
   calls: number;
   unknownWrites: number;
 }
@@ -37,8 +40,12 @@ export class Workload implements AsyncDisposable {
   readonly #client: Client;
   readonly #stopping = new AbortController();
   readonly #loops: Promise<void>[];
-  readonly #keys: string[] = [];
-  readonly #hot = HOT_KEYS.map((kind) => this.#newKey(kind));
+  /** Ends the watches, which outlast the clients. */
+  readonly #ending = new AbortController();
+  readonly #scene: Scene;
+  readonly #keys: HotKey[] = [];
+  readonly #hot: HotKey[];
+  readonly #closings: (Promise<void> | undefined)[] = [];
   #serial = 0;
   #logLength = 0;
 
@@ -46,6 +53,18 @@ export class Workload implements AsyncDisposable {
   constructor(local: LocalCluster, seed: number) {
     this.#client = new Client(local.cluster, { token: local.token, fetch: local.fetch });
     const source = new Random(seed);
+    const { signal } = this.#ending;
+    this.#scene = {
+      history: this.history,
+      errors: this.errors,
+      watchers: {
+        "library watcher": libraryWatcher(this.#client),
+        "http watcher": httpWatcher(local, source.fork()),
+      },
+      signal,
+      call: (call) => this.#record("closer", libraryCaller(this.#client), call, signal),
+    };
+    this.#hot = HOT_KEYS.map((kind) => this.#newKey(kind));
     this.#loops = Array.from({ length: CLIENTS }, (_, i) => {
       const random = source.fork();
       return i % 2 === 0
@@ -54,16 +73,23 @@ export class Workload implements AsyncDisposable {
     });
   }
 
-  /** Stops the clients, then reads every key and the whole log into the history. */
+  /** Stops the clients, lets the watches finish, and reads every key and the whole log. */
   async finish(): Promise<void> {
     await this.#stop();
+    const timer = setTimeout(() => this.#ending.abort(), FINAL_READ_MS);
+    await Promise.all([...this.#closings, ...this.#hot.map(({ group }) => group?.close())]);
+    clearTimeout(timer);
     const [caller, signal] = [libraryCaller(this.#client), AbortSignal.timeout(FINAL_READ_MS)];
     const read = async (call: Call) => {
       const result = await this.#record("final", caller, call, signal);
       if (result === undefined) throw new Error(`the final ${JSON.stringify(call)} got no answer`);
       return result;
     };
-    await Promise.all(this.#keys.map((key) => read({ type: "get", key })));
+    await Promise.all(
+      this.#keys.map(({ name, group }) =>
+        read(group ? { type: "list", prefix: name } : { type: "get", key: name })
+      ),
+    );
     for (let from = 0;;) {
       const { entries, length } = await read({ type: "read-log", from }) as Page;
       from += entries.length;
@@ -73,6 +99,8 @@ export class Workload implements AsyncDisposable {
 
   async [Symbol.asyncDispose](): Promise<void> {
     await this.#stop();
+    this.#ending.abort();
+    await Promise.all(this.#closings);
     this.#client.close();
   }
 
@@ -91,11 +119,15 @@ export class Workload implements AsyncDisposable {
         : PATIENT_MS;
       const signal = AbortSignal.any([this.#stopping.signal, AbortSignal.timeout(waitMs)]);
       const result = await this.#record(client, caller, call, signal);
-      if ("key" in call) {
+      if ("key" in call || "prefix" in call) {
+        key.group?.learn(call, result);
         key.calls++;
         if (result === undefined && isWrite(call)) key.unknownWrites++;
         const isWorn = key.calls >= CALLS_PER_KEY || key.unknownWrites >= UNKNOWN_WRITES_PER_KEY;
-        if (isWorn && this.#hot[slot] === key) this.#hot[slot] = this.#newKey(key.kind);
+        if (isWorn && this.#hot[slot] === key) {
+          this.#hot[slot] = this.#newKey(key.kind);
+          this.#closings.push(key.group?.close());
+        }
       }
       await sleep(random.integer(0, MAX_THINKING_MS));
     }
@@ -112,7 +144,8 @@ export class Workload implements AsyncDisposable {
     return result;
   }
 
-  #nextCall({ kind, name: key }: HotKey, random: Random): Call {
+  #nextCall({ kind, name: key, group }: HotKey, random: Random): Call {
+    if (group) return group.nextCall(random);
     const serial = ++this.#serial;
     if (random.chance(0.2)) return { type: "append", entry: `entry-${serial}` };
     if (random.chance(0.1)) {
@@ -129,8 +162,9 @@ export class Workload implements AsyncDisposable {
   }
 
   #newKey(kind: HotKey["kind"]): HotKey {
-    const name = `${kind}-${this.#keys.length}`;
-    this.#keys.push(name);
-    return { kind, name, calls: 0, unknownWrites: 0 };
+    const name = `${kind}-${this.#keys.length}${kind === "group" ? "/" : ""}`;
+    const group = kind === "group" ? new Group(name, this.#scene) : undefined;
+    this.#keys.push({ kind, name, group, calls: 0, unknownWrites: 0 });
+    return this.#keys.at(-1)!;
   }
 }

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { checkHistory } from "../../../bench/chaos/check.ts";
-import type { Operation, Result } from "../../../bench/chaos/history.ts";
+import { endOf, type Operation, type Result } from "../../../bench/chaos/history.ts";
 import { runChaos } from "../../../bench/chaos/run.ts";
 import { scheduleOf } from "../../../bench/chaos/schedule.ts";
 
@@ -14,7 +14,7 @@ Deno.test("a short chaos run passes, and its history fails once it is corrupted"
   assert.deepEqual(failures, [], `${failures.join("\n")}\nsee ${keptIn}`);
   assert.equal(changes, 2);
   assert.ok(verified.some(({ blocks, height }) => blocks < height), "nothing was pruned");
-  assert.equal(new Set(history.filter((one) => one.answer).map(({ call }) => call.type)).size, 6);
+  assert.equal(new Set(history.filter((one) => one.answer).map(({ call }) => call.type)).size, 9);
 
   const assertRejected = (victim: Operation, result: Result, finding: RegExp) => {
     const changed = { ...victim, answer: { ...victim.answer!, result } };
@@ -34,6 +34,27 @@ Deno.test("a short chaos run passes, and its history fails once it is corrupted"
     const lost = { ...append, call: { type: "append", entry: "never stored" } } as const;
     assert.match(checkHistory([...history, lost]).join(), /lost/);
   });
+  await t.step("by a torn transaction", () => {
+    const pairOf = ({ call, answer }) =>
+      call.type === "list" &&
+      answer?.result.find((entry, i, all) => all[i + 1]?.version === entry.version);
+    // Or the key's absence would have an explanation.
+    const isDeletedDuring = (list) =>
+      history.some((one) =>
+        one.startMs <= endOf(list) && endOf(one) >= list.startMs &&
+        one.call.writes?.some(({ key, value }) => key === pairOf(list).key && value === null)
+      );
+    const list = history.find((one) => pairOf(one) && !isDeletedDuring(one))!;
+    assertRejected(list, list.answer!.result.filter((it) => it !== pairOf(list)), /its group/);
+  });
+  for (const client of ["http watcher", "library watcher"]) {
+    await t.step(`by an event that the ${client} missed`, () => {
+      const putsOf = ({ answer }) => answer.result.filter(({ value }) => value !== null);
+      const watch = history.find((one) => one.client === client && putsOf(one).length > 2)!;
+      const events = watch.answer!.result.filter((event) => event !== putsOf(watch)[1]);
+      assertRejected(watch, events, /its group/);
+    });
+  }
 });
 
 Deno.test("a run whose replicas exit fails, and keeps the evidence", async () => {
