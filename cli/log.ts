@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { concat, utf8 } from "../core/wire/bytes.ts";
-import type { Client } from "../client/mod.ts";
+import { type Client, SwleError } from "../client/mod.ts";
 import { wholeNumber } from "./common/arguments.ts";
 import { clientCommand, type ClientFlags, connect } from "./common/connection.ts";
 import { dataJson } from "./common/data_json.ts";
@@ -15,12 +15,29 @@ interface Flags extends ClientFlags {
 export function register(program: Command): void {
   clientCommand(program, "log")
     .description("print the entries of the log, one a line")
-    .option("--from <index>", "start at this entry; the first is 0", wholeNumber(0), 0)
+    .option(
+      "--from <index>",
+      "start at this entry (default: the oldest that is kept)",
+      wholeNumber(0),
+    )
     .option("-f, --follow", "keep printing new entries until Ctrl-C")
-    .action(async (flags: Flags) => {
+    .action(async (flags: Omit<Flags, "from"> & { from?: number }) => {
       using connection = await connect(flags);
-      await (flags.follow ? follow : printAll)(connection.client, flags);
+      const { client } = connection;
+      const { from = await firstIndex(client) } = flags;
+      await (flags.follow ? follow : printAll)(client, { ...flags, from });
     });
+}
+
+/** It asks in a way that a cluster of format 1 understands too. */
+async function firstIndex(client: Client): Promise<number> {
+  try {
+    await client.readLog(0, { limit: 1 });
+    return 0;
+  } catch (error) {
+    if (!(error instanceof SwleError && error.code === "gone")) throw error;
+    return (await client.usage()).logFirst;
+  }
 }
 
 function entryJson(index: number, data: Uint8Array): string {

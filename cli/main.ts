@@ -5,10 +5,13 @@ import { register as change } from "./change.ts";
 import { register as remove } from "./delete.ts";
 import { register as demo } from "./demo.ts";
 import { register as dev } from "./dev.ts";
+import { register as exportStore } from "./export.ts";
 import { register as get } from "./get.ts";
+import { register as importStore } from "./import.ts";
 import { register as increment } from "./increment.ts";
 import { register as init } from "./init.ts";
 import { register as keygen } from "./keygen.ts";
+import { register as list } from "./list.ts";
 import { register as load } from "./load.ts";
 import { register as log } from "./log.ts";
 import { register as member } from "./member.ts";
@@ -18,14 +21,18 @@ import { register as run } from "./run.ts";
 import { register as simulate } from "./simulate.ts";
 import { register as status } from "./status.ts";
 import { register as submit } from "./submit.ts";
+import { register as trim } from "./trim.ts";
+import { register as usage } from "./usage.ts";
 import { register as verify } from "./verify.ts";
+import { register as watch } from "./watch.ts";
 import { runProgram } from "./program.ts";
 
 /** By heading, in the order of `swle --help`. */
 const COMMANDS = {
   "Try it:": [demo, dev, simulate],
   "Run a cluster:": [init, member, run, change, keygen],
-  "Use a cluster:": [put, get, remove, increment, submit, log, status, load],
+  "Use a cluster:": [put, get, remove, increment, list, watch, submit, log, status, load],
+  "Look after the store:": [usage, trim, exportStore, importStore],
   "Look after a replica:": [verify, backup, restore],
 };
 

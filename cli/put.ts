@@ -1,21 +1,41 @@
-import type { Command } from "commander";
+import { type Command, Option } from "commander";
 import { MAX_VALUE_BYTES } from "../core/store/operations.ts";
 import { concat, utf8 } from "../core/wire/bytes.ts";
 import { SwleError } from "../core/errors.ts";
-import { storeKey } from "./common/arguments.ts";
-import { clientCommand, type ClientFlags, connect } from "./common/connection.ts";
+import { MAX_TTL_MS } from "../core/store/transactions.ts";
+import { duration, storeKey } from "./common/arguments.ts";
+import { connect } from "./common/connection.ts";
 import { printResult } from "./common/output.ts";
+import {
+  type ConditionFlags,
+  hasVersions,
+  ifVersionOption,
+  keyCommand,
+} from "./common/store_flags.ts";
+
+interface Flags extends ConditionFlags {
+  readonly ifAbsent?: boolean;
+  readonly ttl?: number;
+}
 
 export function register(program: Command): void {
-  clientCommand(program, "put")
+  keyCommand(program, "put")
     .description("set a key")
     .argument("<key>", "the key", storeKey)
     .argument("<value>", "the value, or - for the exact bytes of standard input")
-    .action(async (key: string, text: string, flags: ClientFlags) => {
+    .addOption(ifVersionOption())
+    .addOption(new Option("--if-absent", "only if the key has no value").conflicts("ifVersion"))
+    .option("--ttl <duration>", "let the key expire, such as after 30s", duration(1, MAX_TTL_MS))
+    .action(async (key: string, text: string, flags: Flags) => {
       using connection = await connect(flags);
+      const { client } = connection;
       const value = await readValue(text === "-" ? Deno.stdin.readable : [utf8(text)]);
-      await connection.client.put(key, value);
-      await printResult(flags, { key, bytes: value.length });
+      const { space, ttl: ttlMs, ifAbsent, ifVersion } = flags;
+      const options = { space, ttlMs, ifVersion: ifAbsent ? null : ifVersion };
+      const version = hasVersions(client)
+        ? `${await client.set(key, value, options)}`
+        : await client.put(key, value, options);
+      await printResult(flags, { key, bytes: value.length, version });
     });
 }
 

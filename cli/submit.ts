@@ -1,10 +1,9 @@
 import type { Command } from "commander";
 import { SwleError } from "../core/errors.ts";
-import { statIfPresent } from "../host/config/file_error.ts";
-import { fileChunks } from "../host/config/text_file.ts";
 import { appendEntries, entriesOf } from "./submit/append_lines.ts";
 import { wholeNumber } from "./common/arguments.ts";
 import { clientCommand, type ClientFlags, connect } from "./common/connection.ts";
+import { chunksOf, isStream, nameOf } from "./common/input.ts";
 import { plural, printResult } from "./common/output.ts";
 import { stopSignal } from "./common/stop_signal.ts";
 
@@ -30,8 +29,8 @@ export function register(program: Command): void {
 async function submit(file: string, flags: Flags): Promise<void> {
   using connection = await connect(flags);
   const { encoding, skip } = flags;
-  const source = { name: file === "-" ? "standard input" : file, encoding, skip };
-  const read = () => entriesOf(file === "-" ? Deno.stdin.readable : fileChunks(file), source);
+  const source = { name: nameOf(file), encoding, skip };
+  const read = () => entriesOf(chunksOf(file), source);
   // The log cannot be edited, so what can be read twice is checked to its end before any is sent.
   if (!await isStream(file)) {
     for await (const _ of read());
@@ -44,11 +43,4 @@ async function submit(file: string, flags: Flags): Promise<void> {
   const options = { batch: connection.cluster.consensus.batch, skip, signal: stop.signal };
   const appended = await appendEntries(connection.client, read(), options);
   await printResult(flags, appended, `Appended ${plural(appended.lines, "line")}.`);
-}
-
-/** Whether `path` can be read only once. On some systems /dev/stdin merely looks like a file. */
-async function isStream(path: string): Promise<boolean> {
-  if (path === "-" || /^\/dev\/(stdin$|fd\/)/.test(path)) return true;
-  const info = await statIfPresent(path);
-  return info !== undefined && !info.isFile && !info.isDirectory;
 }

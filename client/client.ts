@@ -166,15 +166,18 @@ export class Client<C extends ClientCluster = ClientCluster> {
 
   /** Sets a key. */
   put(key: Data, value: Data, options?: PutOptions): Promise<void> {
-    if (needsTransaction(options)) {
-      return this.#writeOne(key, { put: key, value, ttlMs: options.ttlMs }, options).then(() => {});
-    }
+    if (needsTransaction(options)) return this.set(key, value, options).then(() => {});
     // Not `async`, which would add two promises to the hottest call.
     try {
       return this.#writes.add([encodePut(key, value)], pickNothing, options);
     } catch (error) {
       return Promise.reject(error);
     }
+  }
+
+  /** As `put`, and returns the key's new version. */
+  async set(key: Data, value: Data, options: PutOptions = {}): Promise<number> {
+    return (await this.#writeOne(key, { put: key, value, ttlMs: options.ttlMs }, options)).version;
   }
 
   /** Sets many keys at less cost than a `put` each. Only those in one request keep their order. */
@@ -210,7 +213,9 @@ export class Client<C extends ClientCluster = ClientCluster> {
 
   /** Removes a key, and says whether it was there. */
   async delete(key: Data, options?: DeleteOptions): Promise<boolean> {
-    if (needsTransaction(options)) return await this.#writeOne(key, { delete: key }, options) > 0;
+    if (needsTransaction(options)) {
+      return (await this.#writeOne(key, { delete: key }, options)).deleted > 0;
+    }
     return await this.#writes.add([encodeDelete(key)], one(decodeDelete), options);
   }
 
@@ -396,12 +401,15 @@ export class Client<C extends ClientCluster = ClientCluster> {
     this.close();
   }
 
-  /** Returns how many keys it deleted. */
-  async #writeOne(key: Data, write: Write, options: DeleteOptions): Promise<number> {
+  async #writeOne(
+    key: Data,
+    write: Write,
+    options: DeleteOptions,
+  ): Promise<TransactionResult & { ok: true }> {
     const { ifVersion: version, space } = options;
     const checks = version === undefined ? [] : [{ key, version }];
     const result = await this.transact({ space, checks, writes: [write] }, options);
-    if (result.ok) return result.deleted;
+    if (result.ok) return result;
     const problem = version === null ? "exists" : `does not have version ${version}`;
     throw new SwleError("conflict", `the key ${problem}, so nothing was done; read it again`);
   }

@@ -2,12 +2,15 @@ import { parse, type ValueNode } from "@humanwhocodes/momoa";
 import { SwleError } from "../../core/errors.ts";
 import { readTextFile } from "./text_file.ts";
 
+export async function readJsonFile(path: string, remedy?: string): Promise<unknown> {
+  return parseJson(await readTextFile(path, remedy), path);
+}
+
 /**
  * Reads strict JSON. `JSON.parse` alone would let the last of two equal keys win in silence, and
  * its messages quote the text, which may be a secret.
  */
-export async function readJsonFile(path: string, remedy?: string): Promise<unknown> {
-  const text = await readTextFile(path, remedy);
+export function parseJson(text: string, path: string): unknown {
   const refuse = (problem: string): never => {
     throw new SwleError("configuration", `${path}: ${problem}`);
   };

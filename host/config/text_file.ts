@@ -51,13 +51,18 @@ export async function* fileChunks(path: string, remedy?: string): AsyncGenerator
 }
 
 /** A small file as text, its lines joined by LF. */
-export async function readTextFile(path: string, remedy?: string): Promise<string> {
-  const options = { name: path, maxLineBytes: MAX_TEXT_FILE_BYTES };
+export function readTextFile(path: string, remedy?: string): Promise<string> {
+  return readText(fileChunks(path, remedy), path);
+}
+
+/** The same for any small input. Messages call it `name`. */
+export async function readText(chunks: AsyncIterable<Uint8Array>, name: string): Promise<string> {
+  const options = { name, maxLineBytes: MAX_TEXT_FILE_BYTES };
   let text = "";
-  for await (const lines of readLines(fileChunks(path, remedy), options)) {
+  for await (const lines of readLines(chunks, options)) {
     text += lines.map((line) => line + "\n").join("");
     if (text.length > MAX_TEXT_FILE_BYTES) {
-      throw new SwleError("configuration", `${path} is over 4 MiB; is it the right file?`);
+      throw new SwleError("configuration", `${name} is over 4 MiB; is it the right file?`);
     }
   }
   return text;
