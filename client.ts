@@ -7,4 +7,5 @@
 
 export type { Codec, Codecs } from "./client/codec.ts";
 export { type TypedClient, typedClient } from "./client/typed_client.ts";
+export * from "./client/machine/mod.ts";
 export * from "./client/mod.ts";

@@ -21,6 +21,7 @@ import { register as run } from "./run.ts";
 import { register as simulate } from "./simulate.ts";
 import { register as status } from "./status.ts";
 import { register as submit } from "./submit.ts";
+import { register as transact } from "./transact.ts";
 import { register as trim } from "./trim.ts";
 import { register as usage } from "./usage.ts";
 import { register as verify } from "./verify.ts";
@@ -31,7 +32,7 @@ import { runProgram } from "./program.ts";
 const COMMANDS = {
   "Try it:": [demo, dev, simulate],
   "Run a cluster:": [init, member, run, change, keygen],
-  "Use a cluster:": [put, get, remove, increment, list, watch, submit, log, status, load],
+  "Use a cluster:": [put, get, remove, increment, list, transact, watch, submit, log, status, load],
   "Look after the store:": [usage, trim, exportStore, importStore],
   "Look after a replica:": [verify, backup, restore],
 };

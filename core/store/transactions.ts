@@ -2,7 +2,7 @@
 //
 //   transaction = kind, space, checks, writes  ->  failed checks, or none, version, keys deleted
 //
-//   check = key, version or 0 for absent
+//   check = key, version, or 0 and whether the key must be present
 //   write = its kind, key, and unless it deletes: lifetime, tag, value, and if stamped: a suffix
 
 import { decodeWhole, EMPTY, malformed, type Reader, Writer } from "../wire/bytes.ts";
@@ -28,8 +28,8 @@ const VERBS = ["put", "delete", "sum", "min", "max"] as const;
 export interface Check {
   /** The key that it is about. */
   readonly key: Data;
-  /** The version that the key must have, or `null` if it must be absent. */
-  readonly version: number | null;
+  /** The version that the key must have, `null` if it must be absent, or "any" if present. */
+  readonly version: number | null | "any";
 }
 
 /** What a write gives a key beside its value. Each write replaces what the key had. */
@@ -80,7 +80,7 @@ export interface ParsedWrite {
 
 export interface ParsedTransaction {
   readonly space: Uint8Array;
-  readonly checks: { readonly key: Uint8Array; readonly version: number }[];
+  readonly checks: { readonly key: Uint8Array; readonly version: Check["version"] }[];
   readonly writes: ParsedWrite[];
 }
 
@@ -152,7 +152,9 @@ export function encodeTransaction(transaction: Transaction): Uint8Array {
   writer.list(checks, (check) => {
     checkFields("a check", check, ["key", "version"]);
     const { key, version } = check;
-    writer.bytes(keyBytes(key)).uint(version === null ? 0 : checkWhole("a version", version, 1));
+    writer.bytes(keyBytes(key));
+    if (version === null || version === "any") writer.uint(0).flag(version === "any");
+    else writer.uint(checkWhole("a version", version, 1));
   });
   writer.list(writes, (write) => writeWrite(writer, write));
   if (writer.length <= MAX_OPERATION_BYTES) return writer.finish();
@@ -190,7 +192,7 @@ export function readTransaction(reader: Reader, timeMs: number): ParsedTransacti
     space: readSpace(reader),
     checks: reader.list(MAX_CHECKS, () => ({
       key: keyBytes(reader.bytes()),
-      version: reader.uint(),
+      version: reader.uint() || (reader.flag() ? "any" as const : null),
     })),
     writes: reader.list(MAX_WRITES, () => readWrite(reader, timeMs)),
   };

@@ -4,6 +4,7 @@ import type { Request } from "../../core/wire/request.ts";
 import { MIN_OPERATION_BYTES } from "../checks/audit.ts";
 import type { SimReplica } from "../replica.ts";
 import type { World } from "../world.ts";
+import { STORE_READS } from "./store_load.ts";
 
 /** The pause before a refused request is tried at another replica. */
 const RETRY_MS = 50;
@@ -64,18 +65,24 @@ export class Clients {
     const { audit, committee: { settings: { batch } } } = world;
     const kind = audit.runsStore ? this.#issued++ % 5 : 0;
     const key = kind === 1 && !world.options.listsClient ? `${audit.issued}` : undefined;
-    const read = () => this.#issued % 2 ? encodeGet(audit.keyOf(this.#issued)) : encodeReadLog(0);
     const request = kind === 3
-      ? world.request([read()], { signed: false })
+      ? world.request([this.#read()], { signed: false })
       : world.request(audit.operations(Math.min(operations, batch), operationBytes), { key });
     const isShared = audit.runsStore && !request.signed && this.#issued % 3 > 0;
     const call = { request, key, isShared, startedMs: world.nowMs, startedView: world.view };
     this.outstanding++;
     if (kind !== 3 || this.#issued % 3 === 1) return this.#send(call);
-    this.#target().query([read()], (outcome) => {
+    this.#target().query([this.#read()], (outcome) => {
       if (outcome && !(outcome instanceof Error)) this.#end();
       else this.#send({ ...call, startedView: world.view });
     });
+  }
+
+  #read(): Uint8Array {
+    const { audit, committee: { format } } = this.world;
+    const reads = [encodeReadLog(0), encodeGet(audit.keyOf(this.#issued))];
+    if (format === 2) reads.push(...STORE_READS);
+    return reads[Math.floor(this.#issued / 5) % reads.length]!;
   }
 
   /** Calls that may share a request keep to one replica for a while, or they would never meet. */

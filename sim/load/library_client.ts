@@ -1,4 +1,5 @@
-// The verifying client that ships, on the virtual clock. It counts one key up, and checks its reads.
+// The verifying client that ships, on the virtual clock. It counts one key up, and checks its reads
+// and, in format 2, the history of that key.
 
 import { setImmediate } from "node:timers/promises";
 import { Client } from "../../client/client.ts";
@@ -6,6 +7,7 @@ import type { Fetch } from "../../client/replica_link.ts";
 import type { Runtime } from "../../client/runtime.ts";
 import type { Cluster } from "../../core/cluster.ts";
 import { SwleError } from "../../core/errors.ts";
+import type { Entry } from "../../core/store/queries.ts";
 import { fromUtf8 } from "../../core/wire/bytes.ts";
 import { sha256 } from "../../core/wire/hash.ts";
 import type { Random } from "../random.ts";
@@ -25,6 +27,7 @@ export class LibraryClient implements Disposable {
   #begun = 0;
   readonly #sums = new Set<number>();
   #highest = 0;
+  #firstSeen?: Entry;
   /** Whether the client has been given something to do since its microtasks last ran. */
   #isDue = false;
 
@@ -64,9 +67,12 @@ export class LibraryClient implements Disposable {
     if (isWrite) this.#begun++;
     this.pending++;
     this.#isDue = true;
+    const hasHistory = this.#client.cluster.consensus.protocol !== undefined;
     const value = isWrite
       ? this.#client.increment(KEY)
-      : this.#client.get(KEY).then((bytes) => bytes ? Number(fromUtf8(bytes)) : 0);
+      : hasHistory && this.#begun % 2 === 0
+      ? this.#readHistory()
+      : this.#client.get(KEY).then(numberIn);
     value.then((sum) => this.#check(sum, floor, isWrite), (error) => {
       const code = error instanceof SwleError ? error.code : "";
       if (["unavailable", "expired", "stopped"].includes(code)) return;
@@ -88,6 +94,22 @@ export class LibraryClient implements Disposable {
 
   [Symbol.dispose](): void {
     this.#client.close();
+  }
+
+  /** The counter as its changes give it, each of which must be one more than the last. */
+  async #readHistory(): Promise<number> {
+    this.#firstSeen ??= await this.#client.getEntry(KEY);
+    if (!this.#firstSeen) return 0;
+    let [cursor, sum] = [this.#firstSeen.version, numberIn(this.#firstSeen.value)];
+    for (let end = Infinity; cursor < end;) {
+      const page = await this.#client.changes(cursor, { prefix: KEY });
+      for (const event of page.commits.flatMap(({ events }) => events)) {
+        if (event.type === "put" && numberIn(event.value) === ++sum) continue;
+        this.world.report("client", `the history has a gap before ${sum}, at ${event.version}`);
+      }
+      [cursor, end] = [page.cursor, Math.min(end, page.revision)];
+    }
+    return sum;
   }
 
   /** `floor` had been confirmed before the call began. */
@@ -147,6 +169,10 @@ export class LibraryClient implements Disposable {
       if (isRetiredIn(cluster, call.replica.id)) lie(call, this.random);
     }
   }
+}
+
+function numberIn(bytes: Uint8Array | undefined): number {
+  return bytes ? Number(fromUtf8(bytes)) : 0;
 }
 
 function isRetiredIn({ nextId = 0, replicas }: Cluster, id: number): boolean {

@@ -3,6 +3,7 @@ import { encodeAppend, encodeGet, encodePut, encodeReadLog } from "../../core/st
 import type { Request } from "../../core/wire/request.ts";
 import type { Random } from "../random.ts";
 import type { World } from "../world.ts";
+import { rudeStoreActs } from "./store_load.ts";
 
 const REMEMBERED_REQUESTS = 8;
 
@@ -43,6 +44,10 @@ export class RudeClient {
         return [world.request([operation], { signed: false })];
       },
     };
+    // A cluster of format 1 is sent these too, and must refuse them.
+    for (const [what, make] of Object.entries(rudeStoreActs(random, batch))) {
+      acts[what] = () => make().map((operations) => world.request(operations));
+    }
     const [what, make] = random.pick(Object.entries(acts));
     const targets = random.sample(world.correct, random.pick([1, 1, world.correct.length]));
     for (const request of make()) for (const { address } of targets) world.submit(address, request);

@@ -13,14 +13,14 @@ import { endLine, entryLine, headerLine, keyLine } from "./format.ts";
 /** Yields lines to write out, or an operation to read linearizably, whose result it is given. */
 export type ExportSteps = Generator<string[] | Uint8Array, void, Uint8Array>;
 
-export function* exportSteps(): ExportSteps {
+export function* exportSteps(pageBytes: number = MIB): ExportSteps {
   try {
     const before = decodeUsage(yield encodeUsage());
     yield [headerLine(before.logFirst)];
     yield* copyLog(before.logFirst, before.logLength);
     let revision: number | undefined;
     for (let start: Uint8Array | undefined = EVERY_SPACE.start; start;) {
-      const size = { limit: MAX_PAGE_ENTRIES, maxBytes: MIB };
+      const size = { limit: MAX_PAGE_ENTRIES, maxBytes: pageBytes };
       const page = decodeListSpan(yield encodeListSpan({ ...EVERY_SPACE, start }, size));
       yield* copyChanges({ ...EVERY_SPACE, end: start }, revision ?? page.revision, page.revision);
       yield page.entries.map(keyLine);

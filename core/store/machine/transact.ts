@@ -12,7 +12,8 @@ export function transact(state: State, transaction: ParsedTransaction, timeMs: n
   const { space, checks, writes } = transaction;
   const failed = checks.flatMap(({ key, version }, index) => {
     const record = state.records.find(fullKey(space, key));
-    return (record && isLive(record, timeMs) ? record.version : 0) === version ? [] : [index];
+    const held = record && isLive(record, timeMs) ? record.version : null;
+    return (version === "any" ? held !== null : held === version) ? [] : [index];
   });
   const result = new Writer(24);
   result.list(failed, (index) => result.uint(index));

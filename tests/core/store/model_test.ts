@@ -54,8 +54,10 @@ class Model {
   }
 
   transact(space, checks, writes) {
-    const failedChecks = [...checks.keys()]
-      .filter((i) => (this.live(space, checks[i].key)?.version ?? null) !== checks[i].version);
+    const failedChecks = checks.flatMap(({ key, version }, i) => {
+      const entry = this.live(space, key);
+      return (entry ? [entry.version, "any"] : [null]).includes(version) ? [] : i;
+    });
     if (failedChecks.length > 0) return { ok: false, failedChecks };
     const after = new Map();
     for (let { verb, key, value, operand, tag, ttlMs, expiresAtMs } of writes) {
@@ -135,7 +137,7 @@ const STEPS = {
   }],
   transact: [{
     space,
-    guesses: fc.array(fc.tuple(key, fc.constantFrom(0, 0, 0, 0, null, 1)), { maxLength: 3 }),
+    guesses: fc.array(fc.tuple(key, fc.constantFrom(0, 0, 0, 0, null, 1, "any")), { maxLength: 3 }),
     writes: fc.array(write, { maxLength: 5 }),
   }, ({ space, guesses, writes }, { model, run }) => {
     const checks = guesses.map(([key, guess]) => (
