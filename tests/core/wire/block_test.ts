@@ -8,5 +8,8 @@ Deno.test("a body is read no further than the requests that a block can hold, in
   const half = bundleOf(Array(MAX_BATCH / 2).fill(request([])));
   assert.equal(decodeBody(encodeBody([half, half])).length, 2);
   const unreadable = { bytes: Uint8Array.of(255) };
-  assert.throws(() => decodeBody(encodeBody([half, half, request(), unreadable])), /too many/);
+  assert.throws(
+    () => decodeBody(encodeBody([half, half, request(), request(), unreadable])),
+    /too many/,
+  );
 });
