@@ -163,3 +163,17 @@ Deno.test("the lock of the example expires on an idle cluster, and fences its la
   assert.match(bob, /^Bob, with token 3: printed, and saved$/);
   assert.match(ada, /^Ada, with token 1: refused, and not saved$/);
 });
+
+Deno.test("a change raises the quota of a full store, and never lowers the machine's version", async () => {
+  await using c = await apiCluster({ quotaBytes: 2 ** 20 });
+  const client = c.client();
+  const value = new Uint8Array(2 ** 20);
+  await assert.rejects(client.put("k", value), { code: "too_large", message: /raise quotaBytes/ });
+  await client.change(c.approved(c.cluster, { set: { quotaBytes: "1.5 MiB" } }));
+  await client.put("k", value);
+  assert.equal((await client.usage()).quotaBytes, 1.5 * 2 ** 20);
+
+  const later = { ...c.cluster, consensus: { ...c.cluster.consensus, machineVersion: 3 } };
+  assert.throws(() => c.approved(later, { set: { machineVersion: 2 } }), /cannot be lowered/);
+  assert.throws(() => c.approved(later, { set: { quotaBytes: "lots" } }), /such as 8GiB/);
+});
