@@ -32,11 +32,14 @@ export type {
   ElectionRules,
   ElectionSettings,
   Exclusion,
+  Expectation,
   FinalizedView,
+  PaceReport,
   ScoreChange,
   ScoreChanges,
   Tally,
   UpcomingView,
+  ViewTiming,
 } from "./core/election/election.ts";
 export {
   type CastBallot,

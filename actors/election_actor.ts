@@ -3,6 +3,7 @@ import type {
   Election,
   ElectionNotice,
   ElectionReport,
+  Expectation,
   FinalizedView,
 } from "../core/election/election.ts";
 import type { ActorSpec, Reply } from "./runtime/actor_system.ts";
@@ -16,7 +17,9 @@ export type ElectionMessage =
   | {
     readonly type: "enter";
     readonly view: number;
-    readonly reply?: (answer: { leader: number; finalized: boolean }) => void;
+    readonly reply?: (
+      answer: { leader: number; finalized: boolean; expected?: Expectation },
+    ) => void;
   }
   | {
     readonly type: "ballot";
@@ -51,7 +54,9 @@ export function electionActor(
               const { view, reply } = message;
               election.enter(view);
               const finalized = election.isFinalized(view);
-              return reply?.({ leader: election.leaderOf(view), finalized });
+              const answer = { leader: election.leaderOf(view), finalized };
+              const expected = election.expect?.(view);
+              return reply?.(expected ? { ...answer, expected } : answer);
             }
             case "certify":
               return election.certify(message.view, message.leader);
@@ -59,6 +64,10 @@ export function electionActor(
               return election.timeOut(message.view);
             case "abandon":
               return election.abandon(message.view);
+            case "cut-short":
+              return election.cutShort?.(message.view);
+            case "time":
+              return election.time?.(message.timing);
             case "promote":
               return election.promote(message.view, message.voters);
             case "finalize":

@@ -39,12 +39,18 @@ export function eventById(event: ReplicaEvent, ids: Ids): ReplicaEvent {
   }
 }
 
+function byId<T>(bySeat: readonly T[], ids: Ids): T[] {
+  const values: T[] = [];
+  ids.forEach((id, seat) => values[id] = bySeat[seat]!);
+  return values;
+}
+
 export function reportById(report: ElectionReport, ids: Ids): ElectionReport {
   if (areSeats(ids)) return report;
-  const scores: number[] = [];
-  ids.forEach((id, seat) => scores[id] = report.scores[seat]!);
+  const { pace } = report;
   return {
-    scores,
+    scores: byId(report.scores, ids),
+    ...pace && { pace: { ...pace, leadersMs: byId(pace.leadersMs, ids) } },
     eligible: report.eligible.map((seat) => ids[seat]!),
     excluded: report.excluded.map((it) => ({ ...it, replica: ids[it.replica]! })),
     upcoming: report.upcoming

@@ -70,12 +70,52 @@ export interface ElectionRules {
 export interface Exclusion {
   /** Who is left off. */
   readonly replica: number;
-  /** It cannot be reached, it is on probation after a timeout, or its score is too low. */
-  readonly reason: "absent" | "probation" | "score";
+  /** It cannot be reached, is on probation after a timeout, leads slowly, or has too low a score. */
+  readonly reason: "absent" | "probation" | "slow" | "score";
   /** The view by which the exclusion ends at the latest; `null` if it ends on its return. */
   readonly untilView: number | null;
   /** Its timeouts that are not yet forgiven. */
   readonly strikes: number;
+  /** If it is slow: what its last few views took, and what the median leader's take. */
+  readonly pace?: { readonly leaderMs: number; readonly medianMs: number };
+}
+
+/** How one view went, by this replica's clock. */
+export interface ViewTiming {
+  /** The view. */
+  readonly view: number;
+  /** Who led it. */
+  readonly leader: number;
+  /** It committed, or a quorum gave it up. */
+  readonly outcome: "committed" | "failed";
+  /** What its block did with a request that the leader surely held and had room for, if any. */
+  readonly owed?: "included" | "left-out";
+  /** From when work was waiting to its end. */
+  readonly durationMs: number;
+  /** What it would have taken with the phases that it was spared. One faulty voter can force those. */
+  readonly fullMs: number;
+  /** What links may need for blocks of that size. */
+  readonly transferMs: number;
+  /** The configured timeout. */
+  readonly timeoutMs: number;
+}
+
+/** What to expect of a view's leader. */
+export interface Expectation {
+  /** What the median leader needs for a view with all its phases. */
+  readonly medianMs: number;
+  /** It has lately been late. Send it what it may lack at once, in case that was the cause. */
+  readonly isLate: boolean;
+  /** It has lately failed, or nearly. Give it a short timeout. */
+  readonly isHurried: boolean;
+}
+
+/** How long views take. A figure is `null` until enough of them have been timed. */
+export interface PaceReport {
+  /** The median of the leaders' latest views. */
+  readonly medianMs: number | null;
+  /** By replica id: a mean of the last few views that it led. */
+  readonly leadersMs: readonly (number | null)[];
 }
 
 /** One view of the LeaderList. */
@@ -100,6 +140,8 @@ export interface ElectionReport {
   readonly excluded: readonly Exclusion[];
   /** The current view and the window after it. */
   readonly upcoming: readonly UpcomingView[];
+  /** Under a policy that heeds it. */
+  readonly pace?: PaceReport;
 }
 
 /** A change of one replica's standing, for traces and logs. */
@@ -109,7 +151,7 @@ export interface ScoreChange {
   /** Whose standing changed. */
   readonly replica: number;
   /** The rule behind it. */
-  readonly rule: "R1" | "R2" | "R3" | "R4" | "R5" | "probation" | "pardon";
+  readonly rule: "R1" | "R2" | "R3" | "R4" | "R5" | "probation" | "slow" | "pardon";
   /** The score afterwards, in the paper's units. */
   readonly score: number;
 }
@@ -130,6 +172,12 @@ export interface Election {
   timeOut(view: number): void;
   /** A quorum gave up on the current view. Implies `timeOut`. */
   abandon(view: number): void;
+  /** The current view is being given up well before its whole timeout. Comes before `timeOut`. */
+  cutShort?(view: number): void;
+  /** The current view has ended. Comes after `abandon`. Without it nobody is judged slow. */
+  time?(timing: ViewTiming): void;
+  /** What to expect of the leader of `view`, the current one, once enough views have been timed. */
+  expect?(view: number): Expectation | undefined;
   /** As the leader of `view`, this replica heard first from `voters`. Paid if it is finalized. */
   promote(view: number, voters: readonly number[]): void;
   /**
@@ -152,7 +200,8 @@ export interface Election {
 
 /** The calls to an `Election` that have no answer, as messages. */
 export type ElectionNotice =
-  | { readonly type: "time-out" | "abandon"; readonly view: number }
+  | { readonly type: "time-out" | "abandon" | "cut-short"; readonly view: number }
+  | { readonly type: "time"; readonly timing: ViewTiming }
   | { readonly type: "certify"; readonly view: number; readonly leader: number }
   | { readonly type: "promote"; readonly view: number; readonly voters: readonly number[] }
   | { readonly type: "finalize"; readonly proposals: readonly FinalizedView[] }

@@ -8,7 +8,7 @@ import { maxFaulty } from "./quorum.ts";
 import { horizonViews, initialLeader } from "./schedule.ts";
 
 /** The length of a probation, in multiples of Θ, for the first, second and any later strike. */
-const TERMS = [1, 4, 16] as const;
+export const TERMS = [1, 4, 16] as const;
 /** The longest term. One strike is also forgiven for each such stretch spent off probation. */
 export const LONGEST_TERM = 16;
 

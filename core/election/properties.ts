@@ -135,7 +135,8 @@ export class ElectionChecker {
 
 /**
  * The most views from GST to v_c under a policy: its longest exclusion, then the reach of the last
- * ballot that shows it. `Infinity` for a policy that has no known bound.
+ * ballot that shows it. `Infinity` for a policy that has no known bound. That of `swle` assumes that
+ * after GST correct leaders keep the pace of pace.ts.
  */
 export function recoveryBoundViews(size: number, settings: ElectionSettings): number {
   const { election, normalizeViews, windowViews } = settings;

@@ -1,6 +1,6 @@
 // Sliding Window Leader Election. The paper's parts are in reputation.ts (R1 to R5), schedule.ts
 // (the target view), candidates.ts (Algorithms 1 and 2) and leader_list.ts (Algorithm 3). The policy
-// `swle` adds a score ceiling, probation.ts, absences.ts and arrivals.ts.
+// `swle` adds a score ceiling, probation.ts, absences.ts, arrivals.ts, pace.ts and bench.ts.
 
 import { decodeWhole, malformed, Reader, Writer } from "../wire/bytes.ts";
 import { messageOf, SwleError } from "../errors.ts";
@@ -12,12 +12,17 @@ import type {
   ElectionReport,
   ElectionRules,
   Exclusion,
+  Expectation,
   FinalizedView,
   ScoreChange,
+  ViewTiming,
 } from "./election.ts";
 import { LeaderList, upcomingViews } from "./leader_list.ts";
 import { Absences } from "./absences.ts";
 import { Arrivals } from "./arrivals.ts";
+import { Bench } from "./bench.ts";
+import { Pace } from "./pace.ts";
+import { maxFaulty } from "./quorum.ts";
 import { Probation } from "./probation.ts";
 import { Reputation } from "./reputation.ts";
 import { everyone, horizonViews, targetView } from "./schedule.ts";
@@ -27,7 +32,7 @@ const SAVE_VERSION = 1;
 export class Swle implements Election {
   readonly rules: ElectionRules;
   readonly #options: ElectionOptions;
-  /** Whether this is the policy `swle`. Under `swle-paper` nobody is ever absent or struck. */
+  /** Whether this is the policy `swle`. Under `swle-paper` nobody is ever absent, struck or slow. */
   readonly #hardened: boolean;
   readonly #replicas: readonly number[];
   readonly #leaders: LeaderList;
@@ -35,7 +40,14 @@ export class Swle implements Election {
   readonly #probation: Probation;
   readonly #absences: Absences;
   readonly #arrivals: Arrivals;
+  /** Neither is saved: a few rotations show who is slow now. */
+  readonly #pace: Pace;
+  readonly #bench: Bench;
   #view = 0;
+  #timedView = 0;
+  /** The latest view whose failure is put down to slowness, and the latest whose is put down to nobody. */
+  #cutView = 0;
+  #excusedView = 0;
   #finalizedView = 0;
   /** The latest view that a quorum gave up, and the latest of those that this replica led. */
   #abandonedView = 0;
@@ -61,6 +73,8 @@ export class Swle implements Election {
     this.#probation = new Probation(size, settings);
     this.#absences = new Absences(size);
     this.#arrivals = new Arrivals(size, options.self);
+    this.#pace = new Pace(size);
+    this.#bench = new Bench(size, settings);
     if (saved) this.#restore(saved);
     else if (hardened && inherited?.saved[0] === SAVE_VERSION) this.#inherit(inherited);
   }
@@ -90,6 +104,10 @@ export class Swle implements Election {
     // R3 could never make up for R1 in a view that is finalized already.
     const since = Math.max(previous, (this.#options.firstView ?? 1) - 1);
     this.#reputation.enter(since, view, view > this.#finalizedView ? leader : undefined);
+    for (const lap of this.#pace.judge(view)) {
+      if (!this.#bench.add(lap.leader, lap.view)) continue;
+      this.#announce(lap.leader, "slow", this.#reputation.scores[lap.leader]!);
+    }
   }
 
   certify(view: number, leader: number): void {
@@ -101,7 +119,7 @@ export class Swle implements Election {
   timeOut(view: number): void {
     if (!this.#isUndecided(view)) return;
     const leader = this.leaderOf(view);
-    if (this.#isLateStart(view)) return this.#reputation.waive(view);
+    if (view === this.#cutView || this.#isLateStart(view)) return this.#reputation.waive(view);
     if (this.#hardened && leader === this.#options.self) this.#failedView = view;
     this.#reputation.timeOut(view, this.#absences.excuses(leader, view));
   }
@@ -111,10 +129,29 @@ export class Swle implements Election {
     this.timeOut(view);
     this.#abandonedView = view;
     const leader = this.leaderOf(view);
-    if (!this.#hardened || this.#isLateStart(view) || this.#absences.excuses(leader, view)) return;
-    if (this.#probation.strike(leader, view)) {
+    if (!this.#hardened) return;
+    if (this.#isLateStart(view) || this.#absences.excuses(leader, view)) this.#excusedView = view;
+    else if (view !== this.#cutView && this.#probation.strike(leader, view)) {
       this.#announce(leader, "probation", this.#reputation.scores[leader]!);
     }
+  }
+
+  /** Such a view shows only that its leader is slow. For one with a strike, it is another. */
+  cutShort(view: number): void {
+    if (!this.#hardened || !this.#isUndecided(view)) return;
+    if (this.#probation.strikes(this.leaderOf(view), view) === 0) this.#cutView = view;
+  }
+
+  time(timing: ViewTiming): void {
+    const { view, leader, outcome } = timing;
+    if (!this.#hardened || view !== this.#view || view <= this.#timedView) return;
+    this.#timedView = view;
+    if (view === this.#excusedView || !this.#absences.has(leader)) return;
+    this.#pace.record({ ...timing, isStruck: outcome === "failed" && view !== this.#cutView });
+  }
+
+  expect(view: number): Expectation | undefined {
+    return this.#pace.expect(this.leaderOf(view), this.#isOnProbation);
   }
 
   promote(view: number, voters: readonly number[]): void {
@@ -135,7 +172,7 @@ export class Swle implements Election {
       assuming
         ? this.#reputation.scoresAfter(assuming.view, assuming.leader)
         : this.#reputation.scores,
-      this.#probation.onTrialIn(targetView(view, size, settings.windowViews)),
+      targetView(view, size, settings.windowViews),
     );
     if (candidates.length > 0) return { leader, candidates };
     if (!assuming) this.#reputation.normalize();
@@ -162,6 +199,7 @@ export class Swle implements Election {
       excluded: this.#replicas.filter((id) => !eligible.has(id))
         .map((id) => this.#exclusion(id, scores[id]!)),
       upcoming: upcomingViews(this, Math.max(1, this.#view), size, settings.windowViews),
+      ...this.#hardened && { pace: this.#pace.report() },
     };
   }
 
@@ -213,15 +251,33 @@ export class Swle implements Election {
     return this.#hardened && !!now && this.#arrivals.excuses(this.leaderOf(view), view, now());
   }
 
+  readonly #isOnProbation = (replica: number): boolean => this.#probation.bars(replica, this.#view);
+
   #isAdmitted(replica: number): boolean {
-    return this.#absences.has(replica) && !this.#probation.bars(replica, this.#view);
+    return this.#absences.has(replica) && !this.#isOnProbation(replica);
   }
 
-  #candidates(scores: ArrayLike<number>, onTrial?: number): readonly number[] {
+  /** The slowest on the bench, as many as make f with those that are absent or on probation. */
+  #passedOver(): number[] {
+    const benched = this.#replicas
+      .filter((id) => this.#bench.holds(id, this.#view) && this.#isAdmitted(id));
+    if (benched.length === 0) return benched;
+    const barred = this.#replicas.filter((id) => !this.#isAdmitted(id));
+    return benched.sort((a, b) => this.#pace.compare(b).leaderMs - this.#pace.compare(a).leaderMs)
+      .slice(0, Math.max(0, maxFaulty(this.#options.size) - barred.length));
+  }
+
+  /** With `target`, the view for which they stand, those whose trial it is are among them. */
+  #candidates(scores: ArrayLike<number>, target?: number): readonly number[] {
     const { bar } = this.#reputation;
+    const onTrial = target && this.#probation.onTrialIn(target);
+    const slow = this.#passedOver().filter((id) => !target || !this.#bench.isTrial(id, target));
     return generateCandidates(
       this.#replicas,
-      (id) => id === onTrial ? this.#absences.has(id) : scores[id]! >= bar && this.#isAdmitted(id),
+      (id) =>
+        id === onTrial
+          ? this.#absences.has(id)
+          : scores[id]! >= bar && this.#isAdmitted(id) && !slow.includes(id),
     );
   }
 
@@ -237,7 +293,7 @@ export class Swle implements Election {
   }
 
   #isPenalized(replica: number): boolean {
-    return this.#probation.bars(replica, this.#view) ||
+    return this.#isOnProbation(replica) ||
       this.#hopefulScores()[replica]! < this.#reputation.bar;
   }
 
@@ -254,10 +310,13 @@ export class Swle implements Election {
     }
     const { normalizeViews } = this.#options.settings;
     const nextR5 = (Math.floor(view / normalizeViews) + 1) * normalizeViews;
+    const isSlow = this.#passedOver().includes(replica);
     return {
       replica,
-      reason: this.#probation.bars(replica, view) ? "probation" : "score",
+      ...isSlow && { pace: this.#pace.compare(replica) },
+      reason: this.#isOnProbation(replica) ? "probation" : isSlow ? "slow" : "score",
       untilView: Math.max(
+        this.#bench.untilView(replica),
         this.#probation.untilView(replica),
         score < this.#reputation.bar ? nextR5 : 0,
       ),

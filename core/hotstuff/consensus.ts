@@ -18,7 +18,7 @@ import { Grace } from "./bulk/grace.ts";
 import { Tolerance } from "./tolerance.ts";
 import { Writer } from "../wire/bytes.ts";
 import { BlockFetcher } from "./catch_up/block_fetcher.ts";
-import { Chain } from "./chain.ts";
+import { type BlockRef, Chain } from "./chain.ts";
 import { Changes } from "./changes.ts";
 import { type Context, hasWork, isSyncing } from "./context.ts";
 import { type Effect, Effects, type TimerName } from "./effects.ts";
@@ -174,8 +174,13 @@ export class Consensus {
         break;
       case "leader":
         if (input.view !== number) break;
-        this.views.onLeader(input.view, input.leader);
-        effects.emit({ ...input, type: "view" });
+        this.views.onLeader(number, input.leader, input.expected);
+        effects.emit({
+          type: "view",
+          view: number,
+          leader: input.leader,
+          finalized: input.finalized,
+        });
         break;
       case "ballot":
         this.#onBallot(input.view, input.carrier, input.ballot);
@@ -212,9 +217,24 @@ export class Consensus {
     this.#snapshots.step();
     const wanted = this.#snapshots.isDownloading ? undefined : forCommit ?? missing;
     this.#blocks.step(wanted, this.#informant);
+    if (wanted) this.#hurry(wanted);
     this.#beacon.step();
     this.#reads.step();
     return effects.take();
+  }
+
+  /**
+   * Asks those who must hold a block for which the view is waiting. Otherwise a faulty replica could
+   * keep it back, be slow to answer for it, and have the delay held against a correct leader.
+   */
+  #hurry(wanted: BlockRef): void {
+    const { leader, voter, pacemaker } = this.views.current;
+    const { chain, committee } = this.context;
+    // Faulty leaders can keep back no more than that. One that lacks more is catching up.
+    if (chain.decidedHeight - chain.head.height > committee.maxFaulty) return;
+    const proposer = voter.certifiedLeader;
+    if (proposer !== undefined) this.#blocks.hurry([proposer], pacemaker.expected?.isLate ?? false);
+    else if (!wanted.isProposal) this.#blocks.hurry(leader.holders, true);
   }
 
   #onBytes(from: number, bytes: Uint8Array, cameInParts: boolean): void {
@@ -332,7 +352,7 @@ export class Consensus {
     this.#informant = from;
     if (header.view > number) effects.reject(from, "future-view", 0);
     else if (header.view < number) effects.waste();
-    else if (voter.onProposal(from, proposal)) pacemaker.leader = from;
+    else if (voter.onProposal(from, proposal)) pacemaker.onProposal(proposal.header);
   }
 
   #onVote(from: number, vote: Vote): void {

@@ -2,7 +2,7 @@
 
 import type { Member } from "../cluster.ts";
 import type { Committee } from "../committee.ts";
-import type { Ballot, ElectionRules } from "../election/election.ts";
+import type { Ballot, ElectionRules, Expectation } from "../election/election.ts";
 import type { VerifyKey } from "../epochs/native.ts";
 import type { Divergence } from "../events.ts";
 import type { Admission } from "../ledger/admission.ts";
@@ -82,6 +82,7 @@ export type Input =
     readonly view: number;
     readonly leader: number;
     readonly finalized: boolean;
+    readonly expected?: Expectation;
   }
   /** The election's answer to `ballot`. */
   | {

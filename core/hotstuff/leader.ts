@@ -53,6 +53,14 @@ export class Leader {
     this.#addBallots(reports);
   }
 
+  /** While it cannot propose for want of a block: f+1 who voted for that, of whom one is correct. */
+  get holders(): number[] {
+    const { safety, presence, committee } = this.context;
+    if (!this.#fetch || this.#draft) return [];
+    return (safety.high?.votes ?? []).map(({ signer }) => signer)
+      .filter((signer) => presence.isUp(signer)).slice(0, committee.maxFaulty + 1);
+  }
+
   /** A new-view message, or a timeout that came after the view before had ended. */
   onReport(vote: Vote): void {
     const { committee, self, signatures, effects } = this.context;

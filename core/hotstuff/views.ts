@@ -1,9 +1,9 @@
 import type { Certificate } from "../wire/certificate.ts";
+import type { Expectation } from "../election/election.ts";
 import type { PhaseName } from "../events.ts";
 import type { Progress } from "../wire/messages.ts";
 import { Kind } from "../wire/statement.ts";
 import { commits, endsView, Grade, gradeOf, namesBlock, outranks, rankOf } from "../wire/kinds.ts";
-import type { Vote } from "../wire/vote.ts";
 import { leaderNamedBy } from "./ballots.ts";
 import type { Context } from "./context.ts";
 import { Leader, type Supplies } from "./leader.ts";
@@ -31,7 +31,7 @@ export class Views {
   timeouts = 0;
 
   constructor(private readonly context: Context, private readonly supplies: Supplies) {
-    this.#current = this.#open([]);
+    this.#current = this.#open();
   }
 
   get current(): View {
@@ -62,14 +62,17 @@ export class Views {
   }
 
   /** Takes the election's word on who leads the view that was entered. */
-  onLeader(view: number, leader: number): void {
-    const { effects } = this.context;
+  onLeader(view: number, leader: number, expected: Expectation | undefined): void {
+    const { effects, self, safety: { entry } } = this.context;
     const { named, pacemaker } = this.#current;
     if (pacemaker.leader !== undefined) return;
     // After a jump the LeaderList may lag behind the certificate, which then outranks it.
     pacemaker.leader = named ?? leader;
-    if (pacemaker.leader !== leader) {
-      effects.tell({ type: "certify", view, leader: pacemaker.leader });
+    if (pacemaker.leader === leader) pacemaker.expect(expected);
+    else effects.tell({ type: "certify", view, leader: pacemaker.leader });
+    // It needs the ballots of a quorum, and the leader before may have told only a few of its commit.
+    if (leader === self && named === undefined && entry && commits(entry.kind)) {
+      effects.send("peers", { type: "certificate", certificate: entry });
     }
   }
 
@@ -109,7 +112,7 @@ export class Views {
     this.step();
     if (outcome === "timeout") {
       this.timeouts++;
-      effects.tell({ type: "abandon", view });
+      pacemaker.blame("abandon");
     }
     const { leader } = pacemaker;
     const phases = entry.kind === Kind.unanimous ? 1 : safety.rules.phases.length;
@@ -118,19 +121,21 @@ export class Views {
     pacemaker.stop();
     // The election hears of the commit (R3) before it is asked for a ballot or enters the next view.
     chain.settle();
+    pacemaker.reportTime(entry);
     safety.advance(entry);
     if (!safety.previousBallot) {
       effects.tell({ type: "ballot", view: entry.view, carrier: Kind.newView });
     }
-    this.#current = this.#open([...pacemaker.timeouts.votes.values()]);
+    this.#current = this.#open(pacemaker);
     this.#phase = -1;
     const next = this.#current;
     if (commits(entry.kind) && next.named !== undefined) next.pacemaker.deferNewView();
     else next.pacemaker.sendNewView();
   }
 
-  #open(reports: Vote[]): View {
+  #open(last?: Pacemaker): View {
     const { context } = this;
+    const reports = [...last?.timeouts.votes.values() ?? []];
     const { view: number, entry } = context.safety;
     const named = entry && leaderNamedBy(entry, context.committee);
     context.signatures.enter(number);
@@ -140,7 +145,7 @@ export class Views {
       named,
       leader: new Leader(context, this.supplies, number, named, reports),
       voter: new Voter(context, this.supplies, number),
-      pacemaker: new Pacemaker(context, number),
+      pacemaker: new Pacemaker(context, number, last),
     };
   }
 }

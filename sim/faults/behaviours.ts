@@ -5,9 +5,11 @@ import type { World } from "../world.ts";
 import { type Conduct, layer } from "../conduct.ts";
 import { Accomplice } from "./accomplice.ts";
 import { Boundary } from "./boundary.ts";
+import { Creeper } from "./creep.ts";
 import { Dripper } from "./drip.ts";
 import { Flooder } from "./flood.ts";
 import { Forker } from "./fork.ts";
+import { Framer } from "./frame.ts";
 import { Garbler } from "./garble.ts";
 import { Hoarder } from "./hoard.ts";
 import { Equivocator } from "./equivocate.ts";
@@ -27,6 +29,8 @@ export const BEHAVIOURS = [
   "flood",
   "fork",
   "dawdle",
+  "creep",
+  "frame",
 ] as const;
 export type Behaviour = typeof BEHAVIOURS[number];
 
@@ -58,6 +62,8 @@ const CONDUCTS: Record<Exclude<Behaviour, "crash">, (self: Accomplice) => Conduc
   "flood": (self) => new Flooder(self),
   "fork": (self) => new Forker(self),
   "dawdle": dawdler,
+  "creep": (self) => new Creeper(self),
+  "frame": (self) => new Framer(self),
   "sleeper": sleeper,
   "slow": (self) => ({
     ballot: self.backing,

@@ -46,12 +46,24 @@ export function watchCalm(world: World, plan: Plan, disturb: () => void): void {
     if (verdict === "violated") {
       world.report("gamma-guarantee", `recovery took ${recoveryViews} views of ${boundViews}`);
     }
+    checkNobodyIsSlow(world);
     const [late] = world.elections.timelyFinalization(gstView + boundViews + size);
     if (late) world.report("timely-finalization", late.message);
   }
   drain(world, clients);
   checkLeaders();
   checkTraffic();
+}
+
+/** One correct ballot that leaves a correct leader out may cost it its turn, or by luck may not. */
+function checkNobodyIsSlow(world: World): void {
+  for (const { id, election } of world.correct) {
+    const { ids } = world.committee;
+    const wronged = election.report().excluded
+      .find(({ replica, reason }) => reason === "slow" && !world.faulty.includes(ids[replica]!));
+    if (!wronged) continue;
+    world.report("gamma-guarantee", `replica ${id} still finds ${ids[wronged.replica]} slow`);
+  }
 }
 
 /** Each call that applied a change in the storm gets its answer, and the members follow it. */

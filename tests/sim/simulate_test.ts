@@ -92,8 +92,8 @@ Deno.test("a sleeper leads well while it is distrusted, and stalls again once tr
   assert.match(led.map(({ timedOut }) => timedOut ? "x" : ".").join(""), /^x\.+x/);
 });
 
-Deno.test("a slow leader keeps its turn, and no view times out", () => {
-  const figures = run({ faulty: [1], behaviour: "slow", views: 40 });
+Deno.test("under swle-paper a slow leader keeps its turn, and no view times out", () => {
+  const figures = run({ faulty: [1], behaviour: "slow", election: "swle-paper", views: 40 });
   assert.deepEqual([figures.faultyLeaderViews, figures.timedOutViews], [10, 0]);
   assert.ok(figures.durationMs > 10 * 1400);
 });

@@ -46,6 +46,13 @@ interface Entry {
   readonly request: Request;
   /** The replicas that brought it. It is in the queue of each, so none can hold it back. */
   readonly origins: number[];
+  /** Its place among those that this replica has pushed, if it is one. */
+  serial?: number;
+}
+
+export interface Pushed {
+  readonly digest: Hash;
+  readonly serial: number;
 }
 
 /**
@@ -58,6 +65,7 @@ export class Pool {
   readonly #quota: { readonly bytes: number; readonly slots: number };
   #bytes = 0;
   #largeCount = 0;
+  #lastPushed: Pushed | undefined;
   #committed = [new Set<Hash>(), new Set<Hash>()] as const;
 
   constructor({ size, settings }: Committee, private readonly self: number) {
@@ -105,6 +113,21 @@ export class Pool {
     }
   }
 
+  /** The last request that our own clients were the first to bring, and that is not large. */
+  get lastPushed(): Pushed | undefined {
+    return this.#lastPushed;
+  }
+
+  /** Of such requests up to `last`, one that heads its queue. */
+  oldestPushed(last: Pushed): Request | undefined {
+    for (const size of [Size.light, Size.batch]) {
+      const digest = this.#queues[SIZES * this.self + size]?.requests.keys().next().value;
+      const entry = digest === undefined ? undefined : this.#entries.get(digest);
+      if (entry?.serial && entry.serial <= last.serial) return entry.request;
+    }
+    return undefined;
+  }
+
   /** All that our own clients brought. */
   get own(): Request[] {
     return this.#entries.values().filter(({ origins }) => origins.includes(this.self))
@@ -139,6 +162,10 @@ export class Pool {
     if (!entry) {
       this.#entries.set(request.digest, entry = { request, origins: [] });
       this.#count(request, 1);
+      if (origin === this.self && !isLarge(request)) {
+        entry.serial = (this.#lastPushed?.serial ?? 0) + 1;
+        this.#lastPushed = { digest: request.digest, serial: entry.serial };
+      }
     }
     entry.origins.push(origin);
     queue.requests.set(request.digest, entry.request);

@@ -53,7 +53,7 @@ scenario(
   { replicas: 7 },
   (world) => {
     const [observer] = world.replicas;
-    world.network.intercept(({ from, to }) => from === 5 || to === 5 ? { delayMs: 8 } : undefined);
+    world.network.intercept(({ from, to }) => from === 5 || to === 5 ? { delayMs: 1 } : undefined);
     const clients = load(world, { targets: [observer] });
     const flap = (times) => {
       for (let i = 0; i < times; i++) {

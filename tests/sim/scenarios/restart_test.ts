@@ -128,10 +128,11 @@ scenario("reputation survives a restart", {}, (world) => {
   advance(world, 30);
   settle(world, clients);
   world.run(1000);
-  const before = observer.election.report();
+  const saved = () => ({ ...observer.election.report(), pace: undefined });
+  const before = saved();
   assert.equal(before.excluded[0].reason, "probation");
   observer.restart();
   world.run(1000);
-  assert.deepEqual(observer.election.report(), before);
+  assert.deepEqual(saved(), before);
   assert.equal(eventsOf(observer, "recovery").length, 0);
 });
