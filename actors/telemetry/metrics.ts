@@ -25,6 +25,9 @@ const GAUGES = {
   swle_eligible: "1 if the member is on this replica's ballots.",
   swle_excluded: "1 if the member is left off this replica's ballots for this reason.",
   swle_excluded_until_view: "The view by which the member's exclusion ends; 0 if it has no term.",
+  swle_pace_seconds:
+    "What the member's last few views took, by this replica's clock; 0 if unknown.",
+  swle_median_pace_seconds: "What the median leader's views take; 0 if unknown.",
   swle_equivocator: "1 if this replica holds proof that the member signed conflicting votes.",
   swle_peer_state: "1 if the peer is in this state.",
   swle_mailbox_depth: "Messages that wait for an actor.",
@@ -48,7 +51,7 @@ const MAX_WAITING_DURATIONS = 512;
 // Each of these always has a series. An SDK repeats the last value of one that is no longer
 // observed, and a rate misses the first step of a counter that appears out of nowhere.
 const PEER_STATES: readonly PeerState[] = ["unknown", "up", "syncing", "silent", "down"];
-const EXCLUSIONS: readonly Exclusion["reason"][] = ["absent", "probation", "score"];
+const EXCLUSIONS: readonly Exclusion["reason"][] = ["absent", "probation", "slow", "score"];
 const PHASE_COUNTS = [1, 2, 3];
 const REJECTIONS = ["malformed", "signature", "certificate", "leader-certificate", "block"]
   .concat("request", "future-view", "mailbox-full", "pool-full")
@@ -193,6 +196,7 @@ function observeState(observe: Observe, status: ReplicaStatus, election: Electio
   observe("swle_diverged_height", status.divergence?.height ?? 0);
   observe("swle_machine_version", status.machine.version);
   observe("swle_pending_requests", status.pendingRequests);
+  observe("swle_median_pace_seconds", (election.pace?.medianMs ?? 0) / 1000);
   for (const peer of status.peers) {
     for (const state of PEER_STATES) {
       observe("swle_peer_state", peer.state === state, { peer: String(peer.id), state });
@@ -204,6 +208,7 @@ function observeState(observe: Observe, status: ReplicaStatus, election: Electio
     observe("swle_reputation", election.scores[id] ?? 0, { member });
     observe("swle_eligible", !exclusion, { member });
     observe("swle_excluded_until_view", exclusion?.untilView ?? 0, { member });
+    observe("swle_pace_seconds", (election.pace?.leadersMs[id] ?? 0) / 1000, { member });
     observe("swle_equivocator", status.equivocators.includes(id), { member });
     for (const reason of EXCLUSIONS) {
       observe("swle_excluded", exclusion?.reason === reason, { member, reason });

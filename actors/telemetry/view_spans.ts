@@ -176,6 +176,8 @@ function tallyAttributes(
     "swle.passed_over": isReplaced ? shortfall : undefined,
     "swle.exclusion.reason": exclusion?.reason,
     "swle.exclusion.until_view": exclusion?.untilView ?? undefined,
+    "swle.exclusion.pace_ms": exclusion?.pace?.leaderMs,
+    "swle.exclusion.median_ms": exclusion?.pace?.medianMs,
   });
 }
 

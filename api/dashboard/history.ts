@@ -82,7 +82,7 @@ export class History {
         this.#second();
         this.#scores.set(event.replica, event.score);
         this.#scoresChanged = true;
-        if (event.rule === "probation" || event.rule === "pardon") this.#note(event);
+        if (["probation", "slow", "pardon"].includes(event.rule)) this.#note(event);
         return;
       case "peer":
         if (event.state === "up") {

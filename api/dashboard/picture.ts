@@ -65,7 +65,7 @@ export interface Picture {
   readonly dev?: DevState;
 }
 
-export type Condition = "running" | "stalled" | "crashed";
+export type Condition = "running" | "slowed" | "stalled" | "crashed";
 
 export interface DevState {
   /** The replica at whose address the page was opened. */

@@ -4,5 +4,6 @@ import type { Condition } from "../../api/dashboard/picture.ts";
 export const ACTIONS: ReadonlyMap<string, Condition> = new Map([
   ["crash", "crashed"],
   ["stall", "stalled"],
+  ["slow", "slowed"],
   ["revive", "running"],
 ]);

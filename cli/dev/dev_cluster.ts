@@ -82,7 +82,7 @@ export class DevCluster implements DevControls, AsyncDisposable {
     const preferred = [this.#find(witness), this.#find(host)];
     const source = preferred.find((replica) => replica?.host) ??
       replicas.find(({ condition }) => condition === "running") ??
-      replicas.find(({ condition }) => condition === "stalled") ??
+      replicas.find(({ condition }) => condition !== "crashed") ??
       preferred[0] ?? preferred[1]!;
     return { ...await source.picture(), dev: { host, ...this.state } };
   }

@@ -8,7 +8,7 @@ import type { Condition, Picture } from "../../api/dashboard/picture.ts";
 import { type Attach, type ServedReplica, serveReplica } from "../../host/serve/serve_replica.ts";
 import { telemetry } from "../../host/telemetry/attach.ts";
 import { Log } from "../../host/log/log.ts";
-import { stallable } from "./stall.ts";
+import { hindered } from "./hindered.ts";
 
 export interface DevReplicaOptions {
   readonly id: number;
@@ -24,7 +24,7 @@ export interface DevReplicaOptions {
  */
 export class DevReplica {
   #served: ServedReplica | undefined;
-  #isStalled = false;
+  #condition: Condition = "running";
   #app = new Hono();
   #server: ApiServer | undefined;
   #picture: () => Promise<Picture> = () => Promise.reject(new Error("the replica never started"));
@@ -36,7 +36,7 @@ export class DevReplica {
   }
 
   get condition(): Condition {
-    return !this.#served ? "crashed" : this.#isStalled ? "stalled" : "running";
+    return this.#served ? this.#condition : "crashed";
   }
 
   get host(): ReplicaHost | undefined {
@@ -51,7 +51,7 @@ export class DevReplica {
   /** One change must end before the next begins. */
   async become(condition: Condition): Promise<void> {
     if (condition === "crashed") return await this.#stop();
-    this.#isStalled = condition === "stalled";
+    this.#condition = condition;
     if (this.#served) return;
     const served = await serveReplica(this.options.dir, {
       attach: [this.#attach, telemetry(new Log({ namesReplica: true }))],
@@ -88,7 +88,7 @@ export class DevReplica {
   readonly #attach: Attach = () => {
     let history: History;
     return {
-      wrapTransport: (transport) => stallable(transport, () => this.#isStalled),
+      wrapTransport: (transport) => hindered(transport, () => this.#condition),
       onCreate: ({ committee }) => history = new History(committee),
       onEvent: (event) => history.record(event),
       extend: (app, host) => {

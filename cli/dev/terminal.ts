@@ -11,7 +11,8 @@ export const COMMAND_HELP: string = formatTable([
   ["  load", "switch a gentle load on or off; views pass only while there are requests"],
   ["  crash ID", "stop a replica"],
   ["  stall ID", "let a replica vote, but propose nothing"],
-  ["  revive ID", "undo either"],
+  ["  slow ID", "let a replica propose, but late"],
+  ["  revive ID", "undo any of these"],
   ["  quit", "stop the cluster, as Ctrl-C does"],
 ]);
 
@@ -26,7 +27,7 @@ export async function runLine(cluster: DevCluster, line: string): Promise<boolea
   } else if (is("quit") && argument === "") return false;
   else if (is("help")) note(COMMAND_HELP);
   else if (line.trim() !== "") {
-    const remedy = "type load [on|off], crash ID, stall ID, revive ID or quit";
+    const remedy = "type load [on|off], crash ID, stall ID, slow ID, revive ID or quit";
     throw new SwleError("invalid", `that is not a command; ${remedy}`);
   }
   return true;

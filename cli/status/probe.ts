@@ -14,6 +14,7 @@ const MAX_TEXT_CHARACTERS = 400;
 
 const count = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
 const idOrNone = v.union([count, v.literal(NO_ID)]);
+const milliseconds = v.pipe(v.number(), v.finite(), v.minValue(0));
 const hash = v.pipe(v.string(), v.regex(/^[0-9a-f]{64}$/));
 const text = v.pipe(v.string(), v.transform((all) => all.slice(0, MAX_TEXT_CHARACTERS)));
 
@@ -38,9 +39,10 @@ const REPORT = v.object({
   scores: v.array(v.nullable(v.pipe(v.number(), v.finite()))),
   excluded: v.array(v.object({
     replica: count,
-    reason: v.picklist(["absent", "probation", "score"]),
+    reason: v.picklist(["absent", "probation", "slow", "score"]),
     untilView: v.nullable(count),
     strikes: count,
+    pace: v.optional(v.object({ leaderMs: milliseconds, medianMs: milliseconds })),
   })),
   upcoming: v.array(v.object({ view: count, leader: count, initial: count })),
 });

@@ -11,6 +11,8 @@ export interface AgreedExclusion {
   /** After this view at most f replicas leave it off; `null` if that waits for its return. */
   readonly untilView: number | null;
   readonly strikes: number;
+  /** If enough of them find it slow. */
+  readonly pace?: Exclusion["pace"];
   readonly reportedBy: readonly number[];
 }
 
@@ -110,8 +112,13 @@ function agreedExclusion(
   const untilView = reachedBy(needed, claims.map((claim) => claim.untilView ?? Infinity));
   const reasons = byPopularity(claims, (claim) => claim.reason);
   const agreed = reasons.filter((backers) => backers.length >= needed);
+  const paces = claims.flatMap(({ pace }) => pace ?? []);
+  const agreedMs = (field: "leaderMs" | "medianMs") =>
+    reachedBy(needed, paces.map((pace) => pace[field]))!;
   return {
     replica,
+    ...paces.length >= needed &&
+      { pace: { leaderMs: agreedMs("leaderMs"), medianMs: agreedMs("medianMs") } },
     reasons: (agreed.length > 0 ? agreed : reasons).map((backers) => backers[0]!.reason),
     untilView: untilView === Infinity ? null : untilView,
     strikes: reachedBy(needed, claims.map((claim) => claim.strikes))!,

@@ -1,4 +1,5 @@
 import { shortName } from "../../core/epochs/change.ts";
+import { describeSlowness } from "../../host/log/standing_log.ts";
 import { formatCount, formatTable, oneLine, plural } from "../common/output.ts";
 import type { Probe } from "./probe.ts";
 import type { AgreedExclusion, StatusSummary } from "./summary.ts";
@@ -69,10 +70,11 @@ function comingLeaders(summary: StatusSummary): string {
 }
 
 export function describeExclusion(exclusion: AgreedExclusion, view: number): string {
-  const { replica, reasons, untilView, strikes, reportedBy } = exclusion;
+  const { replica, reasons, untilView, strikes, pace, reportedBy } = exclusion;
   const words = {
     absent: "it is absent",
     probation: `it is on probation after ${plural(strikes, "timeout")}`,
+    slow: describeSlowness(pace),
     score: "its score is too low",
   };
   const until = untilView === null

@@ -88,6 +88,16 @@ groups:
         annotations:
           summary: "Replica {{ $labels.member }} is left off most ballots; swle status says why"
 
+      - alert: SwleMemberSlow
+        expr: |
+          quantile by (cluster_id, member) (0.5, swle_pace_seconds / ignoring (member) group_left () (swle_median_pace_seconds > 0))
+            and avg by (cluster_id, member) (avg_over_time(swle_excluded{reason="slow"}[5m])) > 0.5
+            unless avg by (cluster_id, member) (swle_member) < 0.5
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: 'Replica {{ $labels.member }} is passed over as slow, at {{ $value | printf "%.1f" }} times the median; check its disk, CPU and links'
+
       - alert: SwlePeerUnreachable
         expr: |
           avg by (cluster_id, peer) (1 - avg_over_time(swle_peer_state{state="up"}[3m])) > 0.5

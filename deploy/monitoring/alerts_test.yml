@@ -124,6 +124,50 @@ tests:
             exp_annotations:
               summary: "Most replicas find replica 3 down, silent or behind"
 
+  - name: a slow member is named with its pace, but not on the word of one replica
+    interval: 1m
+    input_series:
+      - series: 'swle_median_pace_seconds{cluster_id="c",replica="0"}'
+        values: 0.005x12
+      - series: 'swle_pace_seconds{cluster_id="c",replica="0",member="3"}'
+        values: 0.1x12
+      - series: 'swle_excluded{cluster_id="c",replica="0",member="3",reason="slow"}'
+        values: 1x12
+      - series: 'swle_pace_seconds{cluster_id="c",replica="0",member="1"}'
+        values: 9x12
+      - series: 'swle_excluded{cluster_id="c",replica="0",member="1",reason="slow"}'
+        values: 1x12
+      - series: 'swle_median_pace_seconds{cluster_id="c",replica="1"}'
+        values: 0.005x12
+      - series: 'swle_pace_seconds{cluster_id="c",replica="1",member="3"}'
+        values: 0.1x12
+      - series: 'swle_excluded{cluster_id="c",replica="1",member="3",reason="slow"}'
+        values: 1x12
+      - series: 'swle_pace_seconds{cluster_id="c",replica="1",member="1"}'
+        values: 0.005x12
+      - series: 'swle_excluded{cluster_id="c",replica="1",member="1",reason="slow"}'
+        values: 0x12
+      - series: 'swle_median_pace_seconds{cluster_id="c",replica="2"}'
+        values: 0.005x12
+      - series: 'swle_pace_seconds{cluster_id="c",replica="2",member="3"}'
+        values: 0.1x12
+      - series: 'swle_excluded{cluster_id="c",replica="2",member="3",reason="slow"}'
+        values: 1x12
+      - series: 'swle_pace_seconds{cluster_id="c",replica="2",member="1"}'
+        values: 0.005x12
+      - series: 'swle_excluded{cluster_id="c",replica="2",member="1",reason="slow"}'
+        values: 0x12
+    alert_rule_test:
+      - eval_time: 4m
+        alertname: SwleMemberSlow
+        exp_alerts: []
+      - eval_time: 10m
+        alertname: SwleMemberSlow
+        exp_alerts:
+          - exp_labels: { severity: warning, cluster_id: c, member: "3" }
+            exp_annotations:
+              summary: "Replica 3 is passed over as slow, at 20.0 times the median; check its disk, CPU and links"
+
   - name: equivocation and rejected messages
     interval: 1m
     input_series:

@@ -85,7 +85,7 @@ export function eventLog(log: Log, graceMs = START_GRACE_MS): Attach {
 }
 
 function affectsStanding(event: ReplicaEvent): boolean {
-  if (event.type === "score") return ["R2", "probation", "pardon"].includes(event.rule);
+  if (event.type === "score") return ["R2", "probation", "slow", "pardon"].includes(event.rule);
   return ["peer", "disk-fault", "recovery"].includes(event.type);
 }
 

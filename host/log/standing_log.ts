@@ -31,13 +31,13 @@ export class StandingLog {
       if (now.reason === "score" && (!ready || this.isNewcomer())) continue;
       if (now.reason === before?.reason && now.untilView === before.untilView) continue;
       this.#excluded.set(now.replica, now);
-      const { replica: member, reason, untilView, strikes } = now;
+      const { replica: member, reason, untilView, strikes, pace } = now;
       this.log.write({
         level: "warn",
         event: "election",
         topic: member,
         message: `replica ${member} is excluded from leading ${whyExcluded(now)}`,
-        fields: { member, standing: "excluded", reason, untilView, strikes, view },
+        fields: { member, standing: "excluded", reason, untilView, strikes, ...pace, view },
       });
     }
     for (const [member, before] of this.#excluded) {
@@ -62,7 +62,15 @@ export class StandingLog {
   }
 }
 
-function whyExcluded({ reason, untilView, strikes }: Exclusion): string {
+export function describeSlowness(pace: Exclusion["pace"]): string {
+  if (!pace) return "it is slow";
+  const [leader, median] = [pace.leaderMs, pace.medianMs].map((ms) => ms.toFixed(ms < 10 ? 1 : 0));
+  const figures = `its views take ${leader} ms, and the median is ${median} ms`;
+  return `it is slow, or leaves requests out; ${figures}`;
+}
+
+function whyExcluded({ reason, untilView, strikes, pace }: Exclusion): string {
+  if (reason === "slow") return `until view ${untilView}: ${describeSlowness(pace)}`;
   if (reason === "absent") return "until it is back: it is unreachable or catching up";
   return reason === "probation"
     ? `until view ${untilView}: it is on probation after a timeout (${plural(strikes, "strike")})`
@@ -71,6 +79,7 @@ function whyExcluded({ reason, untilView, strikes }: Exclusion): string {
 
 function whyReadmitted({ reason, untilView }: Exclusion, view: number): string {
   if (reason === "absent") return "it is back";
+  if (reason === "slow") return "it is no longer passed over as slow";
   if (reason === "score") return "its score is at the bar again";
   return view < untilView! ? "its probation was lifted early" : "its probation has ended";
 }

@@ -6,7 +6,7 @@ import { find, html, patch, setText } from "./dom.js";
 import { sentence } from "./words.js";
 
 /** Each action, by the condition in which it leaves a replica. */
-const ACTIONS = { crashed: "Crash", stalled: "Stall", running: "Revive" };
+const ACTIONS = { crashed: "Crash", stalled: "Stall", slowed: "Slow", running: "Revive" };
 
 /** @typedef {(path: string, method: string) => Promise<unknown>} Call */
 

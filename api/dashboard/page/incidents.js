@@ -10,7 +10,11 @@ function describe(event) {
       return `View ${number(event.view)} timed out under replica ${event.leader}`;
     case "score":
       return `Replica ${event.replica} was ${
-        event.rule === "pardon" ? "pardoned" : "put on probation"
+        event.rule === "pardon"
+          ? "pardoned"
+          : event.rule === "slow"
+          ? "found slow"
+          : "put on probation"
       } in view ${number(event.view)}`;
     case "peer":
       return `Replica ${event.peer} is ${event.state}${event.reason ? `: ${event.reason}` : ""}`;

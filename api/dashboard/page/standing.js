@@ -72,6 +72,15 @@ export function troubleOf(picture, id) {
   const failed = past.failedViews[id];
   const cause = `${failed ? `View ${number(failed)}` : "A view"} timed out while it led.`;
   const until = distanceTo(picture, exclusion.untilView);
+  if (exclusion.pace) {
+    const { leaderMs, medianMs } = exclusion.pace;
+    return {
+      label: "Slow",
+      why: `It leads slowly, or leaves requests out. Its views take ${number(leaderMs)} ms, ` +
+        `and the median is ${number(medianMs)} ms.`,
+      when: `Eligible at ${until}, unless it is slow in its trial turn.${holds}`,
+    };
+  }
   if (exclusion.reason === "probation") {
     return {
       label: "On probation",
