@@ -60,12 +60,13 @@ export function storedState(store: Store): DurableState {
     proof: last?.proof,
     pending: store.pendingBlocks(),
     equivocators: store.evidence().map(accusedBy),
+    shelf: store.shelf,
   };
 }
 
 /** What the store will hold once the writes of `core` and the transitions `joined` are on it. */
 export function stateAfter(
-  { context: { chain, signatures } }: Consensus,
+  { context: { chain, signatures, shelf } }: Consensus,
   safety: Uint8Array | undefined,
   joined: readonly Transition[],
 ): DurableState {
@@ -76,6 +77,7 @@ export function stateAfter(
     proof: undefined,
     pending: chain.kept.filter(({ header }) => header.view <= lastView),
     equivocators: [...signatures.equivocators],
+    shelf,
   };
 }
 

@@ -101,6 +101,13 @@ export type ReplicaEvent =
   | { readonly type: "divergence"; readonly divergence: Divergence | null }
   /** A later version of the machine has come into force, by this height. */
   | { readonly type: "version"; readonly version: number; readonly height: number }
+  /** How much of a peer's snapshot the replica has. It comes now and then during a long fetch. */
+  | {
+    readonly type: "fetching";
+    readonly height: number;
+    readonly doneBytes: number;
+    readonly totalBytes: number;
+  }
   | { readonly type: "disk-sync"; readonly durationMs: number }
   /** Writing failed, so the replica stopped voting; `null` when it works again. */
   | { readonly type: "disk-fault"; readonly message: string | null }

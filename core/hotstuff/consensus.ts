@@ -104,6 +104,7 @@ export class Consensus {
       grace,
       stragglers: new Stragglers(committee, presence),
       tolerance: new Tolerance(),
+      shelf: durable.shelf,
     };
     // Commits are stored without the safety record, so either may be the newer.
     for (const known of [durable.proof, safety.entry, safety.high]) {

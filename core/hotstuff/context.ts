@@ -1,4 +1,5 @@
 import type { Admission } from "../ledger/admission.ts";
+import type { Shelf } from "../ledger/table/shelf.ts";
 import type { Committee } from "../committee.ts";
 import type { ElectionRules } from "../election/election.ts";
 import type { Pool } from "./requests/pool.ts";
@@ -29,6 +30,7 @@ export interface Context {
   readonly grace: Grace;
   readonly stragglers: Stragglers;
   readonly tolerance: Tolerance;
+  readonly shelf: Shelf;
 }
 
 /** Whether a certified block still waits for its commit. */

@@ -6,6 +6,7 @@ import type { Ballot, ElectionRules, Expectation } from "../election/election.ts
 import type { VerifyKey } from "../epochs/native.ts";
 import type { Divergence } from "../events.ts";
 import type { Admission } from "../ledger/admission.ts";
+import type { Shelf } from "../ledger/table/shelf.ts";
 import type { Block, Header } from "../wire/block.ts";
 import type { Certificate } from "../wire/certificate.ts";
 import type { VoteKind } from "../wire/kinds.ts";
@@ -23,6 +24,8 @@ export interface DurableState {
   readonly pending: readonly Block[];
   /** Their ids. */
   readonly equivocators: readonly number[];
+  /** Where the packs of a snapshot go as they are fetched. */
+  readonly shelf: Shelf;
 }
 
 export interface ConsensusOptions {
