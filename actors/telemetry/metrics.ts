@@ -32,6 +32,8 @@ const GAUGES = {
   swle_peer_state: "1 if the peer is in this state.",
   swle_mailbox_depth: "Messages that wait for an actor.",
   swle_diverged_height: "The height at which its state differs from that of the others, or else 0.",
+  swle_state_bytes: "What the built-in store holds, as its quota counts it.",
+  swle_quota_bytes: "The most that the built-in store may hold.",
   swle_machine_version: "The version of the state machine that is in force.",
   swle_disk_fault: "1 while writing fails, and this replica therefore does not vote.",
 };
@@ -197,6 +199,10 @@ function observeState(observe: Observe, status: ReplicaStatus, election: Electio
   observe("swle_machine_version", status.machine.version);
   observe("swle_pending_requests", status.pendingRequests);
   observe("swle_median_pace_seconds", (election.pace?.medianMs ?? 0) / 1000);
+  if (status.quotaBytes !== undefined) {
+    observe("swle_state_bytes", status.stateBytes!);
+    observe("swle_quota_bytes", status.quotaBytes);
+  }
   for (const peer of status.peers) {
     for (const state of PEER_STATES) {
       observe("swle_peer_state", peer.state === state, { peer: String(peer.id), state });

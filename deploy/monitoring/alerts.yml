@@ -120,6 +120,14 @@ groups:
         annotations:
           summary: "The state of replica {{ $labels.replica }} differs from that of the others at height {{ $value | printf \"%.0f\" }}"
 
+      # The median, so that one replica can neither raise it nor hide it.
+      - alert: SwleStoreNearQuota
+        expr: quantile by (cluster_id) (0.5, swle_state_bytes / swle_quota_bytes) > 0.8
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "The store is at {{ $value | humanizePercentage }} of its quota; trim the log, delete keys or raise quotaBytes"
+
       - alert: SwleDiskFault
         expr: max_over_time(swle_disk_fault[1m]) == 1
         for: 90s

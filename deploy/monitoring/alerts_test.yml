@@ -530,3 +530,36 @@ tests:
           - exp_labels: { severity: warning, cluster_id: c, replica: "1" }
             exp_annotations:
               summary: "Replica 1 is down or not ready; swle status says why"
+
+  - name: a store near its quota is reported until it is trimmed, whatever one replica says
+    interval: 1m
+    input_series:
+      - series: 'swle_state_bytes{cluster_id="c",replica="0"}'
+        values: 100x4 900x9 100x9
+      - series: 'swle_quota_bytes{cluster_id="c",replica="0"}'
+        values: 1000x24
+      - series: 'swle_state_bytes{cluster_id="c",replica="1"}'
+        values: 100x4 900x9 100x9
+      - series: 'swle_quota_bytes{cluster_id="c",replica="1"}'
+        values: 1000x24
+      - series: 'swle_state_bytes{cluster_id="c",replica="2"}'
+        values: 100x4 900x9 100x9
+      - series: 'swle_quota_bytes{cluster_id="c",replica="2"}'
+        values: 1000x24
+      - series: 'swle_state_bytes{cluster_id="c",replica="3"}'
+        values: 1000x4 0x9 1000x9
+      - series: 'swle_quota_bytes{cluster_id="c",replica="3"}'
+        values: 1000x24
+    alert_rule_test:
+      - eval_time: 4m
+        alertname: SwleStoreNearQuota
+        exp_alerts: []
+      - eval_time: 10m
+        alertname: SwleStoreNearQuota
+        exp_alerts:
+          - exp_labels: { severity: warning, cluster_id: c }
+            exp_annotations:
+              summary: "The store is at 90% of its quota; trim the log, delete keys or raise quotaBytes"
+      - eval_time: 20m
+        alertname: SwleStoreNearQuota
+        exp_alerts: []
