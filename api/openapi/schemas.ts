@@ -108,8 +108,18 @@ export const SCHEMAS: Record<string, Schema> = {
     scores: list(orNull({ type: "number" })),
     eligible: list(COUNT),
     excluded: list(
-      object({ replica: COUNT, reason: TEXT, untilView: orNull(COUNT), strikes: COUNT }),
+      object({
+        replica: COUNT,
+        reason: TEXT,
+        untilView: orNull(COUNT),
+        strikes: COUNT,
+        "pace?": object({ leaderMs: { type: "number" }, medianMs: { type: "number" } }),
+      }),
     ),
+    "pace?": object({
+      medianMs: orNull({ type: "number" }),
+      leadersMs: list(orNull({ type: "number" })),
+    }),
     upcoming: list(object({ view: COUNT, leader: COUNT, initial: COUNT, finalized: FLAG })),
   }),
   Block: object({
