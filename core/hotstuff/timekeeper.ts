@@ -53,7 +53,7 @@ export class Timekeeper {
 
   /** The highest version of the machine that a member claims; 0 if it has not been heard. */
   versionOf(seat: number): number {
-    return this.#clocks.get(seat)?.recent.at(-1)!.pulse.version ?? 0;
+    return this.#clocks.get(seat)?.recent.at(-1)?.pulse.version ?? 0;
   }
 
   /** Whether a block would bring the time to `wakeAtMs`, or a version after `version` into force. */
