@@ -37,7 +37,7 @@ Deno.test("init writes every flag into cluster.json, with a client key from keyg
   assert.equal(Deno.statSync(`${dir.path}/client.key`).mode! & 0o777, 0o600);
 
   const flags = "--hosts a,b,c,d,::1 --base-port 9000 --transport http --tls --timeout 2s " +
-    "--protocol basic --election swle-paper --batch 7 --block-batches 2 --snapshot-blocks 8 --retain-blocks 90 --window-views 10 " +
+    "--quota 64MiB --protocol basic --election swle-paper --batch 7 --block-batches 2 --snapshot-blocks 8 --retain-blocks 90 --window-views 10 " +
     `--normalize-views 500 --score-changes timeout=-30,promote=2 --clients ${client} --json`;
   const { stdout } = await swle(["init", dir.path, ...flags.split(" ")]);
   const { consensus, retainBlocks, clients, replicas } = await readClusterFile(
@@ -51,6 +51,7 @@ Deno.test("init writes every flag into cluster.json, with a client key from keyg
     scoreChanges: { enter: -5, timeout: -30, finalize: 5, promote: 2, normalize: 5 },
     timeoutMs: 2000,
     batch: 7,
+    quotaBytes: 64 * 2 ** 20,
     blockBatches: 2,
     snapshotBlocks: 8,
   });
