@@ -1,0 +1,79 @@
+import assert from "node:assert/strict";
+import { errorResponse } from "../../../api/responses.ts";
+import { historyDomain } from "../../../core/epochs/charter.ts";
+import { sha256 } from "../../../core/wire/hash.ts";
+import { decodeReceipt, encodeReceipt } from "../../../core/wire/receipt.ts";
+import { readingStatement, receiptStatement } from "../../../core/wire/receipt.ts";
+import { parseRequest } from "../../../core/wire/request.ts";
+import { servedCluster, servedGateway, watchUntil } from "./served_cluster.ts";
+
+const addOne = (kv) => kv.atomic().sum(["n"], 1n).commit();
+const countAt = async (kv) => (await kv.get(["n"])).value?.value;
+
+Deno.test("a counter stays exact while a replica lies about commits, reads and changes", async () => {
+  await using served = await servedCluster();
+  const { faults, hosts: [{ signer, committee }] } = served.c;
+  const lies = new Set();
+  // It does the work. Then it disowns it, or alters the end of the answer and signs that.
+  let turn = 0;
+  faults[0] = async (request, honest) => {
+    const [, route, watched] = /\/v1\/(requests|reads)\/?(.*)/.exec(request.url) ?? [];
+    if (!route) return request.url.includes("revision") ? Response.json({ revision: 0 }) : honest();
+    const id = watched || parseRequest(await request.clone().bytes()).id;
+    const { answer } = decodeReceipt(await (await honest()).bytes());
+    if (++turn % 3 === 0) return errorResponse("unavailable", "it did not commit");
+    lies.add(route);
+    answer[answer.length - 2] ^= 1;
+    const statement = route === "reads" ? readingStatement : receiptStatement;
+    const signature = signer.sign(statement(historyDomain(committee.charter), id, sha256(answer)));
+    return new Response(encodeReceipt({ answer, signature }));
+  };
+  const reader = (await served.open()).watch([["n"]]).getReader();
+  const watched = watchUntil(reader, ([count]) => count?.value >= 24n);
+  // A gateway soon goes round a liar, so fresh ones take over.
+  for (let count = 1n; count <= 24n;) {
+    await using gateway = servedGateway(served.c);
+    const kv = await gateway.open();
+    for (let i = 0; i < 2; i++) {
+      const { versionstamp } = await addOne(kv);
+      const value = new Deno.KvU64(count++);
+      assert.deepEqual(await kv.get(["n"]), { key: ["n"], value, versionstamp });
+    }
+  }
+  assert.equal((await watched).at(-1)[0].value, 24n);
+  await reader.cancel();
+  assert.deepEqual([...lies].sort(), ["reads", "requests"]);
+});
+
+Deno.test("a write whose outcome is unknown fails, and is not repeated", async () => {
+  await using served = await servedCluster({ clientOptions: { timeoutMs: 1000 } });
+  const { faults } = served.c;
+  const kv = await served.open();
+  await addOne(kv);
+  for (const id of [0, 1, 2, 3]) faults[id] = (_, honest) => honest().then(() => new Response("?"));
+  const probe = served.app.request("/readyz");
+  await assert.rejects(addOne(kv), /Unspecified write error/);
+  assert.match(served.errors[0], /the outcome of a write is unknown: .*quorum/);
+  assert.equal((await probe).status, 503);
+  for (const id of [0, 1, 2, 3]) delete faults[id];
+  assert.equal(await countAt(kv), 2n);
+});
+
+Deno.test("a cluster that refuses the gateway's token is named when a program opens it", async () => {
+  await using served = await servedCluster({ api: { token: "another" } });
+  await assert.rejects(served.open(), /the cluster refuses the gateway: .*token/);
+});
+
+Deno.test("a watch and a counter outlast a change of members", async () => {
+  await using served = await servedCluster();
+  const { c } = served;
+  const kv = await served.open();
+  const reader = kv.watch([["n"]]).getReader();
+  const watched = watchUntil(reader, ([count]) => count?.value === 2n);
+  await addOne(kv);
+  await c.client().change(c.approved(c.cluster, { add: [await c.candidate()], remove: [0] }));
+  await addOne(kv);
+  await watched;
+  await reader.cancel();
+  assert.equal(served.client.cluster.epoch, 1);
+});
