@@ -10,10 +10,11 @@ import type { LedgerCall } from "../core/hotstuff/effects.ts";
 import type { LedgerReport } from "../core/hotstuff/inputs.ts";
 import { piecesOf } from "../core/ledger/chunks.ts";
 import { Executor } from "../core/ledger/executor.ts";
-import { headOf, type Manifest } from "../core/ledger/manifest.ts";
+import { headOf, type Manifest, packsOf } from "../core/ledger/manifest.ts";
 import type { SizedAnswer } from "../core/ledger/record_lane.ts";
 import { Retention } from "../core/ledger/retention.ts";
 import { Snapshotter } from "../core/ledger/snapshotter.ts";
+import { PagedTable } from "../core/ledger/table/paged_table.ts";
 import type { Request } from "../core/wire/request.ts";
 import type { Answer } from "../core/wire/request_format.ts";
 import type { StateMachine } from "../core/ledger/state_machine.ts";
@@ -21,6 +22,7 @@ import type { Write } from "../core/writes.ts";
 import { AnswerQueue } from "./answer_queue.ts";
 import { Bundler } from "./bundler.ts";
 import { LedgerReporter } from "./ledger_reporter.ts";
+import { PackQueue } from "./pack_queue.ts";
 import { Queries, type Query } from "./queries.ts";
 import type { ActorContext, ActorTimer, Behaviour, Reply } from "./runtime/actor_system.ts";
 import type { Store } from "./storage/store.ts";
@@ -98,6 +100,8 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
   readonly #writes: Write[] = [];
   /** Later blocks come as messages, though they may be in the store before the state is loaded. */
   readonly #storedHeight: number;
+  /** Its snapshots that may still be on their way to the disk. */
+  #unstored: Manifest[] = [];
   #awaitsDisk = false;
   /** The epoch whose settings the machine has. */
   #configured = -1;
@@ -121,15 +125,13 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
     this.#bundler = new Bundler(links.order, context.clock, context.timer({ type: "flush" }));
     this.#expiryTimer = context.timer({ type: "expire" });
     this.#chunkTimer = context.timer({ type: "write-chunk" });
-    this.#executor = new Executor(links.machine, links.recordRequests);
+    const write = (write: Write) => this.#write(write);
+    const table = new PagedTable(new PackQueue(store.shelf, write));
+    store.shelf.hold("ledger", () => [...table.packs, ...this.#unstored.flatMap(packsOf)]);
+    this.#executor = new Executor(links.machine, links.recordRequests, table);
     this.#reporter = new LedgerReporter(links, this.#executor.calendar, this.#waiters);
     this.#retention = new Retention(links.epochs.cluster.retainBlocks);
-    this.#snapshotter = new Snapshotter((height) => this.#lineage!.at(height), (write) => {
-      this.#writes.push(write);
-      if (write.type !== "snapshot") return;
-      this.#reporter.onSnapshot(write.manifest);
-      links.emit({ type: "snapshot", height: headOf(write.manifest).height, action: "taken" });
-    });
+    this.#snapshotter = new Snapshotter((height) => this.#lineage!.at(height), write, table);
     this.#onEpoch();
   }
 
@@ -219,7 +221,7 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
 
   #answer({ operations, reply }: Query): void {
     if (this.#reporter.refusal) return reply(this.#reporter.refusal);
-    const answer = attempt(() => this.#executor.query(operations, this.#last!));
+    const answer = this.#attempt(() => this.#executor.query(operations, this.#last!));
     if (answer instanceof Error) reply(answer);
     else this.#answers.give(reply, answer);
   }
@@ -266,7 +268,17 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
   #read(operation: Uint8Array): Uint8Array | Error {
     if (!this.#last) return new SwleError("unavailable", "the replica has yet to load its state");
     if (this.#reporter.refusal) return this.#reporter.refusal;
-    return attempt(() => this.#executor.readLocal(operation));
+    return this.#attempt(() => this.#executor.readLocal(operation));
+  }
+
+  #attempt<T>(read: () => T): T | SwleError {
+    try {
+      return read();
+    } catch (error) {
+      return error instanceof SwleError ? error : new SwleError("rejected", messageOf(error));
+    } finally {
+      this.#executor.table.checkHealth();
+    }
   }
 
   #apply(block: Block): void {
@@ -302,6 +314,16 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
     this.links.machine.configure?.(consensus);
   }
 
+  #write(write: Write): void {
+    this.#writes.push(write);
+    if (write.type !== "snapshot") return;
+    const [stored] = this.store.snapshots();
+    const isAhead = (it: Manifest) => !stored || headOf(it).height > headOf(stored).height;
+    this.#unstored = [...this.#unstored.filter(isAhead), write.manifest];
+    this.#reporter.onSnapshot(write.manifest);
+    this.links.emit({ type: "snapshot", height: headOf(write.manifest).height, action: "taken" });
+  }
+
   #flush(): void {
     this.#reporter.onState();
     if (this.#writes.length > 0) this.links.write(this.#writes.splice(0));
@@ -331,20 +353,12 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
   }
 
   #restore(manifest: Manifest, chunks: Iterable<Uint8Array>): void {
-    this.#executor.restore(piecesOf(chunks));
     this.#snapshotter.resume(manifest);
     this.#reporter.onSnapshot(manifest);
+    this.#executor.restore(piecesOf(chunks));
     this.#last = headOf(manifest);
     this.#configured = -1;
     this.#configureNext();
-  }
-}
-
-function attempt<T>(read: () => T): T | SwleError {
-  try {
-    return read();
-  } catch (error) {
-    return error instanceof SwleError ? error : new SwleError("rejected", messageOf(error));
   }
 }
 

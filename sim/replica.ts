@@ -332,7 +332,14 @@ export class SimReplica {
 /** Charges the process for each operation, and for the bytes that it copies. */
 function timed(machine: StateMachine, process: Process): StateMachine {
   return {
-    ...machine,
+    version: machine.version,
+    open: machine.open?.bind(machine),
+    configure: machine.configure?.bind(machine),
+    onBlock: machine.onBlock?.bind(machine),
+    wakeAtMs: machine.wakeAtMs?.bind(machine),
+    isReadOnly: machine.isReadOnly?.bind(machine),
+    snapshot: () => machine.snapshot(),
+    restore: (pieces) => machine.restore(pieces),
     apply(operation, context) {
       process.spend(OPERATION_MS + operation.length / COPIED_BYTES_PER_MS);
       const result = machine.apply(operation, context);

@@ -46,16 +46,15 @@ export class SqliteShelf implements Shelf {
   read(hash: Hash, offset: number, length: number): Uint8Array {
     const slot = this.#slots.get(hash);
     if (!slot || offset + length > slot.sizeBytes) this.#fail(`pack ${hash} is missing or short`);
-    const bytes = new Uint8Array(length);
-    for (let done = 0; done < length;) {
-      const at = offset + done;
-      const slice = this.#slice(slot.index * SLOT_SLICES + Math.floor(at / SLICE_BYTES));
-      const part = slice.subarray(at % SLICE_BYTES, at % SLICE_BYTES + length - done);
-      if (part.length === 0) this.#fail(`a slice of pack ${hash} is short`);
-      bytes.set(part, done);
-      done += part.length;
+    const first = Math.floor(offset / SLICE_BYTES);
+    const count = Math.ceil((offset + length) / SLICE_BYTES) - first;
+    const writer = new Writer(new Uint8Array(length));
+    let skip = offset % SLICE_BYTES;
+    for (const slice of this.#slices(slot.index * SLOT_SLICES + first, count)) {
+      writer.raw(slice.subarray(skip, skip + length - writer.length));
+      skip = 0;
     }
-    return bytes;
+    return writer.length === length ? writer.finish() : this.#fail(`pack ${hash} is short`);
   }
 
   get(hash: Hash): Uint8Array | undefined {
@@ -89,9 +88,9 @@ export class SqliteShelf implements Shelf {
   /** Copies a pack into the same slot of a database that is being made. */
   copy(hash: Hash, into: Database): void {
     const { index, sizeBytes } = this.#slots.get(hash) ?? this.#fail(`pack ${hash} is missing`);
-    for (let at = 0, key = index * SLOT_SLICES; at < sizeBytes; at += SLICE_BYTES, key++) {
-      into.slices.put(key, this.#slice(key));
-    }
+    const first = index * SLOT_SLICES;
+    this.#slices(first, Math.ceil(sizeBytes / SLICE_BYTES))
+      .forEach((slice, i) => into.slices.put(first + i, slice));
     into.packs.put(hash, this.database.packs.require(hash).bytes);
   }
 
@@ -112,11 +111,13 @@ export class SqliteShelf implements Shelf {
     this.#free.sort((a, b) => b - a);
   }
 
-  #slice(key: number): Uint8Array {
-    if (this.#lastRead?.key !== key) {
-      this.#lastRead = { key, bytes: this.database.slices.require(key).bytes };
-    }
-    return this.#lastRead.bytes;
+  #slices(first: number, count: number): Uint8Array[] {
+    const slices = this.#lastRead?.key === first ? [this.#lastRead.bytes] : [];
+    if (slices.length >= count) return slices;
+    const rows = this.database.slices.run(first + slices.length, count - slices.length);
+    for (const { bytes } of rows) slices.push(bytes);
+    this.#lastRead = { key: first + count - 1, bytes: slices.at(-1)! };
+    return slices;
   }
 
   /** A full disk may get room again. Damage does not pass. */

@@ -32,12 +32,15 @@ export class Table<Key extends number | string> {
 
   get(key: Key): Row | undefined {
     const [row] = this.#select("SELECT crc, bytes, tail FROM $ WHERE key = ?", key);
-    if (!row) return undefined;
-    const [bytes, tail] = [row.bytes ?? EMPTY, row.tail ?? EMPTY];
-    if (bytes instanceof Uint8Array && tail instanceof Uint8Array) {
-      if (row.crc === this.#checksum(key, bytes, tail)) return { bytes, tail };
-    }
-    throw new DamageError(this.path, `row ${key} of ${this.name} fails its checksum`);
+    return row && this.#checked(key, row);
+  }
+
+  /** The rows of `count` keys in a row, which must be there. */
+  run(this: Table<number>, first: number, count: number): Row[] {
+    const sql = "SELECT crc, bytes, tail FROM $ WHERE key BETWEEN ? AND ? ORDER BY key";
+    const rows = this.#select(sql, first, first + count - 1);
+    if (rows.length === count) return rows.map((row, i) => this.#checked(first + i, row));
+    throw new DamageError(this.path, `a row of ${this.name} from ${first} on is missing`);
   }
 
   /** The row of a key that must be there. */
@@ -79,6 +82,14 @@ export class Table<Key extends number | string> {
 
   deleteBetween(first: Key, last: Key): void {
     this.#prepare("DELETE FROM $ WHERE key BETWEEN ? AND ?").run(first, last);
+  }
+
+  #checked(key: Key, row: Record<string, unknown>): Row {
+    const [bytes, tail] = [row.bytes ?? EMPTY, row.tail ?? EMPTY];
+    if (bytes instanceof Uint8Array && tail instanceof Uint8Array) {
+      if (row.crc === this.#checksum(key, bytes, tail)) return { bytes, tail };
+    }
+    throw new DamageError(this.path, `row ${key} of ${this.name} fails its checksum`);
   }
 
   #checksum(key: Key, bytes: Uint8Array, tail: Uint8Array): number {

@@ -2,7 +2,7 @@
 
 import { Argument, Command, Option } from "commander";
 import { DEFAULT_BLOCK_BATCHES, PROTOCOLS } from "../../core/cluster.ts";
-import { MIN_REPLICAS } from "../../core/limits.ts";
+import { MIB, MIN_REPLICAS } from "../../core/limits.ts";
 import { protocolOption, rowsOption } from "../choice_flags.ts";
 import { wholeNumber } from "../number_flag.ts";
 import { changes } from "./changes.ts";
@@ -13,6 +13,7 @@ import { links } from "./links.ts";
 import { overload } from "./overload.ts";
 import { profile } from "./profile.ts";
 import { machine, runMain, type RunOptions } from "./rig.ts";
+import { size } from "./size.ts";
 import { soak } from "./soak.ts";
 import { ASKED_REPLICA } from "./swle.ts";
 import { tracingCost } from "./tracing.ts";
@@ -115,5 +116,9 @@ program.command("greedy").description("what the heaviest requests of one client 
 program.command("soak").description("memory, disk and restart time over millions of writes")
   .option("--millions <n>", "how many million writes", count, 10)
   .action(({ millions }) => soak(millions));
+program.command("size").description("memory, pauses, restart and catching up with a large state")
+  .option("--mib <n>", "the size of all keys and values", count, 2048)
+  .option("--value-bytes <n>", "the size of each value", wholeNumber(1, MIB), 1000)
+  .action(size);
 
 await runMain(() => program.parseAsync(Deno.args, { from: "user" }));

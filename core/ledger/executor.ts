@@ -11,7 +11,7 @@ import { Calendar } from "./calendar.ts";
 import { wasMadeWith } from "./idempotency.ts";
 import { answerOf, RecordLane, type SizedAnswer } from "./record_lane.ts";
 import { flatten, Rope } from "./rope.ts";
-import { MemoryTable } from "./table/memory_table.ts";
+import { PagedTable } from "./table/paged_table.ts";
 
 /** These shape replicated state, so a change needs a new snapshot version. */
 export const RECORD_REQUESTS = 100_000;
@@ -35,16 +35,19 @@ export class Executor {
   readonly #writes: RecordLane;
   readonly #keyed: RecordLane;
   readonly #reads: RecordLane;
-  readonly #table = new MemoryTable();
   readonly calendar: Calendar;
 
-  constructor(private readonly machine: StateMachine, entries: number = RECORD_REQUESTS) {
+  constructor(
+    private readonly machine: StateMachine,
+    entries: number = RECORD_REQUESTS,
+    readonly table: PagedTable = new PagedTable(),
+  ) {
     this.calendar = new Calendar(machine.version ?? 1);
     const limits = { entries, resultBytes: RECORD_RESULT_BYTES, repeatable: false };
     this.#writes = new RecordLane(limits);
     this.#keyed = new RecordLane(limits);
     this.#reads = new RecordLane({ ...limits, entries: entries / 10, repeatable: true });
-    machine.open?.(this.#table);
+    machine.open?.(table);
   }
 
   answer(id: Hash): SizedAnswer | undefined {
@@ -67,6 +70,7 @@ export class Executor {
     const { header, requests } = block;
     this.calendar.onBlock(block);
     this.machine.onBlock?.(this.#context);
+    this.table.checkHealth();
     let operations = 0;
     for (const request of requests.flatMap(partsOf)) {
       const earlier = this.answer(request.id);
@@ -102,13 +106,11 @@ export class Executor {
     return answerOf({ height, view, results });
   }
 
-  /** Captures the state now; the pieces may be drawn later. */
+  /** Captures the state now, but for the table; the pieces may be drawn later. */
   snapshot(): Iterable<Uint8Array> {
     const record = this.#lanes.flatMap((lane) => lane.snapshot());
     // No lane begins with an empty piece.
-    if (!this.calendar.isBlank || !this.#table.isEmpty) {
-      record.unshift(EMPTY, this.calendar.snapshot(), this.#table.snapshot());
-    }
+    if (!this.calendar.isBlank) record.unshift(EMPTY, this.calendar.snapshot());
     const application = this.machine.snapshot();
     return (function* (): Generator<Uint8Array> {
       yield* record;
@@ -123,7 +125,6 @@ export class Executor {
     const first = next();
     if (first.length > 0) ahead.push(first);
     else this.calendar.restore(next());
-    this.#table.restore(first.length > 0 ? EMPTY : next());
     for (const lane of this.#lanes) lane.restore(next);
     this.machine.restore(pieces);
   }
@@ -166,6 +167,7 @@ export class Executor {
     let ropeBytes = 0;
     forEach((operation) => {
       const result = this.#attempt(operation, context);
+      this.table.checkHealth();
       const fits = "code" in result || result.length === 0 ||
         writer.length + ropeBytes + result.length <= MAX_RESULTS_BYTES;
       if (!fits) writeResult(writer, RESULTS_TOO_LARGE);

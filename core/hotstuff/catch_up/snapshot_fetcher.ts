@@ -1,4 +1,6 @@
 import { decodeManifest, headOf, type Manifest, MAX_CHUNK_BYTES } from "../../ledger/manifest.ts";
+import { packsOf, totalBytesOf } from "../../ledger/manifest.ts";
+import { MAX_PACK_BYTES } from "../../ledger/table/directory.ts";
 import type { Hash } from "../../wire/bytes.ts";
 import { sha256 } from "../../wire/hash.ts";
 import { Lane } from "../bulk/lanes.ts";
@@ -12,13 +14,20 @@ const BATCH_BYTES = MAX_CHUNK_BYTES;
 /** The share of the view timeout for which a source may be silent. It doubles with each failed try. */
 const PATIENCE_SHARE = 1 / 4;
 const MAX_PATIENCE_SHARE = 2;
+/** A table may have thousands, so a round trip brings several. */
+const BATCH_PACKS = 4;
+const REPORT_EVERY_MS = 2000;
 
 interface Download {
   readonly manifest: Manifest;
   readonly hash: Hash;
-  /** The chunks that are not here yet, and those of them that nobody is asked for. */
+  /** The size of each pack. */
+  readonly packs: ReadonlyMap<Hash, number>;
+  /** The chunks and packs that are not here yet, and those of them that nobody is asked for. */
   readonly needed: Set<Hash>;
   readonly unasked: Hash[];
+  /** No chunk or pack is larger. */
+  readonly largestBytes: number;
   /** By source. */
   readonly batches: Map<number, { readonly hashes: Set<Hash>; readonly wait: Wait }>;
   /** When a source first failed. By then the others may have a newer snapshot in place of this one. */
@@ -28,6 +37,8 @@ interface Download {
 /**
  * Fetches a snapshot when the missing blocks are pruned. One is trusted only when f+1 replicas
  * offer the same manifest, since one of them is then correct; the manifest's hashes do the rest.
+ * Chunks wait in memory, where their state will be. Packs go straight to the shelf, and those that
+ * are there already, from an older snapshot or from before a restart, are not fetched.
  */
 export class SnapshotFetcher {
   /** The peers whose manifests are awaited. */
@@ -41,6 +52,7 @@ export class SnapshotFetcher {
   #download: Download | undefined;
   #isActive = false;
   #failures = 0;
+  #reportsAtMs = 0;
 
   constructor(private readonly context: Context) {
     this.#sources = new Sources(context, context.self);
@@ -86,9 +98,14 @@ export class SnapshotFetcher {
 
   onChunk(from: number, bytes: Uint8Array): void {
     const download = this.#download;
-    const hash = download && bytes.length <= MAX_CHUNK_BYTES ? sha256(bytes) : "";
+    const hash = download && bytes.length <= MAX_PACK_BYTES ? sha256(bytes) : "";
     if (!download?.needed.delete(hash)) return this.context.effects.waste();
-    this.#chunks.set(hash, bytes);
+    if (!download.packs.has(hash)) this.#chunks.set(hash, bytes);
+    else if (!this.context.shelf.put(hash, bytes)) {
+      // As an ordinary write, it reports the fault and is tried again.
+      this.context.effects.write({ type: "pack", hash, bytes });
+      return this.#stop();
+    }
     download.batches.get(from)?.wait.credit(bytes.length);
     for (const [source, { hashes }] of download.batches) {
       if (hashes.delete(hash) && hashes.size === 0) this.#endBatch(download, source);
@@ -98,8 +115,9 @@ export class SnapshotFetcher {
 
   onTimer(): void {
     const download = this.#download;
+    if (download) this.#report(download);
     for (const [source, { hashes, wait }] of download?.batches ?? []) {
-      if (!wait.isOverdue(2 * Math.min(MAX_CHUNK_BYTES, download!.manifest.sizeBytes))) continue;
+      if (!wait.isOverdue(2 * download!.largestBytes)) continue;
       download!.unasked.push(...hashes);
       const { nowMs } = this.context.effects;
       // Those that were asked only after that are not to blame.
@@ -116,14 +134,29 @@ export class SnapshotFetcher {
   }
 
   #begin(manifest: Manifest, hash: Hash): void {
+    const { shelf, effects } = this.context;
     const all = new Set(manifest.chunks);
     this.#chunks = new Map([...this.#chunks].filter(([chunk]) => all.has(chunk)));
     const needed = all.difference(this.#chunks);
-    this.#download = { manifest, hash, needed, unasked: [...needed].reverse(), batches: new Map() };
+    const packs = new Map(manifest.table?.packs.map((pack) => [pack.hash, pack.sizeBytes]));
+    let largestBytes = Math.min(MAX_CHUNK_BYTES, manifest.sizeBytes);
+    if (packs.size > 0) {
+      const { height } = headOf(manifest);
+      shelf.hold("fetcher", (storedHeight) => storedHeight < height ? packsOf(manifest) : []);
+      // Or each attempt would leave a part of its snapshot on the disk.
+      shelf.sweep();
+    }
+    for (const [pack, sizeBytes] of packs) {
+      if (!shelf.has(pack)) needed.add(pack);
+      largestBytes = Math.max(largestBytes, sizeBytes);
+    }
+    const unasked = [...needed].reverse();
+    this.#download = { manifest, hash, packs, largestBytes, needed, unasked, batches: new Map() };
+    this.#reportsAtMs ||= effects.nowMs + REPORT_EVERY_MS;
     this.#continue(this.#download);
   }
 
-  #continue({ manifest, hash, needed, unasked, batches }: Download): void {
+  #continue({ manifest, hash, packs, needed, unasked, batches }: Download): void {
     const { effects, chain } = this.context;
     if (needed.size === 0) {
       chain.install(manifest, manifest.chunks.map((chunk) => this.#chunks.get(chunk)!));
@@ -134,7 +167,9 @@ export class SnapshotFetcher {
     for (const source of this.#sources.bestOf(this.#sourcesOf(hash))) {
       if (batches.has(source)) continue;
       const hashes = new Set<Hash>();
-      while (hashes.size < count && unasked.length > 0) {
+      while (
+        unasked.length > 0 && hashes.size < (packs.has(unasked.at(-1)!) ? BATCH_PACKS : count)
+      ) {
         const chunk = unasked.pop()!;
         if (needed.has(chunk)) hashes.add(chunk);
       }
@@ -142,6 +177,17 @@ export class SnapshotFetcher {
       batches.set(source, { hashes, wait: this.#wait(source) });
       for (const chunk of hashes) effects.send(source, { type: "get-chunk", hash: chunk });
     }
+  }
+
+  #report({ manifest, packs, needed }: Download): void {
+    const { effects } = this.context;
+    if (effects.nowMs < this.#reportsAtMs) return;
+    this.#reportsAtMs = effects.nowMs + REPORT_EVERY_MS;
+    let doneBytes = 0;
+    for (const { length } of this.#chunks.values()) doneBytes += length;
+    for (const [pack, sizeBytes] of packs) if (!needed.has(pack)) doneBytes += sizeBytes;
+    const totalBytes = totalBytesOf(manifest);
+    effects.emit({ type: "fetching", height: headOf(manifest).height, doneBytes, totalBytes });
   }
 
   #endBatch({ batches }: Download, source: number): void {
@@ -167,7 +213,7 @@ export class SnapshotFetcher {
   #finish(): void {
     this.#chunks = new Map();
     this.#sources = new Sources(this.context, this.context.self);
-    this.#failures = 0;
+    this.#failures = this.#reportsAtMs = 0;
     this.#stop();
   }
 

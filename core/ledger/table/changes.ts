@@ -21,6 +21,8 @@ export class Changes implements Layer {
   #slabOffset = SLAB_BYTES;
   /** The addresses of the entries, in order of key, in runs that are short enough to insert into. */
   readonly #runs: number[][] = [[]];
+  #run = 0;
+  #index = 0;
   /** By the `pack` of their places. */
   readonly #largeValues: Uint8Array[] = [];
 
@@ -34,10 +36,7 @@ export class Changes implements Layer {
   }
 
   find(key: Uint8Array): Entry | undefined {
-    const run = this.#runs[this.#runOf(key)]!;
-    const address = run[this.#rank(run, key)];
-    if (address === undefined || this.#compare(address, key) !== 0) return undefined;
-    return this.#entry(address);
+    return this.#seek(key) ? this.#entry(this.#runs[this.#run]![this.#index]!) : undefined;
   }
 
   *entries({ start, end, reverse }: KeyRange): Generator<Entry, void> {
@@ -61,10 +60,10 @@ export class Changes implements Layer {
   #put(kind: Kind, key: Uint8Array, body: Uint8Array): void {
     const address = this.#allocate(sizeOf(key, body));
     writeEntry(this.#slabs.at(-1)!, address % SLAB_BYTES, kind, key, body);
-    const r = this.#runOf(key);
+    const isKnown = this.#seek(key);
+    const [r, i] = [this.#run, this.#index];
     const run = this.#runs[r]!;
-    const i = this.#rank(run, key);
-    if (i < run.length && this.#compare(run[i]!, key) === 0) {
+    if (isKnown) {
       const old = this.#entry(run[i]!);
       if (kindOf(old) === Kind.place) this.#largeValues[placeOf(old).pack] = EMPTY;
       run[i] = address;
@@ -75,6 +74,20 @@ export class Changes implements Layer {
     if (i === run.length) run.push(address);
     else run.splice(i, 0, address);
     if (run.length > MAX_RUN_ENTRIES) this.#runs.splice(r + 1, 0, run.splice(MAX_RUN_ENTRIES / 2));
+  }
+
+  /** Moves to where `key` is or belongs, and says whether it is there. */
+  #seek(key: Uint8Array): boolean {
+    // A key is mostly read just before it is written.
+    if (this.#isAt(key)) return true;
+    this.#run = this.#runOf(key);
+    this.#index = this.#rank(this.#runs[this.#run]!, key);
+    return this.#isAt(key);
+  }
+
+  #isAt(key: Uint8Array): boolean {
+    const address = this.#runs[this.#run]![this.#index];
+    return address !== undefined && this.#compare(address, key) === 0;
   }
 
   /** Nothing is overwritten in place, since readers keep what they were given. */

@@ -1,14 +1,10 @@
-import { fromHex, Reader, toHex, Writer } from "../../wire/bytes.ts";
+import { fromHex, toHex } from "../../wire/bytes.ts";
 import type { KeyRange, Table } from "./table.ts";
 
 /** A table that is all in memory. Keys are held in hex, which sorts as their bytes do. */
 export class MemoryTable implements Table {
-  #values = new Map<string, Uint8Array>();
-  #keys: string[] = [];
-
-  get isEmpty(): boolean {
-    return this.#keys.length === 0;
-  }
+  readonly #values = new Map<string, Uint8Array>();
+  readonly #keys: string[] = [];
 
   get(key: Uint8Array): Uint8Array | undefined {
     return this.#values.get(toHex(key));
@@ -31,20 +27,6 @@ export class MemoryTable implements Table {
     for (let i = 0; i < to - from; i++) {
       const hex = this.#keys[reverse ? to - 1 - i : from + i]!;
       yield [fromHex(hex), this.#values.get(hex)!];
-    }
-  }
-
-  snapshot(): Uint8Array {
-    const writer = new Writer();
-    for (const [key, value] of this.scan({})) writer.bytes(key).bytes(value);
-    return writer.finish();
-  }
-
-  restore(bytes: Uint8Array): void {
-    this.#values = new Map();
-    this.#keys = [];
-    for (const reader = new Reader(bytes); reader.remaining > 0;) {
-      this.set(reader.bytes(), reader.bytes());
     }
   }
 

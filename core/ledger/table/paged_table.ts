@@ -110,6 +110,7 @@ export class PagedTable implements Table {
 
   /** Begins a snapshot of the table as it is now. The one before must be finished. */
   capture(): void {
+    this.checkHealth();
     this.#merge = new Merge(this.#tree, this.#changes, this.store, this.layout);
     this.#changes = new Changes();
     if (this.#merge.changes.count === 0 && !this.directory.root) this.#merge = undefined;
