@@ -35,10 +35,10 @@ export function storedCheck({ key, versionstamp }: Check): StoredCheck {
   return { key, version: isOurs ? version : IMPOSSIBLE_VERSION };
 }
 
-/** The operand of arithmetic must be a counter. `nowMs` is when the mutation arrived. */
-export function storedWrite(mutation: Mutation, nowMs: number): StoredWrite {
+/** The operand of arithmetic must be a counter. A lifetime counts from `sinceMs`. */
+export function storedWrite(mutation: Mutation, sinceMs: number): StoredWrite {
   const { type, key, value: { data: value, encoding: tag }, expiresAtMs } = mutation;
-  const put = { value, tag, ...lifetime(expiresAtMs, nowMs) };
+  const put = { value, tag, ...lifetime(expiresAtMs, sinceMs) };
   switch (type) {
     case "set":
       return { put: key, ...put };
@@ -58,8 +58,8 @@ export function storedWrite(mutation: Mutation, nowMs: number): StoredWrite {
  */
 function lifetime(
   expiresAtMs: number | undefined,
-  nowMs: number,
+  sinceMs: number,
 ): { ttlMs?: number; expiresAtMs?: number } {
-  if (expiresAtMs === undefined || expiresAtMs - nowMs > MAX_TTL_MS) return { expiresAtMs };
-  return { ttlMs: Math.max(1, expiresAtMs - nowMs) };
+  if (expiresAtMs === undefined || expiresAtMs - sinceMs > MAX_TTL_MS) return { expiresAtMs };
+  return { ttlMs: Math.max(1, expiresAtMs - sinceMs) };
 }

@@ -30,6 +30,13 @@ const REFUSALS: Partial<Record<ErrorCode, number>> = {
   too_large: 413,
 };
 
+/**
+ * Hono's own class, which its package documents.
+ *
+ * @internal
+ */
+type App = Hono;
+
 /** How a gateway serves. */
 export interface KvGatewayOptions {
   /** What programs must have in `DENO_KV_ACCESS_TOKEN`. It opens every database. */
@@ -44,7 +51,7 @@ export interface KvGatewayOptions {
  * A Hono app that serves Deno KV from a cluster: `Deno.openKv("http://HOST/NAME")` opens the
  * database NAME. It trusts no single replica, since `client` does not.
  */
-export function kvGateway(client: Client, options: KvGatewayOptions): Hono {
+export function kvGateway(client: Client, options: KvGatewayOptions): App {
   const { token, signal, onError = (error: unknown) => console.error(error) } = options;
   demand(/^[!-~]+$/.test(token ?? ""), "the gateway needs a token of printable ASCII, no spaces");
   const [intake, reads, writes] = [new Intake(token), new Reads(client), new Writes(client)];

@@ -74,7 +74,7 @@ class Scan {
 export class Reads {
   readonly #longReads = new Turns(MAX_LONG_READS);
 
-  constructor(private readonly client: Pick<Client, "listMany" | "changes">) {}
+  constructor(private readonly client: Client) {}
 
   async read(space: string, ranges: readonly Range[]): Promise<Snapshot> {
     // A long read drops its first page, so that it holds nothing while it waits for its turn.

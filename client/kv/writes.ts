@@ -22,14 +22,15 @@ export class Writes {
   /** One at a time, so that they do not spoil each other's attempts. */
   readonly #foreignSums = new Turns(1);
 
-  constructor(private readonly client: Pick<Client, "getEntry" | "transact">) {}
+  constructor(private readonly client: Client) {}
 
   /**
    * Changes nothing yet. It throws if the write's types do not go together, since by the time of
    * the commit there is no way left to tell the caller why.
    */
   async prepare(space: string, write: Write): Promise<Commit> {
-    const nowMs = Date.now();
+    // The agreed time may lag by this much, and Deno promises that no key expires early.
+    const sinceMs = Date.now() - Math.ceil(this.client.cluster.consensus.timeoutMs / 3);
     const { checks, mutations } = write;
     try {
       await this.#checkTypes(space, mutations);
@@ -44,12 +45,12 @@ export class Writes {
     }
     if (mutations.some(isForeign)) {
       this.#noteCounters(space, mutations, false);
-      return () => this.#foreignSums.take(() => this.#commitForeign(space, write, nowMs));
+      return () => this.#foreignSums.take(() => this.#commitForeign(space, write, sinceMs));
     }
     return async () => {
       let result;
       try {
-        return outcomeOf(result = await this.client.transact(transactionOf(space, write, nowMs)));
+        return outcomeOf(result = await this.client.transact(transactionOf(space, write, sinceMs)));
       } finally {
         this.#noteCounters(space, mutations, result?.ok === true);
       }
@@ -75,14 +76,16 @@ export class Writes {
   }
 
   /** Does the arithmetic here, and writes the results if its inputs are still the same. */
-  async #commitForeign(space: string, write: Write, nowMs: number): Promise<WriteOutcome> {
+  async #commitForeign(space: string, write: Write, sinceMs: number): Promise<WriteOutcome> {
     const keys = inputsOf(write.mutations);
     for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
       const entries = await this.#lookUp(space, keys);
       const guards = keys.map((key, i) => ({ key, versionstamp: entries[i]?.versionstamp }));
       const checks = [...write.checks, ...guards];
       const mutations = evaluateOn(write.mutations, keys, entries);
-      const result = await this.client.transact(transactionOf(space, { checks, mutations }, nowMs));
+      const result = await this.client.transact(
+        transactionOf(space, { checks, mutations }, sinceMs),
+      );
       if (result.ok) return outcomeOf(result);
       const failedChecks = result.failedChecks.filter((index) => index < write.checks.length);
       if (failedChecks.length > 0) return { status: "conflict", failedChecks };
@@ -110,8 +113,8 @@ function evaluateOn(
   return evaluate(mutations, new Map(keys.map((key, i) => [toHex(key), entries[i]?.value])));
 }
 
-function transactionOf(space: string, { checks, mutations }: Write, nowMs = 0): Transaction {
-  const writes = mutations.map((mutation) => storedWrite(mutation, nowMs));
+function transactionOf(space: string, { checks, mutations }: Write, sinceMs = 0): Transaction {
+  const writes = mutations.map((mutation) => storedWrite(mutation, sinceMs));
   return { space, checks: checks.map(storedCheck), writes };
 }
 

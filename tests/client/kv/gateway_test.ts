@@ -113,16 +113,31 @@ Deno.test("the gateway", async (t) => {
 
   await t.step("expires keys on an idle cluster, unless they are written again", async () => {
     const kv = await open("expiry");
-    const one = new Deno.KvU64(1n);
+    const [one, startedMs] = [new Deno.KvU64(1n), performance.now()];
     await kv.atomic().set(["set"], 1, { expireIn: 300 }).set(["set"], 2)
       .set(["sum"], one, { expireIn: 300 }).sum(["sum"], 1n)
       .set(["late"], 1, { expireIn: 60_000 }).set(["gone"], 1, { expireIn: 300 }).commit();
     const reader = kv.watch([["gone"]]).getReader();
     await watchUntil(reader, ([value]) => value === null);
+    assert.ok(performance.now() - startedMs >= 300);
     await reader.cancel();
     const left = await Array.fromAsync(kv.list({ prefix: [] }), ({ key }) => key[0]);
     assert.deepEqual(left, ["late", "set", "sum"]);
   });
+
+  await t.step(
+    "keeps a lifetime when the program's clock is a year off the cluster's",
+    async () => {
+      const { now } = Date;
+      const yearMs = 365 * 86_400_000;
+      const body = message(mutation({ more: [[4, now() - yearMs + 60_000]] }));
+      Date.now = () => now() - yearMs;
+      const response = await post("/skewed/atomic_write", body).finally(() => Date.now = now);
+      await response.bytes();
+      const { expiresAtMs } = await client.getEntry(bytes(1), { space: "deno-kv/skewed" });
+      assert.ok(Math.abs(expiresAtMs - now() - 60_000) < 30_000);
+    },
+  );
 
   await t.step("adds plain numbers exactly, beside another gateway", async () => {
     const app = new Hono().route("/under/here", kvGateway(served.c.client(), { token: TOKEN }));
