@@ -6,6 +6,7 @@ import { register as remove } from "./delete.ts";
 import { register as demo } from "./demo.ts";
 import { register as dev } from "./dev.ts";
 import { register as exportStore } from "./export.ts";
+import { register as gateway } from "./gateway.ts";
 import { register as get } from "./get.ts";
 import { register as importStore } from "./import.ts";
 import { register as increment } from "./increment.ts";
@@ -31,7 +32,7 @@ import { runProgram } from "./program.ts";
 /** By heading, in the order of `swle --help`. */
 const COMMANDS = {
   "Try it:": [demo, dev, simulate],
-  "Run a cluster:": [init, member, run, change, keygen],
+  "Run a cluster:": [init, member, run, change, keygen, gateway],
   "Use a cluster:": [put, get, remove, increment, list, transact, watch, submit, log, status, load],
   "Look after the store:": [usage, trim, exportStore, importStore],
   "Look after a replica:": [verify, backup, restore],
