@@ -1,33 +1,26 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { ActorRef, Reply } from "../actors/runtime/actor_system.ts";
 import { ReplicaNode } from "../actors/node.ts";
-import { systemClock } from "../actors/runtime/clock.ts";
+import { type Clock, systemClock } from "../actors/runtime/clock.ts";
 import type { ReplicaService, ReplicaStatus, WaitOptions } from "../actors/service.ts";
 import type { CommittedBlock, Store } from "../actors/storage/store.ts";
 import type { LedgerMessage } from "../actors/ledger_actor.ts";
-import { type Hash, Writer } from "../core/wire/bytes.ts";
+import type { Hash } from "../core/wire/bytes.ts";
 import type { Cluster, Member } from "../core/cluster.ts";
 import type { Committee } from "../core/committee.ts";
 import type { ElectionReport } from "../core/election/election.ts";
-import { createElection } from "../core/election/policies.ts";
 import type { Lineage } from "../core/epochs/lineage.ts";
-import { verifyEd25519 } from "../core/epochs/native.ts";
 import { SwleError } from "../core/errors.ts";
 import type { ReplicaEvent, Role } from "../core/events.ts";
 import type { Equivocation } from "../core/wire/evidence.ts";
-import { keyedNonce } from "../core/ledger/idempotency.ts";
-import { parseRequest, type Request } from "../core/wire/request.ts";
-import { type Answer, encodeRequest } from "../core/wire/request_format.ts";
+import type { Request } from "../core/wire/request.ts";
+import type { Answer } from "../core/wire/request_format.ts";
 import { ed25519Signer, type Signer } from "../core/wire/signer.ts";
 import type { StateMachine } from "../core/ledger/state_machine.ts";
 import { KeyValueMachine } from "../core/store/key_value.ts";
 import type { Transport } from "../net/transport.ts";
-import { publicKeyOf } from "./config/secret_files.ts";
+import { GREETING_MS, GREETING_POLL_MS, keyedParts, RequestMaker } from "./node_parts.ts";
 import { Peering, type TransportSource } from "./peering.ts";
-
-/** How long after its start a replica holds new requests back to learn its peers' height. */
-const GREETING_MS = 2000;
-const GREETING_POLL_MS = 5;
 
 export interface HostOptions {
   readonly cluster: Cluster;
@@ -38,6 +31,8 @@ export interface HostOptions {
   readonly store: Store;
   readonly transport: TransportSource;
   readonly machine: StateMachine;
+  /** For a test that sets the time of day. */
+  readonly clock?: Clock;
   /** Subscribed before the replica starts. */
   readonly onEvent?: (event: ReplicaEvent) => void;
   /** Called before the replica's first step, so that what subscribes here misses no event. */
@@ -70,10 +65,9 @@ export class ReplicaHost implements ReplicaService {
   readonly #peering: Peering;
   readonly #options: HostOptions;
   readonly #end = Promise.withResolvers<void>();
-  readonly #noncePrefix = crypto.getRandomValues(new Uint8Array(12));
+  readonly #requests = new RequestMaker();
   #listeners: readonly ((event: ReplicaEvent) => void)[] = [];
   #greetingEndsAt = 0;
-  #requests = 0;
   #closing: Promise<void> | undefined;
 
   constructor(options: HostOptions) {
@@ -86,14 +80,10 @@ export class ReplicaHost implements ReplicaService {
     if (onEvent) this.subscribe(onEvent);
     this.#node = new ReplicaNode({
       cluster,
-      publicKey: publicKeyOf(secretKey),
-      signerOf: (charter) => ed25519Signer(charter, secretKey),
-      verifyKey: verifyEd25519,
+      ...keyedParts(secretKey),
       store,
       machine,
-      createElection,
-      clock: systemClock,
-      nonce: Number(crypto.getRandomValues(new BigUint64Array(1))[0]! >> 12n),
+      clock: options.clock ?? systemClock,
       send: (to, bytes) => this.#peering.send(to, bytes),
       onRoll: (roll) => this.#peering.update(roll, this.id).catch((error) => this.#close(error)),
       onRetired: () => void this.#close(),
@@ -158,11 +148,7 @@ export class ReplicaHost implements ReplicaService {
       await sleep(GREETING_POLL_MS);
     }
     const { idempotencyKey } = options;
-    const keyed = idempotencyKey !== undefined;
-    const nonce = keyed
-      ? keyedNonce(idempotencyKey, operations)
-      : new Writer(32).raw(this.#noncePrefix).uint(this.#requests++).finish();
-    const request = parseRequest(encodeRequest({ anchor: this.height, nonce, keyed, operations }));
+    const request = this.#requests.make(this.height, operations, idempotencyKey);
     return await this.#submit({ request, idempotencyKey, isShared: true }, options);
   }
 

@@ -50,7 +50,7 @@ const WAIT = { wait: query(COUNT, "How many seconds to wait, 60 at most") };
 const ABOVE = { above: query(COUNT, "Waits for a greater number"), ...WAIT };
 const PREFIX = { prefix: query(TEXT, "Only keys that begin with it") };
 const CONDITIONS = {
-  "If-Match": header("The key's `ETag`"),
+  "If-Match": header("The key's `ETag`, or `*`: the key must be present"),
   "If-None-Match": header("`*`: the key must be absent"),
 };
 const FAILED = { 412: "A condition failed, and nothing was done" };

@@ -101,6 +101,8 @@ export const SCHEMAS: Record<string, Schema> = {
     "divergence?": object({ height: COUNT, isOutvoted: FLAG }),
     pendingRequests: COUNT,
     equivocators: list(COUNT),
+    machine: object({ version: COUNT, supported: COUNT }),
+    "divergence?": object({ height: COUNT, isOutvoted: FLAG }),
     "stateBytes?": COUNT,
     "quotaBytes?": COUNT,
   }),

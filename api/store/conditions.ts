@@ -22,16 +22,15 @@ export function conflict(): SwleError {
 /** The conditions of a write. */
 export function checksOf(c: Context, key: Uint8Array): Check[] {
   const [match, noneMatch] = [tagsOf(c, "if-match"), tagsOf(c, "if-none-match")];
-  if (match && (match.length > 1 || match[0] === "*" || match[0] === "")) {
-    throw new SwleError("invalid", "If-Match on a write takes one version; send the key's ETag");
+  if (match && (match.length > 1 || match[0] === "")) {
+    throw new SwleError("invalid", "If-Match on a write takes one version, or *; send the key's ETag");
   }
   if (noneMatch && noneMatch.join() !== "*") {
     throw new SwleError("invalid", "If-None-Match on a write takes only *; or use If-Match");
   }
-  return [
-    ...match ? [{ key, version: parseVersion(match[0]!) }] : [],
-    ...noneMatch ? [{ key, version: null }] : [],
-  ];
+  const checks: Check[] = noneMatch ? [{ key, version: null }] : [];
+  if (match) checks.push({ key, version: match[0] === "*" ? "any" : parseVersion(match[0]!) });
+  return checks;
 }
 
 /** Whether the caller of a read holds this version already. Throws if its `If-Match` fails. */

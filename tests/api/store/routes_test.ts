@@ -4,6 +4,7 @@ import { SwleError } from "../../../core/errors.ts";
 import { MIB } from "../../../core/limits.ts";
 import { KeyValueMachine } from "../../../core/store/key_value.ts";
 import { BUSY, OperationKind } from "../../../core/store/operations.ts";
+import { eventually } from "../../support/processes.ts";
 import { assertError, json } from "../answers.ts";
 import { apiCluster } from "../api_cluster.ts";
 
@@ -33,7 +34,19 @@ Deno.test("a conditional write happens only at the version that it names", async
   const remove = () => c.call(0, "DELETE", "/v1/kv/k", undefined, { "if-match": second });
   assert.equal((await json(remove())).deleted, true);
   await assertError(remove(), 412, "conflict");
+  await assertError(put(1, { "if-match": "*" }), 412, "conflict");
   assert.ok(![first, second, null].includes(await etagOf(put(0, {}))));
+  assert.equal((await put(1, { "if-match": "*" })).status, 200);
+});
+
+Deno.test("a key with a ttl expires on an idle cluster", async () => {
+  await using c = await apiCluster();
+  await c.call(0, "PUT", "/v1/kv/long?ttl=3600", "1");
+  await c.call(0, "PUT", "/v1/kv/short?ttl=0.2", "1");
+  await eventually(() => assertError(c.call(1, "GET", "/v1/kv/short"), 404, "not_found"));
+  const { entries: [{ key, expiresAtMs }] } = await json(c.call(2, "GET", "/v1/keys"));
+  assert.equal(key, "long");
+  assert.ok(Math.abs(expiresAtMs - Date.now() - 3_600_000) < 60_000);
 });
 
 Deno.test("what a route does not support is refused, and nothing is done", async () => {

@@ -56,6 +56,8 @@ Deno.test("a watch resumes after any event, at any replica, with no gap", async 
     await using resumed = await eventsOf(watch(c, i, "prefix=p/&after=0", id));
     assert.deepEqual(await resumed.take(4 - i), events.slice(i));
   }
+  await write(c, { put: "p/brief", text: "", ttl: 0.05 });
+  assert.deepEqual((await live.take(2)).map(({ expired }) => expired), [undefined, true]);
   await c.hosts[1].stop();
   assert.deepEqual(await live.take(1), []);
 });
