@@ -1,10 +1,12 @@
 // Something scarce that callers share. Behind a proxy or on loopback they all have one address, so
 // quotas would not keep a greedy one from the rest. A full budget takes back from it instead.
 
+import { setTimeout as sleep } from "node:timers/promises";
 import { KIB, MIB } from "../core/limits.ts";
 
 /** How long a claim is safe from others of its address, so that a rush still gets work done. */
 export const GRACE_MS = 1000;
+const ROOM_CHECK_MS = 10;
 
 export interface Claim {
   /** Counts as the newest from now on. */
@@ -28,6 +30,7 @@ interface Holder {
 export class Budget {
   readonly #holders = new Map<string, Holder>();
   #used = 0;
+  #line: Promise<Claim | undefined> = Promise.resolve(undefined);
 
   constructor(private readonly capacity: number, private readonly graceMs = 0) {}
 
@@ -61,6 +64,22 @@ export class Budget {
     return claim;
   }
 
+  /** Claims once there is room, after those who began to wait earlier. `undefined` on abort. */
+  claimInTurn(
+    address: string,
+    amount: number,
+    revoke: () => void,
+    signal: AbortSignal,
+  ): Promise<Claim | undefined> {
+    return this.#line = this.#line.then(async () => {
+      for (; !signal.aborted; await sleep(ROOM_CHECK_MS)) {
+        const claim = this.claim(address, Math.min(amount, this.capacity), revoke);
+        if (claim) return claim;
+      }
+      return undefined;
+    });
+  }
+
   /** Ends the oldest claim of the address that holds most, if that is fair to a new claim. */
   takeBack(address: string, amount: number): boolean {
     const own = this.#holders.get(address);
@@ -81,18 +100,32 @@ export class Budget {
 /** Bodies, and answers, compete only with others of their size. */
 export interface SizeClass {
   readonly upToBytes: number;
-  /** What all of them may hold together. */
+  /** What all bodies may hold together. */
   readonly heldBytes: number;
   /** How much of that may be on its way through consensus. */
   readonly runningBytes: number;
+  /** What all answers may hold, beyond what the system has taken of them. */
+  readonly unreadBytes: number;
   readonly graceMs: number;
 }
 
 /** A small one arrives at once, so whichever is oldest has stalled. */
 export const SIZE_CLASSES: readonly SizeClass[] = [
-  { upToBytes: 4 * KIB, heldBytes: 16 * MIB, runningBytes: MIB, graceMs: 0 },
-  { upToBytes: 128 * KIB, heldBytes: 32 * MIB, runningBytes: 2 * MIB, graceMs: GRACE_MS },
-  { upToBytes: Infinity, heldBytes: 64 * MIB, runningBytes: 4 * MIB, graceMs: GRACE_MS },
+  { upToBytes: 4 * KIB, heldBytes: 16 * MIB, runningBytes: MIB, unreadBytes: 16 * MIB, graceMs: 0 },
+  {
+    upToBytes: 128 * KIB,
+    heldBytes: 32 * MIB,
+    runningBytes: 2 * MIB,
+    unreadBytes: 16 * MIB,
+    graceMs: GRACE_MS,
+  },
+  {
+    upToBytes: Infinity,
+    heldBytes: 64 * MIB,
+    runningBytes: 4 * MIB,
+    unreadBytes: 24 * MIB,
+    graceMs: GRACE_MS,
+  },
 ];
 
 export function sizeClassOf(bytes: number): number {
@@ -101,11 +134,20 @@ export function sizeClassOf(bytes: number): number {
 
 /** A budget for each size class. */
 export class ByteBudget {
-  readonly #budgets = SIZE_CLASSES.map(({ heldBytes, graceMs }) => new Budget(heldBytes, graceMs));
+  readonly #budgets: Budget[];
+
+  constructor(capacity: "heldBytes" | "unreadBytes") {
+    this.#budgets = SIZE_CLASSES.map((size) => new Budget(size[capacity], size.graceMs));
+  }
 
   claim(address: string, bytes: number, revoke: () => void): Claim | undefined {
     // Rounded up, which bounds their number too.
     const amount = Math.max(bytes, SIZE_CLASSES[0]!.upToBytes);
     return this.#budgets[sizeClassOf(bytes)]!.claim(address, amount, revoke);
+  }
+
+  /** Waits for room for bytes that have yet to be made. It is safe for the class's grace. */
+  reserve(address: string, bytes: number, signal: AbortSignal): Promise<Claim | undefined> {
+    return this.#budgets[sizeClassOf(bytes)]!.claimInTurn(address, bytes, () => {}, signal);
   }
 }

@@ -22,7 +22,7 @@ type Handle = (body: Uint8Array, signal: AbortSignal) => Promise<Response>;
 
 /** Reads bodies within a budget, which each holds until its request is answered. */
 export class Bodies {
-  readonly #budget = new ByteBudget();
+  readonly #budget = new ByteBudget("heldBytes");
   /** Large bodies wait here rather than in the pool, where small ones would queue behind them. */
   readonly #turnstiles = SIZE_CLASSES.map(({ runningBytes }) => new Turnstile(runningBytes));
 

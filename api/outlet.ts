@@ -76,10 +76,12 @@ export function* slicesOf(parts: Iterable<Uint8Array>): Generator<Uint8Array> {
       yield Buffer.concat(small.splice(0));
       bytes = 0;
     }
-    let at = 0;
-    while (part.length - at > SLICE_BYTES) yield part.subarray(at, at += SLICE_BYTES);
-    small.push(at === 0 ? part : part.subarray(at));
-    bytes += part.length - at;
+    if (part.length > SLICE_BYTES) {
+      for (let at = 0; at < part.length;) yield part.subarray(at, at += SLICE_BYTES);
+    } else {
+      small.push(part);
+      bytes += part.length;
+    }
   }
   if (bytes > 0) yield Buffer.concat(small);
 }

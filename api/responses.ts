@@ -1,5 +1,6 @@
 import { utf8 } from "../core/wire/bytes.ts";
 import { type ErrorCode, SwleError } from "../core/errors.ts";
+import { KIB } from "../core/limits.ts";
 
 /** Errors that only HTTP has, beside those of the replica. */
 export const STATUS = {
@@ -33,6 +34,7 @@ function headersOf(type: string): [string, string][] {
   ]];
 }
 
+const MAX_COPIED_BYTES = 64 * KIB;
 const BYTES_HEADERS = headersOf("application/octet-stream");
 const JSON_HEADERS = headersOf("application/json");
 
@@ -42,7 +44,12 @@ export class WholeResponse extends Response {
   plainHeaders: readonly [string, string][] | undefined;
 
   constructor(readonly content: Uint8Array, headers: [string, string][], status = 200) {
-    super(content as Uint8Array<ArrayBuffer>, { headers, status });
+    // A `Response` copies the bytes that it is given, but not a stream's.
+    const isLarge = content.length > MAX_COPIED_BYTES;
+    super(isLarge ? ReadableStream.from([content]) : content as Uint8Array<ArrayBuffer>, {
+      headers: isLarge ? [...headers, ["content-length", `${content.length}`]] : headers,
+      status,
+    });
     this.plainHeaders = headers;
   }
 

@@ -85,7 +85,7 @@ class Callers {
     this.#options = {
       ...limits,
       handler: app.fetch,
-      answers: new ByteBudget(),
+      answers: new ByteBudget("unreadBytes"),
       pacer: new Pacer(),
     };
   }

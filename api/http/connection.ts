@@ -3,6 +3,7 @@ import { STATUS_CODES } from "node:http";
 import type { Socket } from "node:net";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { KIB } from "../../core/limits.ts";
+import { EMPTY } from "../../core/wire/bytes.ts";
 import type { ByteBudget } from "../budget.ts";
 import { type CallerBindings, GONE } from "../caller.ts";
 import { errorResponse, responseTo, StreamedResponse, WholeResponse } from "../responses.ts";
@@ -16,9 +17,11 @@ const KEEP_ALIVE_MS = 120_000;
 const SEND_TIMEOUT_MS = 120_000;
 /** Up to this size a body is copied behind its head, to save a write. */
 const MAX_JOINED_BYTES = 16 * KIB;
+const HEAVY_ANSWER_BYTES = 128 * KIB;
+const ROOM_WAIT_MS = 2000;
+const CROWDED = "too many large answers wait to be read; try again shortly";
 const BODILESS = [204, 304];
-const LINE_END = Buffer.from("\r\n");
-const LAST_CHUNK = Buffer.from("0\r\n\r\n");
+const LAST_CHUNK = "0\r\n\r\n";
 
 export interface ConnectionOptions {
   readonly handler: (request: Request, bindings: CallerBindings) => Response | Promise<Response>;
@@ -104,7 +107,9 @@ export class Connection {
       const turn = isRead && this.options.pacer.admit(this.#lastAnswerBytes);
       if (turn) await turn;
       if (this.socket.destroyed) return false;
-      const response = await this.options.handler(request as unknown as Request, this.caller);
+      const handle = () => this.options.handler(request as unknown as Request, this.caller);
+      const isHeavy = isRead && this.#lastAnswerBytes > HEAVY_ANSWER_BYTES;
+      const response = await (isHeavy ? this.#withRoom(handle) : handle());
       const isStreamed = response instanceof StreamedResponse;
       const keepsAlive = request.finish() && head.keepsAlive && !(isStreamed && head.isOld);
       if (isStreamed) await this.#stream(response, { ...head, keepsAlive }, onUse);
@@ -112,6 +117,22 @@ export class Connection {
       return keepsAlive && !this.socket.destroyed;
     } finally {
       this.isBusy = false;
+    }
+  }
+
+  /** Its next answer may be as large as its last, and is not made only to be refused. */
+  async #withRoom(handle: () => Response | Promise<Response>): Promise<Response> {
+    const signal = AbortSignal.timeout(ROOM_WAIT_MS);
+    const room = await this.options.answers.reserve(
+      this.caller.address,
+      this.#lastAnswerBytes,
+      signal,
+    );
+    if (!room) return errorResponse("overloaded", CROWDED);
+    try {
+      return await handle();
+    } finally {
+      room.release();
     }
   }
 
@@ -125,8 +146,7 @@ export class Connection {
     if (!claim) {
       // Only a read can be said to have done nothing.
       const code = asked.method === "GET" ? "overloaded" : "unavailable";
-      const problem = "too many large answers wait to be read; try again shortly";
-      return await this.#send(errorResponse(code, problem), asked);
+      return await this.#send(errorResponse(code, CROWDED), asked);
     }
     this.#allow(SEND_TIMEOUT_MS);
     const framing = BODILESS.includes(response.status) ? "" : `content-length: ${body.length}\r\n`;
@@ -142,21 +162,22 @@ export class Connection {
     signal.addEventListener("abort", cancel);
     // With no last chunk, the caller can tell that its answer was cut short.
     reader.closed.catch(() => this.drop());
-    const send = async (bytes: Uint8Array): Promise<void> => {
+    const send = async (before: string, bytes: Uint8Array = EMPTY, after = ""): Promise<void> => {
       this.#allow(SEND_TIMEOUT_MS);
-      await new Promise((resolve) => this.socket.write(bytes, resolve));
+      await this.#write(before, bytes, after);
       this.#allow(Infinity);
       onUse();
     };
     this.isBusy = false;
     try {
       const framing = asked.isOld ? "" : "transfer-encoding: chunked\r\n";
-      await send(Buffer.from(formatHead(response, framing, asked.keepsAlive)));
+      await send(formatHead(response, framing, asked.keepsAlive));
       if (asked.method === "HEAD") return;
       while (!signal.aborted) {
         const { done, value } = await reader.read();
         if (done) break;
-        if (value.length > 0) await send(asked.isOld ? value : chunkOf(value));
+        if (asked.isOld) await send("", value);
+        else if (value.length > 0) await send(`${value.length.toString(16)}\r\n`, value, "\r\n");
       }
       if (signal.aborted) this.drop();
       else if (!asked.isOld) await send(LAST_CHUNK);
@@ -169,16 +190,12 @@ export class Connection {
   }
 
   /** Resolves once the system has the bytes, or the connection is lost. */
-  #write(head: string, body: Uint8Array): Promise<unknown> {
-    const joined = body.length <= MAX_JOINED_BYTES;
-    if (!joined) this.socket.write(head);
-    const last = joined ? Buffer.concat([Buffer.from(head), body]) : body;
+  #write(before: string, body: Uint8Array, after = ""): Promise<unknown> {
+    const parts = [Buffer.from(before), body, ...after ? [Buffer.from(after)] : []];
+    const last = body.length <= MAX_JOINED_BYTES ? Buffer.concat(parts.splice(0)) : parts.pop()!;
+    for (const part of parts) this.socket.write(part);
     return new Promise((resolve) => this.socket.write(last, resolve));
   }
-}
-
-function chunkOf(bytes: Uint8Array): Uint8Array {
-  return Buffer.concat([Buffer.from(`${bytes.length.toString(16)}\r\n`), bytes, LINE_END]);
 }
 
 /** `framing` is the header line that tells where the body ends. */

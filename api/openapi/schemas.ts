@@ -97,8 +97,6 @@ export const SCHEMAS: Record<string, Schema> = {
     peers: list(object({ id: COUNT, state: TEXT, "reason?": TEXT, view: COUNT, height: COUNT })),
     ready: FLAG,
     "problem?": TEXT,
-    machine: object({ version: COUNT, supported: COUNT }),
-    "divergence?": object({ height: COUNT, isOutvoted: FLAG }),
     pendingRequests: COUNT,
     equivocators: list(COUNT),
     machine: object({ version: COUNT, supported: COUNT }),

@@ -23,7 +23,10 @@ export function conflict(): SwleError {
 export function checksOf(c: Context, key: Uint8Array): Check[] {
   const [match, noneMatch] = [tagsOf(c, "if-match"), tagsOf(c, "if-none-match")];
   if (match && (match.length > 1 || match[0] === "")) {
-    throw new SwleError("invalid", "If-Match on a write takes one version, or *; send the key's ETag");
+    throw new SwleError(
+      "invalid",
+      "If-Match on a write takes one version, or *; send the key's ETag",
+    );
   }
   if (noneMatch && noneMatch.join() !== "*") {
     throw new SwleError("invalid", "If-None-Match on a write takes only *; or use If-Match");

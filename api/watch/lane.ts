@@ -6,7 +6,6 @@ import type { Piece } from "./events.ts";
 
 /** How long watchers may have the thread of the votes, before they leave it for a moment. */
 const TURN_MS = 2;
-const ROOM_CHECK_MS = 10;
 const STALLED = new SwleError("overloaded", "the watcher has stalled, and others need its room");
 
 /** A piece with the room that it takes until it has been sent. */
@@ -21,7 +20,7 @@ export class Lane {
   #last: Promise<unknown> = Promise.resolve();
   #turnEndsAtMs = 0;
 
-  constructor(private readonly roomBytes: number) {
+  constructor(roomBytes: number) {
     this.#room = new Budget(roomBytes, GRACE_MS);
   }
 
@@ -41,12 +40,10 @@ export class Lane {
   }
 
   async #hold(outlet: Outlet, bytes: number): Promise<Disposable> {
-    for (;; await sleep(ROOM_CHECK_MS)) {
-      outlet.signal.throwIfAborted();
-      // With no address, so that only stalling costs a watcher its stream.
-      const amount = Math.min(bytes, this.roomBytes);
-      const claim = this.#room.claim("", amount, () => outlet.abort(STALLED));
-      if (claim) return outlet.hold(claim);
-    }
+    const cutOff = (): void => outlet.abort(STALLED);
+    // With no address, so that only stalling costs a watcher its stream.
+    const claim = await this.#room.claimInTurn("", bytes, cutOff, outlet.signal);
+    if (!claim) throw outlet.signal.reason;
+    return outlet.hold(claim);
   }
 }

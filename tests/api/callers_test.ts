@@ -170,7 +170,7 @@ Deno.test("answers that are never read are bounded, on one connection and on man
   // The system's own buffers take the first few.
   assert.ok(held.reads - 50 < 40, `${held.reads - 50} answers were made`);
 
-  const crowd = await openMany(LARGE.heldBytes / MIB + 8, server.port, read.repeat(40));
+  const crowd = await openMany(LARGE.unreadBytes / MIB + 8, server.port, read.repeat(40));
   const isRefused = async () =>
     (await exchange(server.port, "GET /v1/kv/large?stale")).status === 429;
   const isDropped = () => new Promise((resolve) => deaf.socket.write("\n", resolve));
