@@ -10,6 +10,7 @@ import type { Request } from "../core/wire/request.ts";
 import type { Answer } from "../core/wire/request_format.ts";
 import type { Signer } from "../core/wire/signer.ts";
 import type { StateMachine } from "../core/ledger/state_machine.ts";
+import type { Table } from "../core/ledger/table/table.ts";
 import type { Hash } from "../core/wire/bytes.ts";
 import type { Budget } from "./checks/budget.ts";
 import type { Report } from "./checks/violation.ts";
@@ -81,6 +82,7 @@ export class SimReplica {
   node!: ReplicaNode;
   election!: Election;
   machine!: StateMachine;
+  #table: Table | undefined;
   view = 0;
   /** The last block that it has run. */
   height = 0;
@@ -138,6 +140,11 @@ export class SimReplica {
     return this.events.filter((event) => event.type === "commit");
   }
 
+  /** All of the machine's state: its pieces, and the keys and values of its table. */
+  get state(): Uint8Array[] {
+    return [...this.machine.snapshot(), ...[...this.#table?.scan({}) ?? []].flat()];
+  }
+
   get timeOfDayMs(): number {
     return FIRST_DAY_MS + this.world.scheduler.nowMs + this.clockOffsetMs;
   }
@@ -161,7 +168,7 @@ export class SimReplica {
         ...setup,
         cluster: this.cluster,
         store: disk.mount((delayMs, task) => process.after(delayMs, task)),
-        machine: timed(this.machine, process),
+        machine: timed(this.machine, process, (table) => this.#table = table),
         createElection: (options) => this.#steer(this.election = setup.createElection(options)),
         clock: process,
         nonce: ++this.#starts,
@@ -330,10 +337,17 @@ export class SimReplica {
 }
 
 /** Charges the process for each operation, and for the bytes that it copies. */
-function timed(machine: StateMachine, process: Process): StateMachine {
+function timed(
+  machine: StateMachine,
+  process: Process,
+  onOpen: (table: Table) => void,
+): StateMachine {
   return {
     version: machine.version,
-    open: machine.open?.bind(machine),
+    open(table) {
+      onOpen(table);
+      machine.open?.(table);
+    },
     configure: machine.configure?.bind(machine),
     onBlock: machine.onBlock?.bind(machine),
     wakeAtMs: machine.wakeAtMs?.bind(machine),

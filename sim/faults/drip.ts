@@ -46,6 +46,10 @@ export class Dripper implements Conduct {
       this.self.send([from], { type: "certificate", certificate: proof });
     }
     if (!isAboutBlocks(message) || !this.self.isActive()) return false;
+    // It tries to take the leases that the asker may need.
+    if (message.type === "get-chain" && world.committee.format > 1) {
+      this.self.send(this.self.peers, { type: "get-manifests" });
+    }
     this.#answer(from, message);
     return true;
   }

@@ -1,6 +1,6 @@
 import { KIB } from "../../limits.ts";
 import { EMPTY } from "../../wire/bytes.ts";
-import { compareAt, encodePlace, type Entry, entryAt, Kind, kindOf } from "./entry.ts";
+import { compareAt, encodePlace, type Entry, entryAt, Kind } from "./entry.ts";
 import { LARGE_VALUE_BYTES, type Place, placeOf, sizeOf, writeEntry } from "./entry.ts";
 import type { Layer } from "./layer.ts";
 import type { KeyRange } from "./table.ts";
@@ -8,23 +8,29 @@ import type { KeyRange } from "./table.ts";
 const SLAB_BITS = 16;
 const SLAB_BYTES = 64 * KIB;
 const MAX_RUN_ENTRIES = 256;
+const GUESS_BITS = 16;
 /** What a key weighs beyond its bytes, since each may have a page to itself to rewrite. */
 const KEY_WEIGHT_BYTES = 128;
 
 /** Writes that are not in the tree yet. They are packed in slabs, so that each costs no object. */
 export class Changes implements Layer {
-  /** The distinct keys. */
-  count = 0;
   /** All that was ever written here. It depends on the writes alone, so replicas agree on it. */
   weightBytes = 0;
   readonly #slabs: Uint8Array[] = [];
   #slabOffset = SLAB_BYTES;
-  /** The addresses of the entries, in order of key, in runs that are short enough to insert into. */
+  /** Where each key's latest entry is, by the key's number. Keys are numbered as they first come. */
+  readonly #addresses: number[] = [];
+  /** Those numbers in order of key, in runs that are short enough to insert into. */
   readonly #runs: number[][] = [[]];
-  #run = 0;
-  #index = 0;
+  /** By the hash of a key: a guess at its number, which spares a hot key the search. */
+  #guesses: Int32Array | undefined;
   /** By the `pack` of their places. */
   readonly #largeValues: Uint8Array[] = [];
+
+  /** The distinct keys. */
+  get count(): number {
+    return this.#addresses.length;
+  }
 
   /** `undefined` deletes. */
   set(key: Uint8Array, value: Uint8Array | undefined): void {
@@ -36,7 +42,13 @@ export class Changes implements Layer {
   }
 
   find(key: Uint8Array): Entry | undefined {
-    return this.#seek(key) ? this.#entry(this.#runs[this.#run]![this.#index]!) : undefined;
+    let number = this.#guess(key);
+    if (number === undefined) {
+      const run = this.#runs[this.#runOf(key)]!;
+      number = run[this.#rank(run, key)];
+      if (number === undefined || this.#compare(number, key) !== 0) return undefined;
+    }
+    return this.#entry(number);
   }
 
   *entries({ start, end, reverse }: KeyRange): Generator<Entry, void> {
@@ -60,34 +72,30 @@ export class Changes implements Layer {
   #put(kind: Kind, key: Uint8Array, body: Uint8Array): void {
     const address = this.#allocate(sizeOf(key, body));
     writeEntry(this.#slabs.at(-1)!, address % SLAB_BYTES, kind, key, body);
-    const isKnown = this.#seek(key);
-    const [r, i] = [this.#run, this.#index];
-    const run = this.#runs[r]!;
-    if (isKnown) {
-      const old = this.#entry(run[i]!);
-      if (kindOf(old) === Kind.place) this.#largeValues[placeOf(old).pack] = EMPTY;
-      run[i] = address;
-      return;
+    const number = this.#guess(key) ?? this.#number(key);
+    const old = this.#addresses[number];
+    if (old === undefined) this.weightBytes += KEY_WEIGHT_BYTES;
+    else if (this.#slabs[old >>> SLAB_BITS]![old & (SLAB_BYTES - 1)] === Kind.place) {
+      this.#largeValues[placeOf(this.#entry(number)).pack] = EMPTY;
     }
-    this.count++;
-    this.weightBytes += KEY_WEIGHT_BYTES;
-    if (i === run.length) run.push(address);
-    else run.splice(i, 0, address);
+    this.#addresses[number] = address;
+  }
+
+  #guess(key: Uint8Array): number | undefined {
+    const number = this.#guesses?.[hashOf(key)];
+    return number !== undefined && this.#compare(number, key) === 0 ? number : undefined;
+  }
+
+  /** The key's number. A new key gets the next. */
+  #number(key: Uint8Array): number {
+    const r = this.#runOf(key);
+    const run = this.#runs[r]!;
+    const i = this.#rank(run, key);
+    if (i === run.length) run.push(this.count);
+    else if (this.#compare(run[i]!, key) !== 0) run.splice(i, 0, this.count);
+    const number = (this.#guesses ??= new Int32Array(2 ** GUESS_BITS))[hashOf(key)] = run[i]!;
     if (run.length > MAX_RUN_ENTRIES) this.#runs.splice(r + 1, 0, run.splice(MAX_RUN_ENTRIES / 2));
-  }
-
-  /** Moves to where `key` is or belongs, and says whether it is there. */
-  #seek(key: Uint8Array): boolean {
-    // A key is mostly read just before it is written.
-    if (this.#isAt(key)) return true;
-    this.#run = this.#runOf(key);
-    this.#index = this.#rank(this.#runs[this.#run]!, key);
-    return this.#isAt(key);
-  }
-
-  #isAt(key: Uint8Array): boolean {
-    const address = this.#runs[this.#run]![this.#index];
-    return address !== undefined && this.#compare(address, key) === 0;
+    return number;
   }
 
   /** Nothing is overwritten in place, since readers keep what they were given. */
@@ -124,11 +132,20 @@ export class Changes implements Layer {
     return low;
   }
 
-  #compare(address: number, key: Uint8Array): number {
+  #compare(number: number, key: Uint8Array): number {
+    const address = this.#addresses[number]!;
     return compareAt(this.#slabs[address >>> SLAB_BITS]!, address & (SLAB_BYTES - 1), key);
   }
 
-  #entry(address: number): Entry {
+  #entry(number: number): Entry {
+    const address = this.#addresses[number]!;
     return entryAt(this.#slabs[address >>> SLAB_BITS]!, address & (SLAB_BYTES - 1));
   }
+}
+
+/** FNV-1a. Keys that collide, by chance or by design, only cost the search. */
+function hashOf(key: Uint8Array): number {
+  let hash = 0x811c9dc5 | 0;
+  for (let i = 0; i < key.length; i++) hash = Math.imul(hash ^ key[i]!, 0x01000193);
+  return (hash ^ hash >>> GUESS_BITS) & (2 ** GUESS_BITS - 1);
 }
