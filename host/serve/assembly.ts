@@ -1,6 +1,7 @@
 // Puts a replica together with all that watches and serves it, for `swle run` and for a service.
 
 import { Hono } from "hono";
+import type { Clock } from "../../actors/runtime/clock.ts";
 import type { ReplicaService } from "../../actors/service.ts";
 import type { Store } from "../../actors/storage/store.ts";
 import { createApi } from "../../api/app.ts";
@@ -52,6 +53,7 @@ export interface AssemblyOptions {
   /** The built-in store by default. */
   readonly machine?: StateMachine;
   readonly transport: (options: TransportOptions) => Transport;
+  readonly clock?: Clock;
   readonly attach?: readonly Attach[];
   /** Without it, no port is opened for the client API. */
   readonly site?: SiteOptions;
@@ -87,6 +89,7 @@ export async function assemble(options: AssemblyOptions): Promise<Assembly> {
     secretKey,
     member: identity.member,
     store,
+    clock: options.clock,
     transport: (roll) =>
       attachments.reduce(
         (transport, attachment) => attachment.wrapTransport?.(transport) ?? transport,

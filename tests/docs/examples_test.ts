@@ -1,9 +1,11 @@
 import assert from "node:assert/strict";
+import { globSync } from "node:fs";
 import { join } from "node:path";
 import { freePortRange } from "../../bench/free_ports.ts";
 import { Client, typedClient } from "../../client.ts";
 import { bank } from "../../docs/examples/bank.ts";
 import { serveBank } from "../../docs/examples/hono_service.ts";
+import "../../docs/examples/reservations/machine_test.ts";
 import "../../docs/examples/testing_a_machine.ts";
 import { initCluster } from "../../host/config/create_cluster.ts";
 import { deno, ROOT } from "../../scripts/commands.ts";
@@ -12,11 +14,12 @@ import { eventually, tempFolder } from "../support/processes.ts";
 
 const EXAMPLES = join(ROOT, "docs/examples");
 
-Deno.test("every TypeScript block of the embedding page stands in an example", () => {
+Deno.test("every TypeScript block of the embedding pages stands in an example", () => {
   const squeeze = (text: string) => text.replace(/\s+/g, " ").trim();
-  const sources = [...Deno.readDirSync(EXAMPLES)]
-    .map(({ name }) => squeeze(Deno.readTextFileSync(join(EXAMPLES, name))));
-  const page = Deno.readTextFileSync(join(ROOT, "docs/embedding.md"));
+  const sources = globSync("**/*.ts", { cwd: EXAMPLES })
+    .map((name) => squeeze(Deno.readTextFileSync(join(EXAMPLES, name))));
+  const page = ["embedding", "tutorial_embedding"]
+    .map((name) => Deno.readTextFileSync(join(ROOT, `docs/${name}.md`))).join("");
   const blocks = [...page.matchAll(/```ts\n(.*?)```/gs)].map(([, code]) => squeeze(code!));
   assert.ok(blocks.length > 0);
   for (const block of blocks) assert.ok(sources.some((source) => source.includes(block)), block);
@@ -82,6 +85,10 @@ test("a Hono service replicates its bank through its own port, and outlives a pe
 Deno.test("the client gets the right answer while one replica lies", async () => {
   const output = await deno(["run", "-A", join(EXAMPLES, "lying_replica.ts")]);
   assert.equal(output, "replica 0 says 1000100\nthe client says 100\n");
+});
+
+Deno.test("replicas among a service's own actors answer it", async () => {
+  assert.equal(await deno(["run", "-A", join(EXAMPLES, "own_actors.ts")]), "the balance is 5\n");
 });
 
 Deno.test("SWLE spares another protocol the rounds that a dead member would lead", async () => {

@@ -65,61 +65,85 @@ class Properties implements Entries<string> {
   }
 }
 
-class ObjectDraft extends Overlay<string> implements Draft {
-  static readonly #TRAPS = {
-    get(this: { draft: ObjectDraft }, original: object, key: string | symbol): unknown {
-      if (typeof key === "string" && this.draft.has(key)) return this.draft.get(key);
-      // Not `__proto__`, through which a key of a caller's choice would reach every object.
-      return key === "__proto__" ? undefined : Object.getPrototypeOf(original)?.[key];
-    },
-    has(this: { draft: ObjectDraft }, original: object, key: string | symbol): boolean {
-      return this.draft.has(key as string) || key in (Object.getPrototypeOf(original) ?? NOTHING);
-    },
-    set(this: { draft: ObjectDraft }, _: object, key: string | symbol, value: unknown): boolean {
-      if (typeof key === "string") this.draft.set(key, value);
-      return typeof key === "string";
-    },
-    deleteProperty(this: { draft: ObjectDraft }, _: object, key: string | symbol): boolean {
-      this.draft.delete(key as string);
-      return true;
-    },
-    ownKeys(this: { draft: ObjectDraft }, original: object): (string | symbol)[] {
-      if (!this.draft.isChanged) return Reflect.ownKeys(original);
-      // An object puts the keys that look like indexes first, so one is made to order them.
-      const keys = Object.keys(Object.fromEntries(this.draft.keys().map((key) => [key, 0])));
-      return Array.isArray(original) ? [...keys, "length"] : keys;
-    },
-    getOwnPropertyDescriptor(this: { draft: ObjectDraft }, original: object, key: string | symbol) {
-      if (typeof key !== "string" || !this.draft.has(key)) return undefined;
-      const kind = Reflect.getOwnPropertyDescriptor(original, key) ?? PLAIN_PROPERTY;
-      return { ...kind, value: this.draft.get(key) };
-    },
-    // These would reach the original, and a snapshot keeps nothing of them.
-    defineProperty: () => false,
-    setPrototypeOf: () => false,
-    preventExtensions: () => false,
-  };
+/** Refuses what would reach the original, and what a snapshot would keep nothing of. */
+class Traps implements ProxyHandler<object> {
+  set(_original: object, _key: string | symbol, _value: unknown): boolean {
+    return false;
+  }
 
+  defineProperty(): boolean {
+    return false;
+  }
+
+  setPrototypeOf(): boolean {
+    return false;
+  }
+
+  preventExtensions(): boolean {
+    return false;
+  }
+}
+
+class ObjectTraps extends Traps {
+  constructor(private readonly draft: Overlay<string>) {
+    super();
+  }
+
+  get(original: object, key: string | symbol): unknown {
+    if (typeof key === "string" && this.draft.has(key)) return this.draft.get(key);
+    // Not `__proto__`, through which a key of a caller's choice would reach every object.
+    return key === "__proto__" ? undefined : Object.getPrototypeOf(original)?.[key];
+  }
+
+  has(original: object, key: string | symbol): boolean {
+    const prototype = Object.getPrototypeOf(original);
+    return this.draft.has(key as string) || (prototype !== null && key in prototype);
+  }
+
+  override set(_: object, key: string | symbol, value: unknown): boolean {
+    if (typeof key === "string") this.draft.set(key, value);
+    return typeof key === "string";
+  }
+
+  deleteProperty(_: object, key: string | symbol): boolean {
+    this.draft.delete(key as string);
+    return true;
+  }
+
+  ownKeys(original: object): (string | symbol)[] {
+    if (!this.draft.isChanged) return Reflect.ownKeys(original);
+    // An object puts the keys that look like indexes first, so one is made to order them.
+    const keys = Object.keys(Object.fromEntries(this.draft.keys().map((key) => [key, 0])));
+    return Array.isArray(original) ? [...keys, "length"] : keys;
+  }
+
+  getOwnPropertyDescriptor(original: object, key: string | symbol): PropertyDescriptor | undefined {
+    if (typeof key !== "string" || !this.draft.has(key)) return undefined;
+    const kind = Reflect.getOwnPropertyDescriptor(original, key) ?? PLAIN_PROPERTY;
+    return { ...kind, value: this.draft.get(key) };
+  }
+}
+
+class ObjectDraft extends Overlay<string> implements Draft {
   readonly view: object;
 
   constructor(original: object, lens: Lens) {
     super(new Properties(original), lens);
-    this.view = new Proxy(original, Object.create(ObjectDraft.#TRAPS, { draft: { value: this } }));
+    this.view = new Proxy(original, new ObjectTraps(this));
   }
 }
-
-const NOTHING = Object.create(null);
 
 class ListDraft extends ObjectDraft {
   override set(key: string, value: unknown): void {
     const length = this.get("length") as number;
-    if (key === "length") return this.#resize(length, new Array(Number(value)).length);
+    if (key === "length") return this.#resize(length, Number(value));
     super.set(key, value);
     const index = INDEX.test(key) ? Number(key) : MAX_LENGTH;
     if (index >= length && index < MAX_LENGTH) super.set("length", index + 1);
   }
 
   #resize(from: number, to: number): void {
+    if (to !== to >>> 0) throw new RangeError("the length of an array must be a whole number");
     if (from - to <= MAX_COUNTED_CUT) {
       for (let index = to; index < from; index++) this.delete(`${index}`);
     } else {
@@ -140,13 +164,8 @@ abstract class CollectionDraft implements Draft {
     lens: Lens,
   ) {
     this.overlay = new Overlay(entries, lens);
-    this.view = new Proxy(original, {
-      get: (_, key) => this.#member(key),
-      set: () => false,
-      defineProperty: () => false,
-      setPrototypeOf: () => false,
-      preventExtensions: () => false,
-    });
+    const get = (_: object, key: string | symbol): unknown => this.#member(key);
+    this.view = new Proxy(original, Object.assign(new Traps(), { get }));
   }
 
   get isChanged(): boolean {

@@ -1,3 +1,4 @@
+import { systemClock } from "../../../actors/runtime/clock.ts";
 import type { Cluster } from "../../../core/cluster.ts";
 import { committeeOf } from "../../../core/committee.ts";
 import { demand, SwleError } from "../../../core/errors.ts";
@@ -17,7 +18,7 @@ import { type ClusterOptions, createCluster } from "../../config/create_cluster.
 import { generateToken } from "../../config/secret_files.ts";
 import type { DefinedReplica, Replica } from "../replica.ts";
 import { type RestartOptions, type Run, TestNode } from "./test_node.ts";
-import { converged, settled } from "./test_waits.ts";
+import { converged, reached, settled, upgraded } from "./test_waits.ts";
 
 /** Few, so that even a short test takes snapshots and restarts from one. */
 const SNAPSHOT_BLOCKS = 8;
@@ -41,6 +42,8 @@ export interface BaseTestCluster<State> extends AsyncDisposable {
   change(
     edits: Pick<ChangeOptions, "remove" | "set"> & { readonly add?: number },
   ): Promise<Cluster>;
+  /** Sets every clock forward, and waits until the timers that are then due have run. */
+  advanceTime(ms: number): Promise<void>;
   /** A client that reaches the replicas in memory. It closes with the cluster. */
   client(): Client;
   /**
@@ -78,7 +81,8 @@ export interface DefinedTestCluster<State, Operations extends Signatures>
   replica(id: number): DefinedReplica<Operations>;
   /**
    * Starts a replica again, after crashing it if it runs. `wipe` empties its store first, and
-   * `machine` replaces its machine from then on, as a deploy of a later version would.
+   * `machine` replaces its machine from then on, as a deploy of a later version would. Once all have
+   * that version, it waits for it to come into force.
    */
   restart<Next, Later extends Signatures = Operations, Timer extends string = never>(
     id: number,
@@ -111,7 +115,9 @@ export async function startTestCluster<State, Operation, Result>(
   let { cluster } = created;
   const [token, network, closing] = [generateToken(), new MemoryNetwork(), new AbortController()];
   const onMistake = checks ? mistakePrinter() : undefined;
-  const surroundings = { network, token, signal: closing.signal, onMistake };
+  let aheadMs = 0;
+  const clock = { ...systemClock, timeOfDay: () => Date.now() + aheadMs };
+  const surroundings = { network, clock, token, signal: closing.signal, onMistake };
   /** By id, with those that have left or are about to join. */
   const nodes: Node[] = cluster.replicas
     .map((member, id) => new TestNode(member, created.secretKeys[id]!, machine, surroundings));
@@ -197,8 +203,19 @@ export async function startTestCluster<State, Operation, Result>(
     },
     replica: (id: number) => runOf(id).replica,
     crash: async (id) => await nodeOf(id).crash(),
-    restart: async (id: number, options?: RestartOptions) =>
-      await nodeOf(id).restart(cluster, options),
+    async restart(id: number, options?: RestartOptions) {
+      const replica = await nodeOf(id).restart(cluster, options);
+      if (options?.machine) await upgraded(reachable(), cluster);
+      return replica;
+    },
+    async advanceTime(ms) {
+      demand(Number.isSafeInteger(ms) && ms >= 0, "give advanceTime whole milliseconds, from 0");
+      demand(cluster.consensus.protocol, "a cluster of format 1 has no agreed time");
+      const [run] = reachable();
+      demand(run, "no replica can be reached; restart one, or heal the network");
+      aheadMs += ms;
+      await reached(run, clock.timeOfDay());
+    },
     isolate(id) {
       nodeOf(id);
       isolated.add(id);

@@ -1,5 +1,6 @@
 import { MemoryStore } from "../../../actors/storage/memory_store.ts";
-import { NO_ID } from "../../../actors/service.ts";
+import type { Clock } from "../../../actors/runtime/clock.ts";
+import { NO_ID, type ReplicaService } from "../../../actors/service.ts";
 import type { SwleError } from "../../../core/errors.ts";
 import type { Cluster } from "../../../core/cluster.ts";
 import type { MemoryNetwork } from "../../../net/memory_transport.ts";
@@ -13,6 +14,7 @@ import { CheckedAdapter } from "./checked_adapter.ts";
 /** What the servers of a test cluster share. */
 export interface Surroundings {
   readonly network: MemoryNetwork;
+  readonly clock: Clock;
   readonly token: string;
   readonly signal: AbortSignal;
   /** Without it, machines are not checked. */
@@ -27,6 +29,7 @@ export interface RestartOptions {
 /** One run of a replica. */
 export interface Run<S, O, R> {
   readonly replica: Replica<O, R>;
+  readonly service: ReplicaService;
   readonly machine: MachineAdapter<S, O, R>;
   readonly serve: (request: Request) => Response | Promise<Response>;
   /** Makes the store deaf to this run of the replica, so that stopping it saves nothing. */
@@ -53,7 +56,7 @@ export class TestNode<S, O, R> {
   }
 
   async restart(cluster: Cluster, options: RestartOptions = {}): Promise<Replica<O, R>> {
-    const { network, token, signal, onMistake } = this.surroundings;
+    const { network, clock, token, signal, onMistake } = this.surroundings;
     await this.crash();
     signal.throwIfAborted();
     this.machine = options.machine ?? this.machine;
@@ -66,9 +69,15 @@ export class TestNode<S, O, R> {
     const self = cluster.replicas.find((it) => it.publicKey === member.publicKey)?.id ?? NO_ID;
     const identity = { cluster, self, member, secretKey, token };
     const transport = network.transport.bind(network);
-    const parts = { ...operatingOf(), identity, store, transport, machine, signal };
+    const operating = operatingOf();
+    let service!: ReplicaService;
+    const attach = [
+      ...operating.attach,
+      () => ({ onCreate: (it: ReplicaService) => service = it }),
+    ];
+    const parts = { ...operating, attach, identity, store, transport, clock, machine, signal };
     const replica = await TypedReplica.start(parts);
-    this.run = { replica, machine, serve: replica.clientRoutes().fetch, unplug };
+    this.run = { replica, service, machine, serve: replica.clientRoutes().fetch, unplug };
     return replica;
   }
 }

@@ -8,7 +8,9 @@ import type { Run } from "./test_node.ts";
 
 const CONVERGE_TIMEOUT_MS = 30_000;
 const SETTLE_TIMEOUTS = 2;
+const UPGRADE_TIMEOUTS = 6;
 const POLL_MS = 5;
+const BLOCK_PAUSE_MS = 50;
 
 /** Gives replicas a while to reach the epoch of `cluster` and to find each other ready. */
 export async function settled<S, O, R>(
@@ -25,6 +27,29 @@ export async function settled<S, O, R>(
       epoch >= cluster.epoch && peers.every(({ id, state }) => state === "up" || !ids.includes(id))
     );
     if (isSettled) return;
+  }
+}
+
+/** Gives a version that all of `runs` have a while to come into force at each. */
+export async function upgraded<S, O, R>(runs: Run<S, O, R>[], cluster: Cluster): Promise<void> {
+  if (runs.length < cluster.replicas.length || !cluster.consensus.protocol) return;
+  const version = Math.min(...runs.map(({ machine }) => machine.version));
+  const deadlineMs = performance.now() + UPGRADE_TIMEOUTS * cluster.consensus.timeoutMs;
+  while (runs.some(({ machine }) => machine.inForce < version) && performance.now() < deadlineMs) {
+    await sleep(POLL_MS);
+  }
+}
+
+/** Makes blocks until one has the agreed time `timeMs`, and the timers up to then have run. */
+export async function reached<S, O, R>(run: Run<S, O, R>, timeMs: number): Promise<void> {
+  let agreedMs = 0;
+  using stack = new DisposableStack();
+  stack.defer(run.service.subscribe((event) => {
+    if (event.type === "commit") agreedMs = event.timeMs;
+  }));
+  while (agreedMs < timeMs || (run.machine.wakeAtMs() ?? Infinity) <= timeMs) {
+    await sleep(BLOCK_PAUSE_MS);
+    await run.service.execute([]);
   }
 }
 

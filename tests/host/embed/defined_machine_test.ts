@@ -53,6 +53,13 @@ Deno.test("an operation gets its height, the agreed time and its signer", () => 
   assert.deepEqual(run({ type: "add", item: "a" }, "k"), { height: 1, timeMs: 1000, client: "k" });
 });
 
+Deno.test("in format 1, an operation that needs the time is told how to get it", () => {
+  const { adapter, run } = runner(first);
+  adapter.configure({} as never);
+  assert.throws(() => run({ type: "add", item: "a" }), /format 1 has no agreed time.*--upgrade/);
+  assert.deepEqual(run({ type: "list" }), []);
+});
+
 Deno.test("an operation that fails in any way leaves the state and the timers as they were", () => {
   const { adapter, run } = runner(first);
   for (const item of ["a", "b"]) run({ type: "add", item });
