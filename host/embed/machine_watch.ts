@@ -9,7 +9,8 @@ export function watchMachine(
   { height, committee }: Pick<ReplicaService, "height" | "committee">,
 ): void {
   machine.onTimerError ??= (message) => log.write({ level: "error", event: "timer", message });
-  machine.rehearse({ height, timeMs: Date.now() });
+  // An empty disk has no state that the migration will meet, and must be able to catch up.
+  if (height > 0) machine.rehearse({ height, timeMs: Date.now() });
   // No reason to refuse: the file may be older than the cluster's upgrade.
   if (committee.format > 1 || machine.version === 1) return;
   const message = `version ${machine.version} of the machine cannot come into force in a ` +

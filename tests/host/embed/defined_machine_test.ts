@@ -156,6 +156,11 @@ test("the caller hears the validator's words, and the replicas record none of th
 test("a migration that would fail stops the first replica that is given it, and no other", async () => {
   await using cluster = await startTestCluster(first);
   const machine = first.version(2, (() => {}) as never);
+  // A crash may lose the last commit, and an empty disk has no rehearsal.
+  for (let i = 0; i < 3; i++) {
+    await assert.rejects(cluster.replica(0).submit({ type: "fail", how: "" }), /no$/);
+  }
   await assert.rejects(cluster.restart(0, { machine }), /version 2 fails \(it must return/);
   assert.deepEqual(await cluster.replica(1).submit({ type: "list" }), []);
+  await cluster.restart(0, { machine, wipe: true });
 });
