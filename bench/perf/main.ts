@@ -20,6 +20,7 @@ import { tracingCost } from "./tracing.ts";
 import type { TurnOptions } from "./turns.ts";
 import { compareClusters } from "./variants.ts";
 import { ETCD_ROWS, versusEtcd } from "./versus_etcd.ts";
+import { WATCHER_ROWS, watchers } from "./watchers.ts";
 import { CLIENTS, type WorkloadName, WORKLOADS } from "./workloads.ts";
 
 const count = wholeNumber(1, 99_999);
@@ -113,6 +114,9 @@ program.command("links").description("the bytes that cross links of 10 and 50 Mb
   .action(links);
 program.command("greedy").description("what the heaviest requests of one client cost another")
   .action(() => greedy(runOptions()));
+program.command("watchers").description("what 1,000 watchers or 100 stalled readers cost a replica")
+  .addOption(rowsOption(Object.keys(WATCHER_ROWS)))
+  .action(({ rows }) => watchers(rows, runOptions(5)));
 program.command("soak").description("memory, disk and restart time over millions of writes")
   .option("--millions <n>", "how many million writes", count, 10)
   .action(({ millions }) => soak(millions));
