@@ -145,6 +145,17 @@ function describe(event: ReplicaEvent): LogEntry | undefined {
       const message = `version ${version} of the machine is in force, at height ${height}`;
       return { level: "info", event: "version", message, fields: { version, height } };
     }
+    case "fetching": {
+      const { height, doneBytes, totalBytes } = event;
+      const [done, total] = [doneBytes, totalBytes].map((bytes) => Math.round(bytes / 2 ** 20));
+      const message = `fetching the snapshot at height ${height}: ${done} of ${total} MiB`;
+      return {
+        level: "info",
+        event: "fetching",
+        message,
+        fields: { height, doneBytes, totalBytes },
+      };
+    }
     case "snapshot": {
       const { action, height } = event;
       if (action === "taken") return undefined;
