@@ -72,11 +72,12 @@ export function* slicesOf(parts: Iterable<Uint8Array>): Generator<Uint8Array> {
   const small: Uint8Array[] = [];
   let bytes = 0;
   for (const part of parts) {
-    if (bytes > 0 && bytes + part.length > SLICE_BYTES) {
+    const isLarge = part.length > SLICE_BYTES / 4;
+    if (bytes > 0 && (isLarge || bytes + part.length > SLICE_BYTES)) {
       yield Buffer.concat(small.splice(0));
       bytes = 0;
     }
-    if (part.length > SLICE_BYTES) {
+    if (isLarge) {
       for (let at = 0; at < part.length;) yield part.subarray(at, at += SLICE_BYTES);
     } else {
       small.push(part);

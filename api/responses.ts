@@ -76,6 +76,10 @@ export function jsonResponse(value: unknown, status = 200, header?: [string, str
   return new WholeResponse(utf8(`${JSON.stringify(value)}\n`), headers, status);
 }
 
+export function encodedJsonResponse(json: Uint8Array): Response {
+  return new WholeResponse(json, JSON_HEADERS);
+}
+
 export function errorResponse(code: keyof typeof STATUS, message: string): Response {
   const response = jsonResponse({ error: { code, message } }, STATUS[code]);
   if (code === "overloaded" || code === "unavailable") response.headers.set("retry-after", "1");

@@ -1,11 +1,16 @@
 import { Buffer } from "node:buffer";
 import type { Context, Hono } from "hono";
-import { decodeList, DEFAULT_LIST_LIMIT, encodeList } from "../../core/store/queries.ts";
+import {
+  decodeList,
+  DEFAULT_LIST_LIMIT,
+  encodeList,
+  type ListPage,
+} from "../../core/store/queries.ts";
 import { queryFlag, queryNumber } from "../calls.ts";
-import { jsonResponse } from "../responses.ts";
+import { encodedJsonResponse } from "../responses.ts";
 import { demandVersions } from "./format.ts";
 import type { Parts } from "./parts.ts";
-import { bufferOf, describeEntry, queryBytes } from "./spelling.ts";
+import { bufferOf, encodeAll, entryJson, queryBytes } from "./spelling.ts";
 
 const ESCAPE = "~base64~";
 
@@ -21,6 +26,15 @@ function afterOf(c: Context): Uint8Array | undefined {
   return text?.startsWith(ESCAPE) ? Buffer.from(text.slice(ESCAPE.length), "base64url") : after;
 }
 
+function* pageJson({ entries, next, revision }: ListPage): Generator<string> {
+  yield '{"entries":[';
+  for (const [i, entry] of entries.entries()) {
+    if (i > 0) yield ",";
+    yield* entryJson(entry);
+  }
+  yield `],"next":${JSON.stringify(next ? cursorOf(next) : null)},"revision":${revision}}\n`;
+}
+
 export function addListRoute(app: Hono, { service, calls }: Parts): void {
   app.get("/v1/keys", async (c) => {
     demandVersions(service);
@@ -32,11 +46,7 @@ export function addListRoute(app: Hono, { service, calls }: Parts): void {
       limit: queryNumber(c, "limit", DEFAULT_LIST_LIMIT),
       reverse: queryFlag(c, "reverse"),
     });
-    const { entries, next, revision } = decodeList(await calls.read(c, operation));
-    return jsonResponse({
-      entries: entries.map(describeEntry),
-      next: next ? cursorOf(next) : null,
-      revision,
-    });
+    const page = decodeList(await calls.read(c, operation));
+    return encodedJsonResponse(Buffer.concat(encodeAll(pageJson(page))));
   });
 }

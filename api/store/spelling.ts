@@ -3,11 +3,14 @@
 import { Buffer, isUtf8 } from "node:buffer";
 import type { Context } from "hono";
 import { SwleError } from "../../core/errors.ts";
+import { KIB } from "../../core/limits.ts";
 import type { Entry } from "../../core/store/queries.ts";
 import { MAX_TTL_MS } from "../../core/store/transactions.ts";
 
 /** Versions are opaque to callers, so one that we never gave is no mistake. It only never matches. */
 const NO_VERSION = Number.MAX_SAFE_INTEGER;
+/** A multiple of three, so that stretches of base64 join up. */
+const STRETCH_BYTES = 24 * KIB;
 
 export function bufferOf({ buffer, byteOffset, length }: Uint8Array): Buffer {
   return Buffer.from(buffer, byteOffset, length);
@@ -42,8 +45,36 @@ export function describeKey(key: Uint8Array): string | { base64: string } {
   return "text" in described ? described.text : described;
 }
 
-export function describeEntry({ key, value, version, expiresAtMs }: Entry): object {
-  return { key: describeKey(key), ...describeBytes(value), version: `${version}`, expiresAtMs };
+/** An entry's JSON. A large value goes by stretches, since each step would copy it whole. */
+export function* entryJson({ key, value, version, expiresAtMs }: Entry): Generator<string> {
+  const bytes = bufferOf(value);
+  const isText = isUtf8(bytes);
+  yield `{"key":${JSON.stringify(describeKey(key))},"${isText ? "text" : "base64"}":"`;
+  for (let start = 0, end; start < bytes.length; start = end) {
+    end = Math.min(start + STRETCH_BYTES, bytes.length);
+    while (isText && isInsideCharacter(bytes[end])) end++;
+    yield isText
+      ? JSON.stringify(bytes.toString("utf8", start, end)).slice(1, -1)
+      : bytes.toString("base64", start, end);
+  }
+  yield `","version":"${version}"${expiresAtMs ? `,"expiresAtMs":${expiresAtMs}` : ""}}`;
+}
+
+function isInsideCharacter(byte = 0): boolean {
+  return byte >> 6 === 0b10;
+}
+
+/** The UTF-8 of `texts`, with short ones joined. */
+export function encodeAll(...texts: Iterable<string>[]): Uint8Array[] {
+  const parts: Uint8Array[] = [];
+  let joined = "";
+  for (const text of texts.values().flatMap((some) => some)) {
+    joined += text;
+    if (joined.length < STRETCH_BYTES) continue;
+    parts.push(Buffer.from(joined));
+    joined = "";
+  }
+  return [...parts, Buffer.from(joined)];
 }
 
 export function etagOf(version: number): [string, string] {

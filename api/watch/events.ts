@@ -3,7 +3,7 @@
 import { Buffer } from "node:buffer";
 import { SwleError } from "../../core/errors.ts";
 import type { Commit, KeyEvent } from "../../core/store/queries.ts";
-import { bufferOf, describeEntry, describeKey } from "../store/spelling.ts";
+import { bufferOf, describeKey, encodeAll, entryJson } from "../store/spelling.ts";
 
 const EVENT_ID = /^(\d{1,15})(?:\.(\d{1,6}))?(?:-([0-9a-f]{8}))?$/;
 /** About what an event takes beside its key and value. */
@@ -28,7 +28,7 @@ export class SharedEvent {
   readonly key: string;
   /** About what it holds in memory. */
   readonly weightBytes: number;
-  #content: KeyEvent | Uint8Array;
+  #content: KeyEvent | Uint8Array[];
 
   constructor(event: KeyEvent) {
     this.key = bufferOf(event.key).toString("latin1");
@@ -37,9 +37,9 @@ export class SharedEvent {
     this.#content = event;
   }
 
-  get data(): Uint8Array {
-    if (this.#content instanceof Uint8Array) return this.#content;
-    return this.#content = Buffer.from(`data: ${JSON.stringify(describeEvent(this.#content))}\n\n`);
+  get data(): readonly Uint8Array[] {
+    if (Array.isArray(this.#content)) return this.#content;
+    return this.#content = encodeAll(["data: "], eventJson(this.#content), ["\n\n"]);
   }
 }
 
@@ -52,10 +52,11 @@ export function share({ version, events }: Commit): SharedCommit {
   return { version, events: events.map((event) => new SharedEvent(event)) };
 }
 
-function describeEvent(event: KeyEvent): object {
-  if (event.type === "put") return describeEntry(event);
+function eventJson(event: KeyEvent): Iterable<string> {
+  if (event.type === "put") return entryJson(event);
   const expired = event.type === "expire" || undefined;
-  return { key: describeKey(event.key), deleted: true, expired, version: `${event.version}` };
+  const [key, version] = [describeKey(event.key), `${event.version}`];
+  return [JSON.stringify({ key, deleted: true, expired, version })];
 }
 
 /** After a restore revisions recur, so an id names its history too. */
@@ -107,11 +108,12 @@ export function compose(
         ? { revision: version - 1, events: i + 1 }
         : { revision: version, events: 0 };
       const [id, { data }] = [Buffer.from(idLine(next, history)), own[i]!];
-      if (bytes > 0 && bytes + id.length + data.length > maxBytes) {
+      const length = data.reduce((sum, part) => sum + part.length, id.length);
+      if (bytes > 0 && bytes + length > maxBytes) {
         return { parts, bytes, position };
       }
-      parts.push(id, data);
-      bytes += id.length + data.length;
+      parts.push(id, ...data);
+      bytes += length;
       position = next;
     }
   }

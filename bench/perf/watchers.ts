@@ -11,8 +11,7 @@ import { median, memoryMiB, type RunOptions, show } from "./rig.ts";
 const LARGE_KEYS = 16;
 const WATCHERS = 1000;
 const STALLED = 100;
-/** For the last events to arrive, and for the replica to let go of those who left. */
-const SETTLE_MS = 30_000;
+const PATIENCE_MS = 10_000;
 const POLL_MS = 20;
 
 interface Row {
@@ -33,9 +32,9 @@ export const WATCHER_ROWS: Record<string, Row> = {
   "none": { readers: 0, path: () => "" },
   "own-key": { readers: WATCHERS, path: (i) => `/v1/watch?prefix=small/${i}/`, fanOut: 1 },
   "every-key": { readers: WATCHERS, path: () => "/v1/watch", fanOut: WATCHERS },
-  "large-events": { readers: WATCHERS, path: () => "/v1/watch", fanOut: WATCHERS, largePuts: 2 },
+  "large-events": { readers: WATCHERS, path: () => "/v1/watch", fanOut: WATCHERS, largePuts: 1 },
   "stalled-watch": stalled("/v1/watch", LARGE_KEYS),
-  "stalled-resume": stalled("/v1/watch?after=0"),
+  "stalled-resume": { readers: STALLED, path: (i) => `/v1/watch?after=${i % 8}`, stalls: true },
   "stalled-list": stalled("/v1/keys?prefix=large/"),
   "stalled-export": stalled("/v1/export"),
   "stalled-get": stalled("/v1/kv/large/0"),
@@ -45,12 +44,12 @@ function countDescriptors(pid: number): number {
   return [...Deno.readDirSync(`/proc/${pid}/fd`)].length;
 }
 
-/** How long it takes until `holds`. */
-async function timeUntil(what: string, holds: () => boolean | Promise<boolean>): Promise<number> {
+/** How long it takes until `count` gives 0. It fails if the count stands still. */
+async function timeUntilNo(what: string, count: () => number | Promise<number>): Promise<number> {
   const startMs = performance.now();
-  while (!await holds()) {
-    if (performance.now() - startMs > SETTLE_MS) throw new Error(`${what} took too long`);
-    await sleep(POLL_MS);
+  for (let left, least = Infinity, sinceMs = 0; (left = await count()) > 0; await sleep(POLL_MS)) {
+    if (left < least) [least, sinceMs] = [left, performance.now()];
+    if (performance.now() - sinceMs > PATIENCE_MS) throw new Error(`${left} ${what}`);
   }
   return performance.now() - startMs;
 }
@@ -87,10 +86,10 @@ async function trial(row: Row, durationMs: number): Promise<Record<string, numbe
   };
   await Promise.all([write(), putLarge(largePuts)]);
   const events = fanOut * (latenciesMs.length + largePuts);
-  const lagMs = await timeUntil("the last event", async () => await ask(false) === events);
+  const lagMs = await timeUntilNo("events did not come", async () => events - await ask(false));
   await ask(true);
   // The writer has opened a second connection, and the status may need one.
-  await timeUntil("closing the readers' sockets", () => countDescriptors(pid) <= sockets + 2);
+  await timeUntilNo("sockets stayed open", () => countDescriptors(pid) - sockets - 2);
   return {
     "MiB before": idleMiB,
     "peak MiB": memoryMiB(pid, "VmHWM"),
