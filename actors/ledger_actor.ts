@@ -5,9 +5,7 @@ import type { Charter } from "../core/epochs/charter.ts";
 import type { Lineage } from "../core/epochs/lineage.ts";
 import type { Succession } from "../core/epochs/succession.ts";
 import { messageOf, SwleError } from "../core/errors.ts";
-import type { ReplicaEvent } from "../core/events.ts";
 import type { LedgerCall } from "../core/hotstuff/effects.ts";
-import type { LedgerReport } from "../core/hotstuff/inputs.ts";
 import { piecesOf } from "../core/ledger/chunks.ts";
 import { Executor } from "../core/ledger/executor.ts";
 import { headOf, type Manifest, packsOf } from "../core/ledger/manifest.ts";
@@ -17,11 +15,10 @@ import { Snapshotter } from "../core/ledger/snapshotter.ts";
 import { PagedTable } from "../core/ledger/table/paged_table.ts";
 import type { Request } from "../core/wire/request.ts";
 import type { Answer } from "../core/wire/request_format.ts";
-import type { StateMachine } from "../core/ledger/state_machine.ts";
 import type { Write } from "../core/writes.ts";
 import { AnswerQueue } from "./answer_queue.ts";
 import { Bundler } from "./bundler.ts";
-import { LedgerReporter } from "./ledger_reporter.ts";
+import { LedgerReporter, type ReporterLinks } from "./ledger_reporter.ts";
 import { PackQueue } from "./pack_queue.ts";
 import { Queries, type Query } from "./queries.ts";
 import type { ActorContext, ActorTimer, Behaviour, Reply } from "./runtime/actor_system.ts";
@@ -69,9 +66,8 @@ export type LedgerMessage =
       | "chunk-written";
   };
 
-export interface LedgerLinks {
+export interface LedgerLinks extends ReporterLinks {
   readonly epochs: Pick<Succession, "cluster" | "committee" | "lineage">;
-  readonly machine: StateMachine;
   readonly recordRequests?: number;
   write(writes: readonly Write[]): void;
   /** Calls `done` once all writes so far are on disk. */
@@ -80,8 +76,6 @@ export interface LedgerLinks {
   order(request: Request, refuse: (error: Error) => void): void;
   /** Asks when the reads up to this serial number may run. */
   confirm(serial: number): void;
-  report(report: LedgerReport): void;
-  emit(event: ReplicaEvent): void;
 }
 
 /** The one owner of the application: runs committed blocks, answers callers, takes snapshots. */

@@ -1,12 +1,20 @@
+import type { Succession } from "../core/epochs/succession.ts";
 import { SwleError } from "../core/errors.ts";
-import type { Divergence } from "../core/events.ts";
+import type { Divergence, ReplicaEvent } from "../core/events.ts";
 import type { LedgerReport } from "../core/hotstuff/inputs.ts";
 import type { Calendar } from "../core/ledger/calendar.ts";
 import type { Manifest } from "../core/ledger/manifest.ts";
 import { describeDivergence, StateCheck } from "../core/ledger/state_check.ts";
+import type { StateMachine } from "../core/ledger/state_machine.ts";
 import type { StateDigest } from "../core/wire/messages.ts";
-import type { LedgerLinks } from "./ledger_actor.ts";
 import type { Waiters } from "./waiters.ts";
+
+export interface ReporterLinks {
+  readonly epochs: Pick<Succession, "committee">;
+  readonly machine: StateMachine;
+  report(report: LedgerReport): void;
+  emit(event: ReplicaEvent): void;
+}
 
 /** Tells the replica what the ledger has come to, and holds its state against that of the others. */
 export class LedgerReporter {
@@ -17,7 +25,7 @@ export class LedgerReporter {
   #last: LedgerReport | undefined;
 
   constructor(
-    private readonly links: LedgerLinks,
+    private readonly links: ReporterLinks,
     private readonly calendar: Calendar,
     private readonly waiters: Waiters,
   ) {}
