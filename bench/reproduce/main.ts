@@ -6,28 +6,35 @@ import { simulate, type SimulationOptions } from "../../sim/simulate.ts";
 import { CPU_POLICIES, CPU_SIZES, describeCost, measureCpu } from "./cpu.ts";
 import { count, page, table } from "./html.ts";
 import { Notebook } from "./notebook.ts";
-import { FULL, QUICK, type Run, type Scale, type Section } from "./section.ts";
+import { FULL, QUICK, type Run, type Scale } from "./section.ts";
 import { curves, sizes } from "./sections/fault_free.ts";
 import { faults, mainPlot, timelines } from "./sections/faults.ts";
 import { recovery } from "./sections/recovery.ts";
-import { behaviours, longRuns, placements } from "./sections/targets.ts";
+import { kept, keptPlot } from "./sections/kept.ts";
+import { longRuns, placements } from "./sections/targets.ts";
 
-const USAGE = `Usage: deno task reproduce [--out DIR] [--long] [--quick] [--resume]
+const USAGE = `Usage: deno task reproduce [--out DIR] [--long | --kept] [--quick] [--resume]
 
-Writes DIR/report.html, its main plot DIR/faults.svg, and DIR/results.json.
+Writes DIR/report.html, its plots DIR/kept.svg and DIR/faults.svg, and DIR/results.json.
 
   --out DIR  where to write (default: dist/reproduce)
   --long     add the runs of 20,000 views and more
+  --kept     only the throughput that is kept under each behaviour
   --quick    a few views of each run, to see that it works
   --resume   keep the results in DIR/results.json, and run only what is missing`;
 
 const OPTIONS = {
   out: { type: "string", default: "dist/reproduce" },
   long: { type: "boolean" },
+  kept: { type: "boolean" },
   quick: { type: "boolean" },
   resume: { type: "boolean" },
   help: { type: "boolean", short: "h" },
 } as const;
+
+const USUAL = [kept, faults, timelines, recovery, placements, curves, sizes];
+const EXTENTS = { kept: [kept], usual: USUAL, long: [...USUAL, longRuns] };
+type Extent = keyof typeof EXTENTS;
 
 function run(options: SimulationOptions): Run {
   const { figures, timeline } = simulate(options);
@@ -63,13 +70,15 @@ function introduction(scale: Scale, runs: number, failures: readonly string[]): 
     ...failures,
   ];
   return `<p><code>swle-paper</code> is the election of Liu et al., "Reputation-Based Leader Election
-    under Partial Synchrony"; <code>swle</code>, the default, adds probation and presence. All figures
-    but the last section's are in <b>simulated time</b>, from the replicas that ship, with a stand-in
+    under Partial Synchrony"; <code>swle</code>, the default, adds probation, presence and pace. All
+    figures but those of CPU cost are in <b>simulated time</b>, from the replicas that ship, with a stand-in
     for signatures. ${count(runs - failures.length)} of ${count(runs)} runs passed the checks of
     safety and progress.</p>` + warnings.map((it) => `<p class="warning">${it}</p>`).join("");
 }
 
-function reproduce(out: string, scale: Scale, sections: Section[], notebook: Notebook): number {
+function reproduce(out: string, scale: Scale, extent: Extent, notebook: Notebook): number {
+  const sections = EXTENTS[extent].map((part) => part(scale));
+  const isWhole = extent !== "kept";
   const results = (options: SimulationOptions) => notebook.get(options, () => run(options));
   const runs = new Map(sections.flatMap(({ runs }) => runs).map((it) => [commandOf(it), it]));
   const failures: string[] = [];
@@ -83,9 +92,10 @@ function reproduce(out: string, scale: Scale, sections: Section[], notebook: Not
   const report = page(
     "Sliding Window Leader Election, reproduced",
     introduction(scale, runs.size, failures),
-    [...parts, cpuSection(scale, notebook)],
+    isWhole ? [...parts, cpuSection(scale, notebook)] : parts,
   );
-  Deno.writeTextFileSync(`${out}/faults.svg`, mainPlot(scale, results));
+  Deno.writeTextFileSync(`${out}/kept.svg`, keptPlot(scale, results));
+  if (isWhole) Deno.writeTextFileSync(`${out}/faults.svg`, mainPlot(scale, results));
   Deno.writeTextFileSync(`${out}/report.html`, report);
   for (const failure of failures) console.error(failure);
   console.log(`${out}/report.html`);
@@ -95,14 +105,13 @@ function reproduce(out: string, scale: Scale, sections: Section[], notebook: Not
 function main(args: string[]): number {
   let start: () => number;
   try {
-    const { out, long, quick, resume, help } = parseArgs({ args, options: OPTIONS }).values;
+    const { out, long, kept, quick, resume, help } = parseArgs({ args, options: OPTIONS }).values;
     if (help) return console.log(USAGE), 0;
+    if (long && kept) throw new Error("--long and --kept exclude each other");
     Deno.mkdirSync(out, { recursive: true });
     const notebook = new Notebook(`${out}/results.json`, resume ?? false);
     const scale = quick ? QUICK : FULL;
-    const parts = [faults, timelines, recovery, behaviours, placements, curves, sizes];
-    const sections = (long ? [...parts, longRuns] : parts).map((part) => part(scale));
-    start = () => reproduce(out, scale, sections, notebook);
+    start = () => reproduce(out, scale, kept ? "kept" : long ? "long" : "usual", notebook);
   } catch (error) {
     console.error(`reproduce: ${messageOf(error).split(". ")[0]}; see deno task reproduce --help`);
     return 2;

@@ -74,6 +74,44 @@ export function barPlot(
   return svg(WIDTH, top + groups.length * groupHeight, title, parts);
 }
 
+/** A row for each case, with a dot for each policy at its share. The first policy's is labelled. */
+export function dotPlot(
+  title: string,
+  rows: readonly string[],
+  policies: readonly string[],
+  shareOf: (row: number, policy: string) => number,
+): string {
+  const [left, right, top, rowHeight] = [100, WIDTH - 60, 60, 26];
+  const bottom = top + rows.length * rowHeight;
+  const shares = rows.map((_, row) => policies.map((policy) => shareOf(row, policy)));
+  const most = Math.max(1, ...shares.flat());
+  const toX = (share: number) => round(left + (right - left) * share / most);
+  const dot = (x: number, y: number, policy: string) =>
+    `<circle cx="${x}" cy="${y}" r="${policy === policies[0] ? 7 : 3.5}" ` +
+    `fill="${POLICY_COLOURS[policy]}"/>`;
+  return svg(WIDTH, bottom + 24, title, [
+    text(12, 20, title, BOLD),
+    ...policies.map((policy, i) =>
+      dot(left + 110 * i, 40, policy) + text(left + 110 * i + 11, 44, policy)
+    ),
+    ...[0, 25, 50, 75, 100].map((percent) =>
+      rect(toX(percent / 100), top, 1, bottom - top, GRID) +
+      text(toX(percent / 100), bottom + 16, `${percent}%`, MIDDLE)
+    ),
+    ...rows.map((name, row) => {
+      const y = top + (row + 0.5) * rowHeight;
+      // Each policy has its own height within the row, so that equal shares can all be seen.
+      const dots = policies.map((policy, i) =>
+        dot(toX(shares[row]![i]!), i === 0 ? y : y + 4 * i - 2 * policies.length, policy)
+      );
+      const label = `${Math.round(100 * shares[row]![0]!)}%`;
+      return rect(left, y, right - left, 1, GRID) + text(left - 12, y + 4, name, END) +
+        dots.join("") +
+        text(right + 16, y + 4, label, `${BOLD} fill="${POLICY_COLOURS[policies[0]!]}"`);
+    }),
+  ]);
+}
+
 /** Round numbers from 0 to at least `most`. */
 function ticks(most: number): number[] {
   const unit = 10 ** Math.floor(Math.log10((most || 1) / 5));

@@ -19,7 +19,9 @@ Deno.test("a quick reproduction writes a self-contained report, and resumes to t
     for (const policy of ["swle", "swle-paper", "abse", "carousel", "round-robin"]) {
       assert.ok(report.includes(`Who led each view under ${policy}<`), policy);
     }
-    assert.ok(report.includes(await Deno.readTextFile(`${out}/faults.svg`)));
+    for (const plot of ["faults", "kept"]) {
+      assert.ok(report.includes(await Deno.readTextFile(`${out}/${plot}.svg`)));
+    }
 
     // Measured CPU times never repeat, so an equal report shows that nothing ran again.
     await Deno.remove(`${out}/report.html`);

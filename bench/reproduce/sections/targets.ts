@@ -1,6 +1,6 @@
 // The shares of views that the policies are held to, wherever the faulty replicas sit.
 
-import { type Behaviour, BEHAVIOURS } from "../../../sim/faults/behaviours.ts";
+import type { Behaviour } from "../../../sim/faults/behaviours.ts";
 import type { SimulationOptions } from "../../../sim/simulate.ts";
 import { against, count, percent, table } from "../html.ts";
 import { faultyShare, type Scale, type Section, TINY_BLOCKS } from "../section.ts";
@@ -65,36 +65,4 @@ export function longRuns(scale: Scale): Section {
     ...FAILING.map((behaviour) => target("swle", behaviour, 0.005, long)),
     target("swle", "sleeper", 0.01, long),
   ]);
-}
-
-export function behaviours(scale: Scale): Section {
-  const policies = ["swle", "swle-paper", "round-robin"];
-  const runOf = (behaviour: Behaviour | undefined, election: string): SimulationOptions => ({
-    ...TINY_BLOCKS,
-    replicas: 7,
-    faulty: behaviour ? [2, 5] : [],
-    views: scale.views(1001),
-    behaviour,
-    election,
-  });
-  const all = [undefined, ...BEHAVIOURS];
-  return {
-    title: "Every behaviour",
-    runs: all.flatMap((behaviour) => policies.map((policy) => runOf(behaviour, policy))),
-    render: (results) =>
-      `<p>Seven replicas, two faulty, for ${count(scale.views(1001))} views. Each cell has the share
-      of views with a faulty leader, then the blocks committed in a simulated second. No policy
-      defends against slow leaders.</p>` + table(
-        ["Behaviour", ...policies, "Correct leaders timed out"],
-        all.map((behaviour) => {
-          const runs = policies.map((policy) => results(runOf(behaviour, policy)));
-          const cells = runs.map((run) => {
-            const rate = 1000 * run.figures.committedBlocks / run.figures.durationMs;
-            return `${percent(faultyShare(run))} · ${rate.toFixed(1)}`;
-          });
-          const blamed = runs.reduce((sum, run) => sum + run.figures.correctLeaderTimeouts, 0);
-          return [behaviour ?? "none", ...cells, count(blamed)];
-        }),
-      ),
-  };
 }
