@@ -74,6 +74,25 @@ Deno.test("the table says who is excluded, why and until when, and marks replace
   assert.match(text, /Replica 2 is excluded until view 310 .*300 views.*probation after 1 timeout/);
 });
 
+Deno.test("a slow replica is shown with its pace beside the median, whatever one reporter claims", () => {
+  const slow = (leaderMs: number, medianMs: number) => {
+    const pace = { leaderMs, medianMs };
+    return {
+      excluded: [{ replica: 2, reason: "slow", untilView: 310, strikes: 0, pace } as const],
+    };
+  };
+  const probes = [
+    report(0, slow(9e9, 9e9)),
+    report(1, slow(120, 4.5)),
+    report(2),
+    report(3, slow(110, 4)),
+  ];
+  assert.match(
+    shown(probes),
+    /Replica 2 is excluded .* slow.* take 120 ms, and the median is 4.5 ms/,
+  );
+});
+
 Deno.test("accusations and conflicting blocks are shown, without control characters", () => {
   const probes = [
     report(0, { equivocators: [3] }),

@@ -74,6 +74,16 @@ Deno.test("an election shows its tally, and why and until when a leader is passe
   assert.equal(attributes["swle.exclusion.until_view"], 304);
 });
 
+Deno.test("an election shows the pace of a slow leader beside the median", async () => {
+  const { emit, state, named } = traced();
+  const pace = { leaderMs: 120, medianMs: 4 };
+  state.excluded = [{ replica: 3, reason: "slow", untilView: 304, strikes: 0, pace }];
+  emit(...whole(4, "committed", election(4, 12)));
+  const { attributes } = await eventually(() => named("swle.election")[0] ?? false);
+  const shown = ["reason", "pace_ms", "median_ms"].map((it) => attributes[`swle.exclusion.${it}`]);
+  assert.deepEqual(shown, ["slow", 120, 4]);
+});
+
 Deno.test("a view links to its election only if the block that carried it committed", async () => {
   const { emit, stop, named } = traced();
   emit(...whole(2, "timeout", election(2, 9)), ...whole(3, "timeout", election(3, 10)));

@@ -37,7 +37,15 @@ Deno.test({
 
     // What `swle dev` adds is not there.
     assert.equal((await local.request(0, "/dashboard/controls.js")).status, 404);
-    for (const path of ["replicas/1/crash", "replicas/1/stall", "replicas/3/revive", "load/on"]) {
+    for (
+      const path of [
+        "replicas/1/crash",
+        "replicas/1/stall",
+        "replicas/1/slow",
+        "replicas/3/revive",
+        "load/on",
+      ]
+    ) {
       assert.equal((await local.request(0, `/dev/${path}`, { method: "POST" })).status, 404);
     }
     await page.close();
@@ -54,6 +62,17 @@ Deno.test({
     await shows(page, ".notices li:has(a[href='v1/evidence'])", /Replica 1.*conflicting votes/);
     assert.equal(await page.locator("main img, main script").count(), 0);
     assert.deepEqual([requests.filter((url) => url.includes("stolen")), errors], [[], []]);
+    await page.close();
+  });
+
+  await t.step("shows a slow replica's pace beside the median", async () => {
+    const { play, serve } = scene();
+    play(60, { slow: 2, viewMs: 10 });
+    await using server = serve();
+    const { page, errors } = await browser.open(server.url);
+    await shows(page, ".notices li", /Replica 2.*take 300 ms, and the median is 10 ms/);
+    await shows(page, "#incidents", /Replica 2 was found slow/);
+    assert.deepEqual(errors, []);
     await page.close();
   });
 

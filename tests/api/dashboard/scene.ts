@@ -51,7 +51,7 @@ export function scene({ size = 4, policy = "swle", token = undefined as string |
   const app = createApi({ service, signer: {}, cluster: { replicas: [] }, token, extend });
 
   /** Plays views in which everyone casts the same ballot, and those led by `failing` time out. */
-  function play(views: number, { failing = [] as number[], viewMs = 100 } = {}) {
+  function play(views: number, { failing = [] as number[], slow = -1, viewMs = 100 } = {}) {
     for (let i = 0; i < views; i++) {
       const { view } = status;
       const leader = election.leaderOf(view);
@@ -69,6 +69,11 @@ export function scene({ size = 4, policy = "swle", token = undefined as string |
         history.record({ type: "answered", view, latencyMs: 2 * viewMs });
       }
       const outcome = hasFailed ? "timeout" : "committed";
+      if (slow >= 0) {
+        const durationMs = leader === slow ? 30 * viewMs : viewMs;
+        const times = { durationMs, fullMs: durationMs, transferMs: 0, timeoutMs: 1500 };
+        election.time({ view, leader, outcome: "committed", ...times });
+      }
       history.record({ type: "view-end", view, leader, outcome });
       election.enter(++status.view);
     }
