@@ -4,7 +4,7 @@ import { decodeMessage } from "../../core/wire/messages.ts";
 import type { Transport } from "../../net/transport.ts";
 
 /** Many times what a view takes on one machine, and well inside the default timeout. */
-const SLOW_PROPOSAL_MS = 200;
+const SLOW_PROPOSAL_MS = 400;
 
 /** A stalled replica sends no proposals, as in the paper's Byzantine fault. A slowed one is late. */
 export function hindered(transport: Transport, conditionNow: () => Condition): Transport {

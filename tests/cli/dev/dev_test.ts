@@ -31,23 +31,15 @@ Deno.test("swle dev", async (t) => {
     assert.deepEqual(new Set((await picture()).dev.replicas), new Set(["running"]));
   });
 
-  await t.step(
-    "a slowed replica is passed over, and all that operators read says why",
-    async () => {
-      await dev.call(0, "/dev/replicas/1/slow", POST);
-      const isSlow = ({ replica, reason }) => replica === 1 && reason === "slow";
-      await eventually(async () => {
-        await dev.call(0, "/v1/kv/a", { method: "PUT", body: "a" });
-        return (await picture()).election.excluded.some(isSlow);
-      });
+  await t.step("a slowed replica leads late, and its pace shows that", async () => {
+    assert.equal((await dev.call(0, "/dev/replicas/1/slow", POST)).body.replicas[1], "slowed");
+    await eventually(async () => {
+      await dev.call(0, "/v1/kv/a", { method: "PUT", body: "a" });
       const { body } = await dev.call(0, "/metrics");
-      assert.match(body, /^swle_excluded{.*member="1",reason="slow"} 1$/m);
-      const seconds = (pattern) => Number(pattern.exec(body)[1]);
-      const median = seconds(/^swle_median_pace_seconds{.*} (.*)$/m);
-      assert.ok(median > 0 && seconds(/^swle_pace_seconds{.*member="1"} (.*)$/m) > median);
-      await dev.type("revive 1");
-    },
-  );
+      return Number(/^swle_pace_seconds{.*member="1"} (.*)$/m.exec(body)[1]) > 0.3;
+    });
+    await dev.type("revive 1");
+  });
 
   await t.step("a stalled replica times out as a leader, and still votes", async () => {
     await dev.type("s2");

@@ -30,6 +30,8 @@ Deno.test("an exclusion shows its end, and leaves no stale value behind", async 
   const { state, scrape } = await measured(0);
   state.excluded = [{ replica: 3, reason: "probation", untilView: 304, strikes: 1 }];
   assert.match(await scrape(), /^swle_excluded_until_view{.*member="3"} 304$/m);
+  state.excluded = [{ replica: 3, reason: "slow", untilView: 304, strikes: 0 }];
+  assert.match(await scrape(), /^swle_excluded{.*member="3",reason="slow"} 1$/m);
   state.excluded = [];
   assert.doesNotMatch(await scrape(), /^swle_excluded.*} [^0]/m);
 });
