@@ -15,7 +15,7 @@ import { REQUEST_WAIT_MS } from "../limits.ts";
 import { equalBytes } from "../wire/bytes.ts";
 import type { MessageOf } from "../wire/messages.ts";
 import { parseRequest, type Request } from "../wire/request.ts";
-import { type Context, isSyncing } from "./context.ts";
+import { type Context, hasWork, isSyncing } from "./context.ts";
 import { TICKS_PER_TIMEOUT } from "./presence.ts";
 import type { Timekeeper } from "./timekeeper.ts";
 
@@ -92,7 +92,9 @@ export class Changes {
   seemsReady({ bytes }: Request): boolean {
     const pending = this.#known.values().find(({ request }) => equalBytes(request.bytes, bytes)) ??
       this.#check(bytes, true) as Pending;
-    if (pending !== this.#chosen && pending.readyUntilTick <= this.#ticks) {
+    // Without work no timer ends the view, and a faulty leader could keep the other change out.
+    const mayDisplace = !this.#chosen || hasWork(this.context);
+    if (mayDisplace && pending !== this.#chosen && pending.readyUntilTick <= this.#ticks) {
       this.#proposed = { pending, untilTick: this.#ticks + TICKS_PER_TIMEOUT };
       this.#lease(pending, false);
     }

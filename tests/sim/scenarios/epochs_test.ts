@@ -143,3 +143,32 @@ scenario(
     assert.deepEqual(failedLeaders(world.replicas[0]).filter((id) => id !== 3), []);
   },
 );
+
+scenario(
+  "a faulty leader cannot keep an idle cluster from a change by proposing a refused one",
+  { ...CHANGING, faulty: [3], election: "round-robin" },
+  (world) => {
+    const operator = new Operator(world);
+    const { bytes } = operator.apply({ add: 3 });
+    for (const id of [4, 5, 6]) world.replicas[id].crash();
+    world.run(15_000);
+    while (world.replicas[0].status().leader !== 3) commit(world, 0), world.run(100);
+    const self = new Accomplice(world, world.replicas[3], 0);
+    let round;
+    self.replica.conduct = {
+      withholds(_, message) {
+        if (message.type !== "proposal") return message.type !== "heartbeat";
+        const block = self.blockOn(message.high, message, [parseRequest(bytes)]);
+        round ??= new RogueRound(self, message, block, message.high, self.peers, () => {});
+        return true;
+      },
+      ignores: (from, { type }) => (type === "get-block" && round?.serve(from), false),
+    };
+    world.submit(3);
+    world.run(100);
+    assert.ok(round);
+    const application = operator.apply({ add: 1 });
+    until(world, "the end of the change", () => application.outcome, 30_000);
+    assert.equal(application.outcome.epoch, 1, application.outcome.message);
+  },
+);
