@@ -31,14 +31,21 @@ interface Clock {
   readonly sinceTick: number;
 }
 
+/** The view counts too: an old pulse of a clock that was ahead then would pass for a recent one. */
+type Reading = Pick<Pulse, "view" | "clockMs">;
+
 /** By seat, the lowest recent reading of each member that has been heard for as long. */
-export type Floors = ReadonlyMap<number, number>;
+export type Floors = ReadonlyMap<number, Reading>;
+
+function lower(a: Reading, b: Reading): Reading {
+  return { view: Math.min(a.view, b.view), clockMs: Math.min(a.clockMs, b.clockMs) };
+}
 
 export class Timekeeper {
   /** Ours, for heartbeats. */
   pulse: Pulse | undefined;
   readonly #clocks = new Map<number, Clock>();
-  #floors = new Map<number, number>();
+  #floors = new Map<number, Reading>();
   #ticks = 0;
 
   constructor(
@@ -68,7 +75,8 @@ export class Timekeeper {
     const clock = this.#clocks.get(seat) ?? { recent: [], sinceTick: this.#ticks };
     this.#clocks.set(seat, clock);
     clock.recent.push({ pulse, tick: this.#ticks });
-    if (pulse.clockMs < (this.#floors.get(seat) ?? 0)) this.#floors.set(seat, pulse.clockMs);
+    const floor = this.#floors.get(seat);
+    if (floor) this.#floors.set(seat, lower(floor, pulse));
   }
 
   onTick(): void {
@@ -84,7 +92,7 @@ export class Timekeeper {
       while (recent[0] && recent[0].tick < oldestTick) recent.shift();
       if (recent.length === 0) this.#clocks.delete(seat);
       else if (sinceTick < oldestTick && !this.context.presence.isAbsent(seat)) {
-        this.#floors.set(seat, Math.min(...recent.map(({ pulse }) => pulse.clockMs)));
+        this.#floors.set(seat, recent.map(({ pulse }): Reading => pulse).reduce(lower));
       }
     }
   }
@@ -113,16 +121,22 @@ export class Timekeeper {
       timestamp.every((pulse, seat) => !pulse || this.#isSigned(seat, pulse));
   }
 
-  /** Whether the operations of the last of these blocks would run at a recent time. */
+  /** Whether the last of these blocks would run at a recent time, where that matters. */
   isTimely(blocks: readonly Block[], floors: Floors): boolean {
     const { committee: { maxFaulty, firstView }, chain, safety } = this.context;
     // After more than f failed views in a row, messages may take longer than a pulse lasts.
     const failedViews = safety.view - 1 - Math.max(chain.head.view, firstView - 1);
-    if (failedViews > maxFaulty || operationsOf(blocks.at(-1)!.requests) === 0) return true;
+    if (failedViews > maxFaulty) return true;
+    // One new pulse in a stale timestamp would have the calendar drop a recent one of the next block.
+    const own = blocks.at(-1)!;
+    if (operationsOf(own.requests) === 0 && !timestampOf(own)) return true;
     const inForce = this.#inForce(blocks);
     if (!inForce) return true;
     let lacking = 0;
-    for (const [seat, floorMs] of floors) if ((inForce[seat]?.clockMs ?? -1) < floorMs) lacking++;
+    for (const [seat, floor] of floors) {
+      const pulse = inForce[seat];
+      if (!pulse || pulse.clockMs < floor.clockMs || pulse.view < floor.view) lacking++;
+    }
     return lacking <= maxFaulty;
   }
 
@@ -133,7 +147,9 @@ export class Timekeeper {
 
   #isCurrent(pulse: Pulse | undefined, { recent }: Clock): boolean {
     const latest = recent.at(-1)!;
-    const heard = recent.findLast((it) => it.pulse.clockMs === pulse?.clockMs);
+    const heard = recent.findLast(({ pulse: { view, clockMs } }) =>
+      clockMs === pulse?.clockMs && view === pulse.view
+    );
     return latest.isValid === false || heard?.pulse.version === latest.pulse.version &&
         (heard === latest || heard.tick > this.#ticks - RENEWAL_TICKS);
   }

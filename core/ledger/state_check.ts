@@ -11,13 +11,20 @@ import { encodeManifest, headOf, type Manifest } from "./manifest.ts";
 /** A peer's digest is compared if it is of one of so many of our last snapshots. */
 const OWN_DIGESTS = 64;
 
+interface Comparison extends StateDigest {
+  /** The height since which it has differed from ours, if it does. */
+  readonly differsSince: number | undefined;
+}
+
 export class StateCheck {
   /** That of our last snapshot. */
   own: StateDigest | undefined;
   readonly #digests = new Map<number, Hash>();
   /** By id: each peer's last digest, and the last that could be compared with one of ours. */
   readonly #told = new Map<number, StateDigest>();
-  readonly #compared = new Map<number, StateDigest & { readonly isSame: boolean }>();
+  readonly #compared = new Map<number, Comparison>();
+  /** It is kept while they differ, since their next digests arrive one by one, and match no other. */
+  #outvoted: Divergence | undefined;
 
   /** Takes a snapshot that this replica has made, or has set its state from. */
   onSnapshot(manifest: Manifest): void {
@@ -31,7 +38,9 @@ export class StateCheck {
   onDigest(id: number, digest: StateDigest): void {
     this.#told.set(id, digest);
     const own = this.#digests.get(digest.height);
-    if (own) this.#compared.set(id, { ...digest, isSame: own === digest.hash });
+    if (!own) return;
+    const since = this.#compared.get(id)?.differsSince ?? digest.height;
+    this.#compared.set(id, { ...digest, differsSince: own === digest.hash ? undefined : since });
   }
 
   /**
@@ -41,12 +50,15 @@ export class StateCheck {
   verdict(members: readonly number[]): Divergence | undefined {
     const faults = maxFaulty(members.length);
     const compared = members.flatMap((id) => this.#compared.get(id) ?? []);
-    const others = compared.filter(({ isSame }) => !isSame);
-    if (others.length <= faults) return undefined;
+    const others = compared.filter(({ differsSince }) => differsSince !== undefined);
+    if (others.length <= faults) return this.#outvoted = undefined;
     const rival = others.find((a) => others.filter((b) => b.hash === a.hash).length > faults);
-    if (rival) return { height: rival.height, isOutvoted: true };
-    if (compared.length - others.length >= faults) return undefined;
-    return { height: Math.min(...others.map(({ height }) => height)), isOutvoted: false };
+    this.#outvoted ??= rival && { height: rival.height, isOutvoted: true };
+    if (this.#outvoted) return this.#outvoted;
+    const height = others.map(({ differsSince }) => differsSince!).sort((a, b) => a - b)[faults]!;
+    // One that agreed before that, and has died since, says nothing about it.
+    const allies = compared.filter((it) => it.differsSince === undefined && it.height >= height);
+    return allies.length >= faults ? undefined : { height, isOutvoted: false };
   }
 }
 

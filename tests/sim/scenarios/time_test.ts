@@ -2,6 +2,7 @@
 
 import assert from "node:assert/strict";
 import { Writer } from "../../../core/wire/bytes.ts";
+import { requestOf } from "../../../core/wire/request.ts";
 import { Accomplice } from "../../../sim/faults/accomplice.ts";
 import { DECADE_MS, mislead } from "../../../sim/faults/mislead.ts";
 import { RogueRound } from "../../../sim/faults/rogue_round.ts";
@@ -26,9 +27,12 @@ function counter({ version = 1, step = undefined, wakeAtMs = undefined } = {}) {
   let [sum, nowMs] = [0, 0];
   return {
     version,
+    step,
     onBlock: ({ timeMs }) => nowMs = timeMs,
     wakeAtMs: () => nowMs < wakeAtMs ? wakeAtMs : undefined,
-    apply: (_, context) => new Writer().uint(sum += step ?? context.version).finish(),
+    apply(_, context) {
+      return new Writer().uint(sum += this.step ?? context.version).finish();
+    },
     snapshot: () => [new Uint8Array(Float64Array.of(sum).buffer)],
     restore: ([piece]) => [sum] = new Float64Array(piece.slice().buffer),
   };
@@ -83,26 +87,62 @@ scenario("when all clocks jump back, the time waits and commits go on", BOTH(), 
   assert.deepEqual(failedLeaders(world.replicas[0]), []);
 });
 
+function lastTimestamp(world) {
+  const { store } = world.replicas[0].disk;
+  world.run(TIMEOUT_MS);
+  return store.block(store.height()).requests[0].timestamp;
+}
+
+/** Leaves the cluster idle in a view of replica 3. */
+function awaitItsTurn(world) {
+  do {
+    commit(world, 0);
+    world.run(TIMEOUT_MS);
+  } while (world.replicas[0].status().leader !== 3);
+}
+
+/** What a faulty leader may propose, from an old timestamp, an older one and the current one. */
+const STALE = [
+  ({ request }) => [request],
+  ({ request, old }) => [requestOf(old), request],
+  // It would have the next leader's pulses taken for older ones, and move no time itself.
+  ({ old, current }) => [requestOf([current[0], old[1], old[2], undefined])],
+  // The first looks recent by its clock alone.
+  ({ request, ahead, old, current }) => [
+    requestOf([ahead[0], current[1], old[2], undefined]),
+    request,
+  ],
+];
+
 scenario(
   "a faulty leader cannot run operations at an old time",
-  [false, true].flatMap((replays) => BOTH({ faulty: [3], election: "round-robin", replays })),
-  (world, { replays }) => {
+  STALE.flatMap((stale) => BOTH({ faulty: [3], election: "round-robin", stale })),
+  (world, { stale }) => {
     const self = new Accomplice(world, world.replicas[3], 0);
-    while (world.replicas[0].status().leader !== 3) {
-      commit(world, 0);
-      world.run(TIMEOUT_MS);
-    }
-    const { store } = world.replicas[0].disk;
-    const old = store.block(store.height()).requests[0].timestamp;
-    world.run(60_000);
+    const [first] = world.replicas;
+    first.clockOffsetMs = DECADE_MS;
+    world.run(TIMEOUT_MS);
+    commit(world, 0);
+    const ahead = lastTimestamp(world);
+    first.clockOffsetMs = 0;
+    world.run(TIMEOUT_MS);
+    awaitItsTurn(world);
+    const old = lastTimestamp(world);
     let round;
     self.replica.conduct = {
-      withholds(_, message) {
-        if (message.type !== "proposal") return false;
-        const stale = { ...message, timestamp: replays ? old : undefined };
-        const block = self.blockOn(message.high, stale, [world.request()]);
+      withholds(to, message) {
+        if (message.type === "heartbeat") self.send([to], { ...message, pulse: undefined });
+        if (message.type !== "proposal") return message.type === "heartbeat";
+        const requests = stale({
+          request: world.request(),
+          ahead,
+          old,
+          current: message.timestamp,
+        });
+        const bare = { ...message, timestamp: undefined };
+        const block = self.blockOn(message.high, bare, requests);
         const decide = (certificate) => self.send(self.peers, { type: "certificate", certificate });
-        round ??= new RogueRound(self, stale, block, message.high, self.peers, decide);
+        round ??= new RogueRound(self, bare, block, message.high, self.peers, decide);
         return true;
       },
       ignores(from, message) {
@@ -111,9 +151,10 @@ scenario(
         return false;
       },
     };
+    world.run(10_000);
     commit(world, 0);
-    assert.deepEqual([round.votes.length, failedLeaders(world.replicas[0])], [1, [3]]);
-    assertRecent(world.replicas[0], TIMEOUT_MS);
+    assert.deepEqual([round.votes.length, failedLeaders(first)], [1, [3]], `${stale}`);
+    assertRecent(first, TIMEOUT_MS);
   },
 );
 
@@ -202,14 +243,39 @@ scenario("the odd replica stops answering, until it is mended", COUNTING(), (wor
   commit(world, 2);
 });
 
-scenario("when no f+1 agree all say so, also with one dead", COUNTING(), (world) => {
-  for (const id of [0, 1, 2]) deploy(world, id, { step: id + 1 });
-  kill(world, 3);
-  const clients = load(world);
-  advance(world, 8);
-  clients.stop();
-  world.run(TIMEOUT_MS);
-  for (const replica of world.replicas.slice(0, 3)) {
-    assert.deepEqual(replica.status().divergence, { height: 8, isOutvoted: false });
-  }
-});
+scenario(
+  "when no f+1 agree all say so, also with one dead that had agreed",
+  COUNTING(),
+  (world) => {
+    const clients = load(world, { pauseMs: 20 });
+    advance(world, 9);
+    settle(world, clients);
+    world.run(TIMEOUT_MS);
+    kill(world, 3);
+    for (const id of [0, 1, 2]) world.replicas[id].machine.step = id + 1;
+    const more = load(world);
+    until(world, "a snapshot", () => world.height >= 16);
+    more.stop();
+    world.run(TIMEOUT_MS);
+    for (const replica of world.replicas.slice(0, 3)) {
+      assert.deepEqual(replica.status().divergence, { height: 16, isOutvoted: false });
+    }
+  },
+);
+
+scenario(
+  "the odd replica stays silent while the others' snapshots come at different moments",
+  COUNTING(),
+  (world) => {
+    const odd = world.replicas[2];
+    load(world, { targets: [world.replicas[0]], pauseMs: 40 });
+    advance(world, 9);
+    world.run(TIMEOUT_MS);
+    kill(world, 3);
+    odd.machine.step = 5;
+    until(world, "it be outvoted", () => odd.status().divergence?.isOutvoted);
+    const { length } = eventsOf(odd, "divergence");
+    advance(world, 40);
+    assert.deepEqual(eventsOf(odd, "divergence").slice(length), []);
+  },
+);
