@@ -68,3 +68,18 @@ Deno.test("a light reader passes those whose answers were large", async () => {
   );
   assert.deepEqual(order, [3, 0, 1, 2]);
 });
+
+Deno.test("those who wait for room get it in order, and one who leaves takes none", async () => {
+  const budget = new Budget(10, Infinity);
+  const first = budget.claim("", 6, assert.fail);
+  const [order, leaver] = [[], new AbortController()];
+  const wait = (name, amount, { signal } = new AbortController()) =>
+    budget.claimInTurn("", amount, assert.fail, signal).then((it) => it && order.push(name));
+  const waits = [wait("leaver", 10, leaver), wait("large", 9), wait("small", 1)];
+  await nextTurn();
+  assert.deepEqual(order, []);
+  leaver.abort();
+  first.release();
+  await Promise.all(waits);
+  assert.deepEqual(order, ["large", "small"]);
+});
