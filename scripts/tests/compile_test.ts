@@ -9,8 +9,9 @@ import { tempFolder } from "../../tests/support/processes.ts";
 import { deno, ROOT } from "../commands.ts";
 import { compileArguments, MAIN } from "../program.ts";
 
-/** Code that reaches for a module or a file which no compiler can know of. */
-const UNTRACEABLE = /\bimport\(\s*[^"\s)]|\bnew Worker\(|import\.meta\.(dirname|filename|resolve)/;
+/** Code that reaches for a module or file which no compiler knows of. Not a method `import`. */
+const UNTRACEABLE =
+  /(?<![.\w])import\((?!\s*("|\)|\w+\??:))|\bnew Worker\(|import\.meta\.(dirname|filename|resolve)/;
 
 const SLACK_BYTES = 2 ** 20;
 
@@ -56,6 +57,7 @@ Deno.test("compilation embeds every module and package of the program, and no te
 
   const { files, packages } = await programParts();
   assert.ok(files.some((file) => file.endsWith("swle.ts")) && packages.includes("hono"));
+  assert.ok(packages.includes("@bufbuild/protobuf"));
   assert.deepEqual(files.filter((file) => !holdsFile(file)), []);
   assert.deepEqual(packages.filter((name) => !holdsPackage(name)), []);
   assert.ok(!holdsFile(fileURLToPath(import.meta.url)));

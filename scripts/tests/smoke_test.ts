@@ -5,6 +5,7 @@ import assert from "node:assert/strict";
 import { join, resolve } from "node:path";
 import { freePortRange } from "../../bench/free_ports.ts";
 import { BUNDLE_FLAGS } from "../../bench/runtime_flags.ts";
+import { openKv } from "../../tests/client/kv/served_cluster.ts";
 import { eventually } from "../../tests/support/processes.ts";
 import { run } from "../commands.ts";
 import { bundle } from "../program.ts";
@@ -45,7 +46,7 @@ Deno.test(`the ${binary ? "binary" : "bundle"} works away from the sources`, asy
   for (const [transport, protocol] of [["tcp", "http/protobuf"], ["http", "http/json"]] as const) {
     await t.step(`a cluster over ${transport} commits, and outlives a replica`, async () => {
       await using processes = new AsyncDisposableStack();
-      const port = freePortRange(8);
+      const port = freePortRange(9);
       const folder = (id: number) => join(cwd, transport, `replica-${id}`);
       const client = (...args: string[]) => swle(...args, "--cluster", `${transport}/cluster.json`);
       await swle("init", transport, "--transport", transport, "--base-port", String(port));
@@ -66,6 +67,15 @@ Deno.test(`the ${binary ? "binary" : "bundle"} works away from the sources`, asy
       assert.equal(await page("/v1/kv/greeting"), "hello");
       assert.match(await page("/metrics"), /^swle_/m);
       assert.match(await page("/"), /<html/i);
+
+      const file = join(cwd, transport, "cluster.json");
+      const words = [...command, "gateway", "--cluster", file, "--listen", `:${port + 8}`];
+      const gateway = startProcess(processes, words, env);
+      await eventually(() => assert.match(gateway.log, /serving/));
+      const token = Deno.readTextFileSync(join(cwd, transport, "api.token")).trim();
+      using kv = await openKv(`http://127.0.0.1:${port + 8}/smoke`, token);
+      await kv.set(["greeting"], "hello");
+      assert.equal((await kv.get(["greeting"])).value, "hello");
 
       for (const replica of replicas) replica.signal("SIGTERM");
       for (const replica of replicas) assert.equal((await replica.exited).code, 0, replica.log);
