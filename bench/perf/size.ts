@@ -10,7 +10,7 @@ import { encodePut } from "../../core/store/operations.ts";
 import { backupReplica } from "../../host/maintenance/backup.ts";
 import type { LoadOptions, LoadResult } from "../load.ts";
 import { LocalCluster } from "../local_cluster.ts";
-import { largestMemoryMiB, loadSwle, memoryMiB, show } from "./rig.ts";
+import { cpuMs, largestMemoryMiB, loadSwle, memoryMiB, show } from "./rig.ts";
 import { keyName } from "./workloads.ts";
 
 /** The writes that are outstanding while latency is measured, and while a replica comes back. */
@@ -48,6 +48,7 @@ export async function size({ mib, valueBytes }: SizeOptions): Promise<void> {
       "longest ms": load.latencyMs.max,
       "peak MiB": largestMemoryMiB(local, "VmHWM"),
       "its peak MiB": memoryMiB(local.process(VICTIM).pid, "VmHWM"),
+      "its CPU s": cpuMs(local.process(VICTIM).pid) / 1000,
       "disk MiB": Deno.statSync(databasePath(local.folder(VICTIM))).size / MIB,
     };
     show({ [name]: rows[name] });
@@ -65,7 +66,9 @@ export async function size({ mib, valueBytes }: SizeOptions): Promise<void> {
   note("new disk to ready", ...await during(local, scattered, () => comeBack(local)));
   await local.waitForSameHead(local.ids, PATIENCE_MS);
 
-  console.log(`${keys} keys with values of ${valueBytes} bytes. "Its" is replica ${VICTIM}'s.`);
+  console.log(
+    `${keys} keys with values of ${valueBytes} bytes. "Its": replica ${VICTIM}, since its start.`,
+  );
   show(rows);
   const startedAt = performance.now();
   await backupReplica(local.folder(VICTIM), join(local.dir, "backup"));
