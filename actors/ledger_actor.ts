@@ -351,6 +351,7 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
     this.#reporter.onSnapshot(manifest);
     this.#executor.restore(piecesOf(chunks));
     this.#last = headOf(manifest);
+    this.#executor.calendar.resumeAt(this.#last.height);
     this.#configured = -1;
     this.#configureNext();
   }

@@ -8,7 +8,7 @@ import {
   writeCertificate,
 } from "../../core/wire/certificate.ts";
 import { decodeManifest, type Manifest } from "../../core/ledger/manifest.ts";
-import { MAX_BATCH, MAX_BLOCK_BYTES } from "../../core/limits.ts";
+import { MAX_BLOCK_BYTES, MAX_BLOCK_REQUESTS } from "../../core/limits.ts";
 import { parseRequest } from "../../core/wire/request.ts";
 import { encodeTransient } from "../../core/wire/slab.ts";
 import { type Database, SAFETY_KEY } from "./database.ts";
@@ -50,7 +50,7 @@ export function blockIn({ bytes, tail }: Row): Block {
   const body = new Reader(tail);
   return decodeWhole(bytes, (reader) => ({
     header: readHeader(reader),
-    requests: reader.list(MAX_BATCH, () => parseRequest(body.raw(reader.uint()))),
+    requests: reader.list(MAX_BLOCK_REQUESTS, () => parseRequest(body.raw(reader.uint()))),
   }));
 }
 

@@ -38,6 +38,11 @@ export class Calendar {
     });
   }
 
+  /** Call after a restore, since a blank calendar is in no snapshot. */
+  resumeAt(height: number): void {
+    this.context = { ...this.context, height };
+  }
+
   snapshot(): Uint8Array {
     const { height, timeMs, version } = this.context;
     const writer = new Writer().byte(CALENDAR_VERSION).uint(height).uint(timeMs).uint(version);

@@ -2,6 +2,8 @@ import assert from "node:assert/strict";
 import { DatabaseSync } from "node:sqlite";
 import { fromUtf8, utf8 } from "../../../core/wire/bytes.ts";
 import { committeeOf } from "../../../core/committee.ts";
+import { MAX_BATCH } from "../../../core/limits.ts";
+import { requestOf } from "../../../core/wire/request.ts";
 import type { Write } from "../../../core/writes.ts";
 import { attempt, chainOf, child, commit, contents, genesis, membership } from "./fixtures.ts";
 import { open, safety, snapshot, startWriter, tempDir, write } from "./fixtures.ts";
@@ -175,4 +177,13 @@ Deno.test("on a full disk a write fails clearly, and succeeds once there is room
   } finally {
     if (mounted) succeeds("umount", dir.path);
   }
+});
+
+Deno.test("a block of the most requests, with a timestamp on top, can be read again", () => {
+  using dir = tempDir();
+  const { header, requests: [request] } = child(genesis);
+  const requests = [requestOf([]), ...Array(MAX_BATCH).fill(request)];
+  using store = open(dir.path);
+  write(store, ...commit({ header, requests }));
+  assert.equal(store.block(1)!.requests.length, MAX_BATCH + 1);
 });

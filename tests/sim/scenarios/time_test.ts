@@ -1,7 +1,7 @@
 // The agreed time, versions of the machine, and the comparing of states.
 
 import assert from "node:assert/strict";
-import { Writer } from "../../../core/wire/bytes.ts";
+import { EMPTY, Writer } from "../../../core/wire/bytes.ts";
 import { requestOf } from "../../../core/wire/request.ts";
 import { Accomplice } from "../../../sim/faults/accomplice.ts";
 import { DECADE_MS, mislead } from "../../../sim/faults/mislead.ts";
@@ -277,5 +277,30 @@ scenario(
     const { length } = eventsOf(odd, "divergence");
     advance(world, 40);
     assert.deepEqual(eventsOf(odd, "divergence").slice(length), []);
+  },
+);
+
+scenario(
+  "a read has the height of the last block after a restart from a snapshot, also in format 1",
+  {
+    snapshotBlocks: 4,
+    machine: () => ({
+      ...counter(),
+      isReadOnly: () => true,
+      apply: (_, { height }) => Uint8Array.of(height),
+    }),
+  },
+  (world) => {
+    for (let i = 0; i < 4; i++) commit(world, 0);
+    world.run(TIMEOUT_MS);
+    kill(world, 1);
+    revive(world, 1);
+    world.run(TIMEOUT_MS);
+    const heights = [];
+    for (const { node } of world.replicas) {
+      node.ledger.tell({ type: "read", operation: EMPTY, reply: ([it]) => heights.push(it) });
+    }
+    world.run(1);
+    assert.deepEqual(heights, [4, 4, 4, 4]);
   },
 );
