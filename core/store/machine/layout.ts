@@ -5,6 +5,7 @@
 //   expiry,  time, full key  ->  nothing
 //   index,   end             ->  the first index, the size and the end offset of a segment
 //   segment, end             ->  its items, each behind its length
+//   segment, end, part       ->  what the row before had no room for
 
 import { EMPTY } from "../../wire/bytes.ts";
 import { transientBytes } from "../../wire/slab.ts";

@@ -1,14 +1,17 @@
+import { MAX_TABLE_VALUE_BYTES } from "../../ledger/table/entry.ts";
 import type { Table } from "../../ledger/table/table.ts";
 import { KIB } from "../../limits.ts";
-import { Reader, Writer } from "../../wire/bytes.ts";
+import { concat, EMPTY, Reader, Writer } from "../../wire/bytes.ts";
 import { numberedRow, numberOf, row } from "./layout.ts";
 import { type Meter, ROW_COST } from "./meter.ts";
 
 const SEGMENT_BYTES = 32 * KIB;
 /** Room for the item that fills a segment, as a rule. */
 const TAIL_ROOM = SEGMENT_BYTES + 4 * KIB;
-/** Several times what a block can add. */
-const SWEEP_SEGMENTS = 512;
+/** An item may be larger than a row: each event of a transaction repeats the name of its space. */
+const PART_BYTES = MAX_TABLE_VALUE_BYTES;
+/** More than a block can add, which through those names is many times its own size. */
+const SWEEP_SEGMENTS = 2048;
 const ITEM_COST = 32;
 
 /** The items from `first` up to `end`. Offsets count all bytes that were ever appended. */
@@ -67,7 +70,10 @@ export class Sequence {
       const size = this.#tail.length;
       const index = new Writer(24).uint(this.#tailFirst).uint(size).uint(this.#tailOffset + size);
       this.table.set(numberedRow(this.indexArea, end), index.finish());
-      this.table.set(numberedRow(this.segmentArea, end), this.#tail.finish());
+      const bytes = this.#tail.finish();
+      for (const [part, key] of this.#rowsOf({ end, size }).entries()) {
+        this.table.set(key, bytes.subarray(part * PART_BYTES, (part + 1) * PART_BYTES));
+      }
       this.#startTail();
     }
     return end - 1;
@@ -115,17 +121,17 @@ export class Sequence {
   /** Takes a bounded number of dropped segments out of the table. */
   sweep(): void {
     if (!this.#needsSweep) return;
-    const ends: number[] = [];
-    for (const { end } of this.#segmentsFrom(this.#sweptTo).take(SWEEP_SEGMENTS)) {
-      if (end > this.#first) break;
-      ends.push(end);
+    const dropped: Segment[] = [];
+    for (const segment of this.#segmentsFrom(this.#sweptTo).take(SWEEP_SEGMENTS)) {
+      if (segment.end > this.#first) break;
+      dropped.push(segment);
     }
-    for (const end of ends) {
-      this.table.delete(numberedRow(this.indexArea, end));
-      this.table.delete(numberedRow(this.segmentArea, end));
-      this.#sweptTo = end;
+    for (const segment of dropped) {
+      this.table.delete(numberedRow(this.indexArea, segment.end));
+      for (const key of this.#rowsOf(segment)) this.table.delete(key);
+      this.#sweptTo = segment.end;
     }
-    this.#needsSweep = ends.length === SWEEP_SEGMENTS;
+    this.#needsSweep = dropped.length === SWEEP_SEGMENTS;
   }
 
   save(writer: Writer): void {
@@ -163,18 +169,28 @@ export class Sequence {
     }
   }
 
+  /** The keys under which a sealed segment's bytes lie, in order. */
+  #rowsOf({ end, size }: Pick<Segment, "end" | "size">): Uint8Array[] {
+    return Array.from(
+      { length: Math.ceil(size / PART_BYTES) },
+      (_, part) => numberedRow(this.segmentArea, end, part > 0 ? Uint8Array.of(part) : EMPTY),
+    );
+  }
+
+  #bytesOf(segment: Segment): Uint8Array {
+    const parts = this.#rowsOf(segment).map((key) => this.table.get(key)!);
+    return parts.length === 1 ? parts[0]! : concat(parts);
+  }
+
   #seek(index: number, meter: Meter): Segment & { reader: Reader } {
     const isSealed = index < this.#tailFirst;
     const size = this.#tail.length;
     const [segment] = isSealed
       ? this.#segmentsFrom(index)
       : [{ first: this.#tailFirst, end: this.#length, size, endOffset: this.#tailOffset + size }];
-    const { first, end } = segment!;
     meter.charge(segment!.size + 4 * ROW_COST);
-    const reader = new Reader(
-      isSealed ? this.table.get(numberedRow(this.segmentArea, end))! : this.#tail.finish(),
-    );
-    for (let at = first; at < index; at++) reader.skip(reader.uint());
+    const reader = new Reader(isSealed ? this.#bytesOf(segment!) : this.#tail.finish());
+    for (let at = segment!.first; at < index; at++) reader.skip(reader.uint());
     return { ...segment!, reader };
   }
 }

@@ -1,7 +1,7 @@
 // The store of format 2 on a table in memory, driven block by block.
 
 import { flatten } from "../../../core/ledger/rope.ts";
-import { MemoryTable } from "../../../core/ledger/table/memory_table.ts";
+import { PagedTable } from "../../../core/ledger/table/paged_table.ts";
 import { KeyValueMachine } from "../../../core/store/key_value.ts";
 import { decodeUsage, encodeUsage } from "../../../core/store/queries.ts";
 import { concat } from "../../../core/wire/bytes.ts";
@@ -9,7 +9,7 @@ import { sha256 } from "../../../core/wire/hash.ts";
 
 export class TestStore {
   machine = new KeyValueMachine();
-  table = new MemoryTable();
+  table = new PagedTable();
   context = { height: 0, timeMs: 1000, version: 1 };
   /** What the machine has asked of the table. */
   work = { calls: 0, readBytes: 0 };
@@ -54,7 +54,7 @@ export class TestStore {
   restart() {
     const [rows, pieces] = [this.rows, [...this.machine.snapshot()]];
     this.machine = new KeyValueMachine();
-    this.table = new MemoryTable();
+    this.table = new PagedTable();
     this.#open();
     this.machine.configure({ protocol: "fast" });
     for (const [key, value] of rows) this.table.set(key, value);

@@ -1,7 +1,9 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { SwleError } from "../../../core/errors.ts";
-import { KIB, MIB } from "../../../core/limits.ts";
+import { KIB, MAX_BLOCK_BYTES, MIB } from "../../../core/limits.ts";
+import { MAX_SPACE_BYTES } from "../../../core/store/keys.ts";
+import { Area } from "../../../core/store/machine/layout.ts";
 import * as op from "../../../core/store/operations.ts";
 import * as query from "../../../core/store/queries.ts";
 import { decodeTransaction, encodeTransaction } from "../../../core/store/transactions.ts";
@@ -10,6 +12,7 @@ import { TestStore } from "./harness.ts";
 
 const times = (count, make) => Array.from({ length: count }, (_, i) => make(i));
 const writing = (writes) => encodeTransaction({ writes });
+const LONGEST_SPACE = "s".repeat(MAX_SPACE_BYTES);
 const NEW_OPERATIONS = [
   op.encodeVersionedPut("k", "v"),
   op.encodeTrimLog(0),
@@ -97,6 +100,30 @@ Deno.test("the history keeps to its size, and a cursor before it is told so", ()
   assert.throws(() => changes(oldestRevision - 1), { code: "gone" });
 });
 
+Deno.test("the largest transaction in the longest space is whole, also in the history", () => {
+  const store = new TestStore({ protocol: "fast", quotaBytes: 4 * MIB });
+  const writes = times(1000, (i) => ({ put: `${i}`, value: new Uint8Array(1040).fill(i) }));
+  store.run(op.encodePut("before", new Uint8Array(31 * KIB)));
+  assert.ok(decodeTransaction(store.run(encodeTransaction({ space: LONGEST_SPACE, writes }))).ok);
+  store.restart();
+  const page = query.decodeChanges(store.read(query.encodeChanges(0, { space: LONGEST_SPACE })));
+  assert.deepEqual(page.commits[0].events.map((it) => it.value), writes.map((it) => it.value));
+  store.run(op.encodePut("after", new Uint8Array(MIB)));
+  store.block();
+  assert.equal(store.rows.filter(([[area]]) => area === Area.historySegment).length, 1);
+});
+
+Deno.test("the history is cut back as fast as the fullest blocks can fill it", () => {
+  const store = new TestStore({ protocol: "fast", quotaBytes: MIB });
+  const writes = times(8, (i) => ({ put: `${i}`, value: "" }));
+  const operation = encodeTransaction({ space: LONGEST_SPACE, writes });
+  const count = Math.floor(MAX_BLOCK_BYTES / operation.length);
+  for (let i = 0; i < count; i++) store.run(operation);
+  store.block();
+  const heldBytes = store.rows.reduce((sum, [, value]) => sum + value.length, 0);
+  assert.ok(heldBytes < 1.1 * MIB, `${heldBytes}`);
+});
+
 Deno.test("keys that expire together are hidden at once, and swept a share in each block", () => {
   const store = new TestStore();
   for (const part of "abc") {
@@ -116,8 +143,8 @@ Deno.test("keys that expire together are hidden at once, and swept a share in ea
 
 Deno.test("a trim frees the quota at once, and asks for blocks until the table is rid of it", () => {
   const store = new TestStore();
-  for (let i = 0; i < 600; i++) store.run(op.encodeAppend(new Uint8Array(32 * KIB)));
-  store.run(op.encodeTrimLog(599));
+  for (let i = 0; i < 2100; i++) store.run(op.encodeAppend(new Uint8Array(32 * KIB)));
+  store.run(op.encodeTrimLog(2099));
   assert.equal(store.usage.stateBytes, 32 * KIB + 3);
   let blocks = 0;
   for (; store.machine.wakeAtMs() <= store.context.timeMs; blocks++) store.block();
