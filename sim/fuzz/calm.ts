@@ -136,7 +136,7 @@ export function watchReturn(world: World, plan: Plan, random: Random): void {
 
 /** Each store opens again, and a replica restored from it holds what the others reached. */
 export function compareStates(world: World): void {
-  const stateOf = ({ machine }: SimReplica) => concat([...machine.snapshot()]);
+  const stateOf = ({ state }: SimReplica) => concat(state);
   const states = new Map<number, { id: number; bytes: Uint8Array }>();
   const compare = (replica: SimReplica): void => {
     const { id, height } = replica;
