@@ -143,8 +143,12 @@ export class Pacemaker {
 
   /** A correct leader must not time out just because it lacks what we hold. */
   nudge(): void {
-    const { effects, pool, self, safety } = this.context;
+    const { effects, pool, self, safety, committee } = this.context;
     if (this.leader === undefined || this.leader === self) return;
+    // An early reminder does not replace the usual one.
+    const leftMs = NUDGE_SHARE * committee.settings.timeoutMs -
+      (this.#stopwatch.elapsedMs ?? Infinity);
+    if (leftMs >= 1) effects.timer("nudge", leftMs);
     const [oldest] = pool.work();
     if (oldest) push(this.context, this.leader, oldest, true);
     if (safety.high) effects.send(this.leader, { type: "certificate", certificate: safety.high });

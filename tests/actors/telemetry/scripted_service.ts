@@ -22,6 +22,7 @@ export function scriptedService(id = 0) {
         members: service.committee.ids,
         height: 0,
         leader: 0,
+        machine: { version: 1, supported: 1 },
         pendingRequests: 0,
         peers: [],
         equivocators: [],
