@@ -162,7 +162,8 @@ export class Pool {
     if (!entry) {
       this.#entries.set(request.digest, entry = { request, origins: [] });
       this.#count(request, 1);
-      if (origin === this.self && !isLarge(request)) {
+      // Peers drop the push of one that has committed before, so no leader owes it.
+      if (origin === this.self && !isLarge(request) && !this.wasCommitted(request.digest)) {
         entry.serial = (this.#lastPushed?.serial ?? 0) + 1;
         this.#lastPushed = { digest: request.digest, serial: entry.serial };
       }

@@ -140,6 +140,26 @@ scenario(
   },
 );
 
+scenario(
+  "a request that has committed before, and that peers therefore drop, frames no leader",
+  { protocol: "fast", faulty: [1], batch: 4, blockBatches: 8 },
+  (world) => {
+    // Its anchor is too high for it to be recorded, so a replica takes it from a client again.
+    const request = world.request(undefined, { anchor: 2 ** 40 });
+    world.submit(0, request);
+    world.run(200);
+    world.replicas[1].conduct = {
+      onEvent(event) {
+        if (event.type !== "view" || event.leader !== 0) return;
+        world.scheduler.after(1, () => [0, 3].forEach((id) => world.submit(id, request)));
+      },
+    };
+    load(world, { targets: [world.replicas[2]] });
+    advance(world, 100);
+    assert.deepEqual(foundSlow(world), []);
+  },
+);
+
 Deno.test("leaders just inside the timeout cost one whole view each, and little more", () => {
   for (const { protocol } of PROTOCOLS) {
     const options = { replicas: 4, protocol, views: 150, batch: 1, operationBytes: 16 };
