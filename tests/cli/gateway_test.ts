@@ -3,8 +3,6 @@ import { join } from "node:path";
 import { freePortRange } from "../../bench/free_ports.ts";
 import { ReplicaProcess } from "../../bench/replica_process.ts";
 import { swleCommand } from "../../bench/swle_command.ts";
-import { initCluster } from "../../host/config/create_cluster.ts";
-import { createMember } from "../../host/config/create_member.ts";
 import { readKeyFile } from "../../host/config/secret_files.ts";
 import { apiTls } from "../../net/credentials.ts";
 import { deno, ROOT } from "../../scripts/commands.ts";
@@ -37,10 +35,14 @@ function count(kv, key) {
 
 Deno.test("swle gateway", async (t) => {
   await using stack = new AsyncDisposableStack();
-  const local = stack.use(await startCluster({ tls: true, timeoutMs: 500 }));
+  const dir = stack.use(tempFolder());
+  const clientKey = join(dir.path, "client.key");
+  const clients = [(await swle(["keygen", clientKey])).stdout.trim()];
+  const local = stack.use(await startCluster({ tls: true, timeoutMs: 500, clients }));
   const start = async (port, ...flags) => {
     const words = ["gateway", "--cluster", local.clusterFile, "--listen", `:${port}`, ...flags];
-    const process = new ReplicaProcess([...swleCommand(), ...words], { SWLE_TOKEN: "" }, () => {});
+    const env = { SWLE_TOKEN: "", SWLE_KEY: clientKey };
+    const process = new ReplicaProcess([...swleCommand(), ...words], env, () => {});
     stack.defer(() => (process.signal("SIGKILL"), process.exited));
     await eventually(() => process.hasExited || process.log.includes("serving Deno KV"));
     assert.ok(!process.hasExited, process.log);
@@ -145,7 +147,7 @@ Deno.test("swle gateway", async (t) => {
   });
 
   await t.step("fails a write that a stop cuts short, so that it is not repeated", async () => {
-    await kv.set(["cut"], 0);
+    await eventually(async () => (await (await fetch(`${url}/readyz`)).json()).ready === true);
     for (const id of [0, 1]) local.freeze(id);
     const write = assert.rejects(kv.set(["cut"], 1), /Unspecified write error/);
     assert.equal((await fetch(`${url}/readyz`, { method: "HEAD" })).status, 503);
@@ -153,34 +155,23 @@ Deno.test("swle gateway", async (t) => {
     await write;
     assert.equal((await gateway.exited).code, 0, gateway.log);
     assert.match(gateway.log, /the outcome of a write is unknown/);
-    for (const id of [0, 1]) local.thaw(id);
-    gateway = await start(port);
   });
 
-  await t.step("is ready, and says in one line why another cannot start", async () => {
-    await eventually(async () => (await (await fetch(`${url}/readyz`)).json()).ready === true);
-    using dir = tempFolder();
-    const file = (name, edit) => {
-      Deno.writeTextFileSync(join(dir.path, name), JSON.stringify(edit));
-      return join(dir.path, name);
-    };
-    const { cluster } = await initCluster(dir.path, { basePort: freePortRange(8) });
-    const key = join(dir.path, "replica-0/replica.key");
-    const listing = file("listing.json", {
-      ...cluster,
-      clients: [
-        (await createMember({ peer: "127.0.0.1:7400", api: "http://127.0.0.1:7401" })).member
-          .publicKey,
-      ],
-    });
-    const old = JSON.parse(source("tests/host/formats/v1/cluster.json"));
-    old.replicas.forEach((member, id) => member.api = cluster.replicas[id].api);
+  await t.step("says in one line why it cannot start", async () => {
+    const oldFile = join(ROOT, "tests/host/formats/v1/cluster.json");
+    // At addresses where nothing listens, since the gateway asks whether it has been upgraded.
+    const [old, free] = [JSON.parse(Deno.readTextFileSync(oldFile)), freePortRange(4)];
+    old.replicas.forEach((member, id) => member.api = `http://127.0.0.1:${free + id}`);
+    Deno.writeTextFileSync(join(local.dir, "old.json"), JSON.stringify(old));
     const mistakes = [
-      [[local.clusterFile, "--listen", `:${port}`], /Deno KV on .* the port is in use/],
-      [[join(ROOT, "tests/host/formats/v1/cluster.json")], /needs the cluster's token/],
-      [[file("old.json", old)], /needs a cluster of format 2.*--upgrade/],
-      [[listing], /give the key of one with --key/],
-      [[listing, "--key", key], /does not list the key/],
+      [
+        [local.clusterFile, "--key", clientKey, "--listen", `:${port + 1}`],
+        /Deno KV on .* is in use/,
+      ],
+      [[oldFile], /needs the cluster's token/],
+      [[join(local.dir, "old.json")], /needs a cluster of format 2.*--upgrade/],
+      [[local.clusterFile], /give the key of one with --key/],
+      [[local.clusterFile, "--key", `${local.folder(0)}/replica.key`], /does not list the key/],
     ];
     await Promise.all(mistakes.map(async ([flags, cause]) => {
       assertRefused(await swle(["gateway", "--cluster", ...flags]), 2, cause);

@@ -5,7 +5,7 @@ import { sha256 } from "../../../core/wire/hash.ts";
 import { decodeReceipt, encodeReceipt } from "../../../core/wire/receipt.ts";
 import { readingStatement, receiptStatement } from "../../../core/wire/receipt.ts";
 import { parseRequest } from "../../../core/wire/request.ts";
-import { servedCluster, servedGateway, watchUntil } from "./served_cluster.ts";
+import { servedCluster, watchUntil } from "./served_cluster.ts";
 
 const addOne = (kv) => kv.atomic().sum(["n"], 1n).commit();
 const countAt = async (kv) => (await kv.get(["n"])).value?.value;
@@ -13,36 +13,40 @@ const countAt = async (kv) => (await kv.get(["n"])).value?.value;
 Deno.test("a counter stays exact while a replica lies about commits, reads and changes", async () => {
   await using served = await servedCluster();
   const { faults, hosts: [{ signer, committee }] } = served.c;
-  const lies = new Set();
+  const lies = { requests: new Set(), reads: new Set() };
+  const callOf = async (request) => {
+    const [, route, watched] = /\/v1\/(requests|reads)\/?(\w*)/.exec(request.url) ?? [];
+    return { route, id: route && (watched || parseRequest(await request.clone().bytes()).id) };
+  };
   // It does the work. Then it disowns it, or alters the end of the answer and signs that.
-  let turn = 0;
   faults[0] = async (request, honest) => {
-    const [, route, watched] = /\/v1\/(requests|reads)\/?(.*)/.exec(request.url) ?? [];
+    const { route, id } = await callOf(request);
     if (!route) return request.url.includes("revision") ? Response.json({ revision: 0 }) : honest();
-    const id = watched || parseRequest(await request.clone().bytes()).id;
+    const { size } = lies[route].add(id);
     const { answer } = decodeReceipt(await (await honest()).bytes());
-    if (++turn % 3 === 0) return errorResponse("unavailable", "it did not commit");
-    lies.add(route);
+    if (size % 3 === 0) return errorResponse("unavailable", "it did not commit");
     answer[answer.length - 2] ^= 1;
     const statement = route === "reads" ? readingStatement : receiptStatement;
     const signature = signer.sign(statement(historyDomain(committee.charter), id, sha256(answer)));
     return new Response(encodeReceipt({ answer, signature }));
   };
-  const reader = (await served.open()).watch([["n"]]).getReader();
-  const watched = watchUntil(reader, ([count]) => count?.value >= 24n);
-  // A gateway soon goes round a liar, so fresh ones take over.
-  for (let count = 1n; count <= 24n;) {
-    await using gateway = servedGateway(served.c);
-    const kv = await gateway.open();
-    for (let i = 0; i < 2; i++) {
-      const { versionstamp } = await addOne(kv);
-      const value = new Deno.KvU64(count++);
-      assert.deepEqual(await kv.get(["n"]), { key: ["n"], value, versionstamp });
-    }
+  // The others let it go first, or the gateway would soon go round it.
+  faults[1] = faults[2] = faults[3] = async (request, honest) => {
+    const { route, id } = await callOf(request);
+    const isEarly = route === "requests" && !lies.requests.has(id);
+    return isEarly ? errorResponse("unavailable", "ask replica 0") : honest();
+  };
+  const kv = await served.open();
+  const reader = kv.watch([["n"]]).getReader();
+  const watched = watchUntil(reader, ([count]) => count?.value >= 9n);
+  for (let count = 1n; count <= 9n; count++) {
+    const { versionstamp } = await addOne(kv);
+    const value = new Deno.KvU64(count);
+    assert.deepEqual(await kv.get(["n"]), { key: ["n"], value, versionstamp });
   }
-  assert.equal((await watched).at(-1)[0].value, 24n);
+  assert.equal((await watched).at(-1)[0].value, 9n);
   await reader.cancel();
-  assert.deepEqual([...lies].sort(), ["reads", "requests"]);
+  assert.ok(lies.requests.size >= 9 && lies.reads.size > 0);
 });
 
 Deno.test("a write whose outcome is unknown fails, and is not repeated", async () => {

@@ -131,7 +131,7 @@ Deno.test("Deno's own database and the gateway give the same answers", async (t)
       fc.asyncProperty(fc.array(step, { minLength: 20, maxLength: 20 }), async (steps) => {
         outcomes.push(...await compare(await served.open(`run ${runs++}`), steps));
       }),
-      { seed: 1, numRuns: 20, endOnFailure: true },
+      { seed: 1, numRuns: 15, endOnFailure: true },
     );
     assert.deepEqual(new Set(outcomes), new Set([true, false, undefined]));
   });

@@ -15,10 +15,7 @@ export function openKv(url, token = TOKEN) {
 export async function servedCluster({ clientOptions = {}, ...options } = {}) {
   const c = await apiCluster(options);
   const stack = new AsyncDisposableStack();
-  return servedGateway(stack.use(c), clientOptions, stack);
-}
-
-export function servedGateway(c, clientOptions = {}, stack = new AsyncDisposableStack()) {
+  stack.use(c);
   const [client, stopping, errors] = [c.client(clientOptions), new AbortController(), []];
   const onError = (error) => errors.push(error.message);
   const app = kvGateway(client, { token: TOKEN, signal: stopping.signal, onError });
