@@ -27,10 +27,10 @@ import { register as trim } from "./trim.ts";
 import { register as usage } from "./usage.ts";
 import { register as verify } from "./verify.ts";
 import { register as watch } from "./watch.ts";
-import { runProgram } from "./program.ts";
+import { type Register, runProgram } from "./program.ts";
 
 /** By heading, in the order of `swle --help`. */
-const COMMANDS = {
+export const COMMANDS: Readonly<Record<string, readonly Register[]>> = {
   "Try it:": [demo, dev, simulate],
   "Run a cluster:": [init, member, run, change, keygen, gateway],
   "Use a cluster:": [put, get, remove, increment, list, transact, watch, submit, log, status, load],
