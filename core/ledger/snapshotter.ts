@@ -69,7 +69,11 @@ export class Snapshotter {
     const { header, requests } = block;
     const isLast = endsEpoch(block);
     if (isLast) this.#headers = [];
-    if (this.#headers.push(header) > 2 * this.#headerCount) this.#headers = [...this.headers];
+    const countBefore = this.#headerCount;
+    this.#headers.push(header);
+    // A restore may raise the count. How many spare headers there are depends on where one began.
+    if (this.#headerCount > countBefore) this.#headers = this.#headers.slice(-countBefore - 1);
+    if (this.#headers.length > 2 * this.#headerCount) this.#headers = [...this.headers];
     this.#blocks++;
     this.#weightBytes += BLOCK_WEIGHT_BYTES + bytesOf(requests);
     const { table } = this;

@@ -164,3 +164,24 @@ Deno.test("snapshots fall on the same heights however fast a replica writes them
   assert.deepEqual(heightsWith(0), eager);
   assert.deepEqual(heightsWith(1), eager);
 });
+
+Deno.test("replicas make one manifest after a restore that adds members, wherever they began", () => {
+  const [few, many] = [4, 7].map((size) => members(size, { snapshotBlocks: 40 }).committee.charter);
+  const manifestsOf = (restoredAt, start) => {
+    const manifests = [];
+    const snapshotter = new Snapshotter(
+      (height) => height > restoredAt ? many : few,
+      ({ manifest }) => manifests.push(manifest),
+    );
+    if (start) snapshotter.resume(start);
+    for (let height = start ? 41 : 1; height <= 80; height++) {
+      snapshotter.onBlock(block(height), () => []);
+      snapshotter.writeChunk();
+    }
+    return manifests;
+  };
+  for (let restoredAt = 70; restoredAt < 80; restoredAt++) {
+    const [first, second] = manifestsOf(restoredAt);
+    assert.deepEqual(manifestsOf(restoredAt, first), [second]);
+  }
+});
