@@ -1,4 +1,4 @@
-// The limits of the protocol. The operations doc lists them beside those of the network layer.
+// The limits of the protocol. docs/limits.md lists those that a user can meet.
 
 export const KIB = 1024;
 export const MIB = 1024 * KIB;
