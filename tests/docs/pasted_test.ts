@@ -1,4 +1,4 @@
-// Pastes the README's shell blocks, all and unchanged, into one shell.
+// Pastes a page's shell blocks, all and unchanged, into one shell.
 
 import assert from "node:assert/strict";
 import { delimiter, join } from "node:path";
@@ -7,7 +7,7 @@ import config from "../../deno.json" with { type: "json" };
 import { ROOT, run } from "../../scripts/commands.ts";
 import { eventually, tempFolder } from "../support/processes.ts";
 
-/** Gives the shell a loopback of its own, on which the README's ports are free whatever else runs. */
+/** Gives the shell a loopback of its own, on which the manual's ports are free whatever else runs. */
 const OWN_NETWORK = ["unshare", "--net", "--map-root-user"]
   .concat("sh", "-c", 'PATH=$PATH:/usr/sbin:/sbin ip link set lo up && exec "$@"', "sh");
 
@@ -31,11 +31,12 @@ done
 
 const canRun = await run([...OWN_NETWORK, "curl", "--version"]).then(() => true, () => false);
 
-Deno.test("the README works as pasted", { ignore: !canRun }, async () => {
+/** Returns all that the shell printed. */
+async function paste(page) {
   using dir = tempFolder();
   await Deno.writeTextFile(join(dir.path, "npx"), NPX, { mode: 0o755 });
-  const readme = await Deno.readTextFile(join(ROOT, "README.md"));
-  const blocks = [...readme.matchAll(/^```sh\n(.*?)^```/gms)].map(([, block]) => block);
+  const text = await Deno.readTextFile(join(ROOT, page));
+  const blocks = [...text.matchAll(/^```sh\n(.*?)^```/gms)].map(([, block]) => block);
   const script = ['cd "$0"; exec >&2', ...blocks, EPILOGUE].join("\n");
   const env = {
     PATH: dir.path + delimiter + Deno.env.get("PATH"),
@@ -53,11 +54,22 @@ Deno.test("the README works as pasted", { ignore: !canRun }, async () => {
     await run(["bash", "-c", `kill -KILL -- -${shell.pid} || true`]);
   }
   const { code } = await shell.exited;
-  const { log } = shell;
-  assert.equal(code, 0, log);
+  assert.equal(code, 0, shell.log);
+  return shell.log;
+}
+
+Deno.test("the README works as pasted", { ignore: !canRun }, async () => {
+  const log = await paste("README.md");
   assert.match(log, /Usage: swle demo/);
   assert.match(log, /4 of 4 replicas are ready[^]*teal/);
   const licence = await Deno.readTextFile(join(ROOT, "LICENSE"));
   assert.ok(log.includes(licence.trimEnd()), log);
   assert.doesNotMatch(log.slice(0, log.indexOf(licence.trimEnd())), /WARN|ERROR|excluded/);
+});
+
+Deno.test("the first tutorial works as pasted", { ignore: !canRun }, async () => {
+  const log = await paste("docs/tutorial_cluster.md");
+  assert.match(log, /4 of 4 [^]*tealteal[^]*3 of 4 [^]*4 of 4 [^]*amber/);
+  const [, winner] = /^jobs\/report\t(\w+)$/m.exec(log) ?? assert.fail(log);
+  assert.deepEqual(log.match(/^\w+ ran report$/gm), [`${winner} ran report`]);
 });
