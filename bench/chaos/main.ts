@@ -1,4 +1,4 @@
-// `deno task chaos`. See docs/operations.md.
+// `deno task chaos`. See docs/simulator.md.
 
 import { randomInt } from "node:crypto";
 import { Command, Option } from "commander";
