@@ -14,10 +14,12 @@ Deno.test("a leader whose folder is rolled back is caught, and comes back with n
   const [folder, copy] = [local.folder(leader), `${local.dir}/copy`];
   cpSync(folder, copy, { recursive: true });
   const propose = async (key: string) => {
-    local.spawn(leader);
+    // A leader needs the clocks of a quorum. The third leaves before it could complete the view.
+    for (const id of [leader, others[0]]) local.spawn(id);
     await eventually(async () =>
-      (await local.status(leader)).peers.some(({ state }) => state === "up")
+      (await local.status(leader)).peers.filter(({ state }) => state === "up").length === 2
     );
+    await local.kill(others[0]);
     tryIncrement(local, leader, key).then((response) => response.text()).catch(() => {});
   };
 
