@@ -213,11 +213,12 @@ export class LedgerActor implements Behaviour<LedgerMessage> {
     if (serial !== undefined) this.links.confirm(serial);
   }
 
-  #answer({ operations, reply }: Query): void {
-    if (this.#reporter.refusal) return reply(this.#reporter.refusal);
-    const answer = this.#attempt(() => this.#executor.query(operations, this.#last!));
+  #answer({ operations, reply }: Query): number {
+    const answer = this.#reporter.refusal ??
+      this.#attempt(() => this.#executor.query(operations, this.#last!));
     if (answer instanceof Error) reply(answer);
     else this.#answers.give(reply, answer);
+    return "sizeBytes" in answer ? answer.sizeBytes : 0;
   }
 
   #submit(message: Extract<LedgerMessage, { type: "submit" }>): void {

@@ -1,4 +1,5 @@
 import { SwleError } from "../core/errors.ts";
+import { MIB } from "../core/limits.ts";
 import type { Answer } from "../core/wire/request_format.ts";
 import type { ActorTimer, Reply } from "./runtime/actor_system.ts";
 import type { Clock } from "./runtime/clock.ts";
@@ -7,6 +8,11 @@ import { MAX_WAITERS } from "./waiters.ts";
 /** Reads run on the thread of the votes, and no block limits how many are confirmed at once. */
 const TURN_OPERATIONS = 1024;
 const TURN_PAUSE_MS = 1;
+/** A result is made when its read runs, so reads run no faster than large answers may leave. */
+const TURN_BYTES = MIB;
+const PAUSE_MS_A_MIB = 4;
+const MAX_TURN_WAIT_MS = 2000;
+const CROWDED = new SwleError("overloaded", "too many reads are waiting; try again shortly");
 
 export interface Query {
   readonly operations: readonly Uint8Array[];
@@ -17,25 +23,22 @@ export interface Query {
 /** The reads that wait for a quorum's word, in order of arrival. See `Reads`. */
 export class Queries {
   #waiting: (Query & { readonly deadlineMs: number })[] = [];
+  /** Those that a quorum has confirmed. Going through consensus would gain them nothing. */
+  readonly #ready: (Query & { readonly deadlineMs: number })[] = [];
   /** That of the last to arrive. */
   #serial = 0;
-  #confirmed = 0;
 
-  /** `timer` must lead to `expire`, and `turnTimer` to `onTurn`. */
+  /** `timer` must lead to `expire`, and `turnTimer` to `onTurn`. `run` returns the answer's size. */
   constructor(
     private readonly clock: Clock,
     private readonly timer: ActorTimer,
     private readonly turnTimer: ActorTimer,
-    private readonly run: (query: Query) => void,
+    private readonly run: (query: Query) => number,
   ) {}
 
   /** Returns its serial number, unless too many wait. */
   add({ operations, reply }: Query, patienceMs: number): number | undefined {
-    if (this.#waiting.length >= MAX_WAITERS) {
-      return void reply(
-        new SwleError("overloaded", "too many reads are waiting; try again shortly"),
-      );
-    }
+    if (this.#waiting.length + this.#ready.length >= MAX_WAITERS) return void reply(CROWDED);
     this.#waiting.push({ operations, reply, deadlineMs: this.clock.now() + patienceMs });
     if (!this.timer.isSet) this.timer.set(patienceMs);
     return ++this.#serial;
@@ -43,7 +46,10 @@ export class Queries {
 
   /** Those up to a serial number may run, on the state as it now is or on any later one. */
   confirm(serial: number): void {
-    this.#confirmed = serial;
+    const deadlineMs = this.clock.now() + MAX_TURN_WAIT_MS;
+    for (const { operations, reply } of this.#waiting.splice(0, this.#countThrough(serial))) {
+      this.#ready.push({ operations, reply, deadlineMs });
+    }
     if (!this.turnTimer.isSet) this.onTurn();
   }
 
@@ -53,13 +59,17 @@ export class Queries {
   }
 
   onTurn(): void {
-    const ready = this.#countThrough(this.#confirmed);
-    let count = 0;
-    for (let spent = 0; count < ready && spent < TURN_OPERATIONS; count++) {
-      spent += Math.max(1, this.#waiting[count]!.operations.length);
+    const nowMs = this.clock.now();
+    let [count, spent, bytes] = [0, 0, 0];
+    while (count < this.#ready.length && spent < TURN_OPERATIONS && bytes < TURN_BYTES) {
+      const query = this.#ready[count++]!;
+      spent += Math.max(1, query.operations.length);
+      if (query.deadlineMs < nowMs) query.reply(CROWDED);
+      else bytes += this.run(query);
     }
-    for (const query of this.#waiting.splice(0, count)) this.run(query);
-    if (count < ready) this.turnTimer.set(TURN_PAUSE_MS);
+    this.#ready.splice(0, count);
+    if (bytes >= TURN_BYTES) this.turnTimer.set(PAUSE_MS_A_MIB * bytes / MIB);
+    else if (this.#ready.length > 0) this.turnTimer.set(TURN_PAUSE_MS);
   }
 
   expire(): void {
