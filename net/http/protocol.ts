@@ -1,10 +1,14 @@
-// What both ends of an HTTP link agree on. docs/transports.md describes the routes.
+// What both ends of an HTTP link agree on. docs/transports.md has the design.
 
 import { Buffer } from "node:buffer";
 import { malformed } from "../../core/wire/bytes.ts";
 import { KIB, MIB } from "../../core/limits.ts";
 import { MAX_HANDSHAKE_BYTES } from "../link/limits.ts";
 
+/**
+ * Under a member's `peer` URL. `hello` and `proof` are the handshake, which also agrees on a key.
+ * A server sends its batches down the caller's `socket`. Without one, each is posted to `batch`.
+ */
 export const Route = {
   hello: "v1/hello",
   proof: "v1/proof",

@@ -1,4 +1,4 @@
-// The limits that the transports share. docs/transports.md lists them.
+// The limits that the transports share. docs/transports.md names the main ones.
 
 import { KIB, MIB } from "../../core/limits.ts";
 
