@@ -79,7 +79,10 @@ export class FolderLock {
   }
 
   [Symbol.dispose](): void {
-    if (this.#held) this.#file.close();
+    if (!this.#held) return;
     this.#held = false;
+    using file = this.#file;
+    // Closing is not enough: a program that another thread is starting shares the file for a moment.
+    file.unlockSync();
   }
 }
