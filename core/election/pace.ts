@@ -48,6 +48,15 @@ function smooth(meanMs: number | undefined, latestMs: number): number {
   return SMOOTHING * latestMs + (1 - SMOOTHING) * (meanMs ?? latestMs);
 }
 
+/** A view's length, less the time that its blocks needed beyond the usual. */
+function takenMsOf(lap: Lap, medians: Medians): number {
+  return Math.max(0, lap.durationMs - Math.max(0, lap.transferMs - medians.transferMs));
+}
+
+function unitMsOf({ fullMs }: Medians): number {
+  return Math.max(fullMs, LEAST_MEDIAN_MS);
+}
+
 export class Pace {
   readonly #accounts: readonly Account[];
   /** The laps of the last rotation, each with the medians as they were before it. */
@@ -91,8 +100,8 @@ export class Pace {
     const isHurried = own >= HURRIED_OVERRUN &&
       this.#accounts.filter((_, id) => rank(id) > own || (rank(id) === own && id < leader)).length <
         maxFaulty(this.#accounts.length);
-    const isLate = own > 0 || this.#accounts[leader]!.debt > 0;
-    return { medianMs: Math.max(this.#medians.fullMs, LEAST_MEDIAN_MS), isLate, isHurried };
+    const isLate = own > 0 || this.#accounts[leader]!.debt > 0 || this.#seemsLate(leader);
+    return { medianMs: unitMsOf(this.#medians), isLate, isHurried };
   }
 
   /** For a replica that has been found slow. */
@@ -107,11 +116,18 @@ export class Pace {
     };
   }
 
+  /** Help cannot wait for the verdict: in place of others, one may lead f + 1 views before that. */
+  #seemsLate(leader: number): boolean {
+    return this.#unjudged.some(({ lap, before = this.#medians! }) =>
+      lap.leader === leader && takenMsOf(lap, before) > SLOW_MEDIANS * unitMsOf(before)
+    );
+  }
+
   /** Returns whether the lap leaves its leader slow. The debt stays, so one more will do so again. */
   #charge(lap: Lap, medians: Medians): boolean {
     const account = this.#accounts[lap.leader]!;
-    const medianMs = Math.max(medians.fullMs, LEAST_MEDIAN_MS);
-    const takenMs = Math.max(0, lap.durationMs - Math.max(0, lap.transferMs - medians.transferMs));
+    const medianMs = unitMsOf(medians);
+    const takenMs = takenMsOf(lap, medians);
     const overrun = (takenMs - SLOW_MEDIANS * medianMs) / lap.timeoutMs;
     account.overrun = Math.min(Math.max(0, account.overrun + overrun), MAX_OVERRUN);
     if (lap.isStruck) return false;

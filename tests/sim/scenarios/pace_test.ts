@@ -3,7 +3,7 @@ import { Accomplice } from "../../../sim/faults/accomplice.ts";
 import { corrupt } from "../../../sim/faults/behaviours.ts";
 import { Framer, TRICKS } from "../../../sim/faults/frame.ts";
 import { simulate } from "../../../sim/simulate.ts";
-import { advance, eventsOf, failedLeaders, load, scenario } from "./script.ts";
+import { advance, eventsOf, failedLeaders, load, scenario, until } from "./script.ts";
 
 const PROTOCOLS = [{ protocol: "basic" }, { protocol: "fast" }];
 /** A large block earns its leader more time, which would hide what the other tricks cost. */
@@ -169,3 +169,23 @@ Deno.test("leaders just inside the timeout cost one whole view each, and little 
     assert.deepEqual([figures.correctLeaderComplaints, figures.violations], [0, []]);
   }
 });
+
+scenario(
+  "a leader that takes the turns of f others is not framed before its first verdict",
+  { replicas: 10, faulty: [1, 2, 3], starts: false },
+  (world) => {
+    const victim = 4;
+    // They get themselves passed over, which gives it four views in a row.
+    for (const id of world.faulty) delayProposals(world, id, () => 250);
+    const self = new Accomplice(world, world.start().replicas[1], 0);
+    const others = self.victims.filter((id) => id !== victim);
+    while (world.view < 90) {
+      const { view } = world;
+      const leaders = [view, view + 1].map((it) => world.replicas[0].election.leaderOf(it));
+      self.give(view > 70 && leaders.includes(victim) ? others : self.peers, self.junk(0));
+      until(world, "the next view", () => world.replicas.every((it) => it.view > view));
+    }
+    assert.deepEqual(foundSlow(world).sort(), world.faulty);
+    assert.equal(turnsOf(world, victim, 10), 4);
+  },
+);
