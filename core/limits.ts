@@ -23,5 +23,8 @@ export const MAX_MESSAGE_BYTES = 8 * MIB;
 /** The blocks and headers in one answer to a replica that is catching up. */
 export const MAX_SYNC_ENTRIES = 16_384;
 
+/** A peer keeps the snapshot that it offered until it has been asked for nothing for this long. */
+export const LEASE_MS = 30_000;
+
 /** How long a request may wait for its commit before the caller hears `unavailable`. */
 export const REQUEST_WAIT_MS = 12_000;

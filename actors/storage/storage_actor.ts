@@ -2,6 +2,7 @@ import { SwleError } from "../../core/errors.ts";
 import type { ReplicaEvent } from "../../core/events.ts";
 import { headOf } from "../../core/ledger/manifest.ts";
 import { bytesOf } from "../../core/wire/block.ts";
+import { SIGNATURE_BYTES } from "../../core/wire/statement.ts";
 import type { Write } from "../../core/writes.ts";
 import { Archive, type Question } from "../archive.ts";
 import type { ActorContext, ActorTimer, Behaviour } from "../runtime/actor_system.ts";
@@ -84,8 +85,12 @@ export class StorageActor implements Behaviour<StorageMessage> {
       this.#snapshotHeight = height;
     } else if (write.type === "safety" || write.type === "reputation") {
       this.#queue = this.#queue.filter(({ type }) => type !== write.type);
-    } else if (write.type === "block") leases.onBlock(bytesOf(write.block.requests));
-    else if (write.type === "prune") {
+    } else if (write.type === "block") {
+      leases.onBlock(write.block.header.bytes.length + bytesOf(write.block.requests));
+    } else if (write.type === "commit") {
+      const signatures = write.proof?.votes.length ?? 0;
+      leases.onBlock(write.header.bytes.length + signatures * SIGNATURE_BYTES);
+    } else if (write.type === "prune") {
       write = { ...write, throughHeight: Math.min(write.throughHeight, leases.floor) };
     }
     this.#queue.push(write);

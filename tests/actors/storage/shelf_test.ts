@@ -84,3 +84,21 @@ Deno.test("peers can hold two snapshots at most, and blocks of no more than thei
   leases.onBlock(100);
   assert.equal(leases.floor, Infinity);
 });
+
+Deno.test("peers take turns at the leases, however often they ask", () => {
+  let nowMs = 0;
+  const leases = new Leases({ now: () => nowMs });
+  const packs = [1, 2, 3, 4, 5].map((seed) => pack(seed, 100));
+  const holdersAfter = (ms: number, bytes: number) => {
+    nowMs += ms;
+    leases.onBlock(bytes);
+    packs.forEach((it, peer) => leases.grant(peer, [snapshotAt(1, it).manifest]));
+    return leases.hashes.map((hash) => packs.findIndex((it) => it.hash === hash));
+  };
+  assert.deepEqual(holdersAfter(0, 0), [0, 1]);
+  assert.deepEqual(holdersAfter(20_000, 100), [0, 1]);
+  assert.deepEqual(holdersAfter(20_000, 0), [2, 3]);
+  assert.deepEqual(holdersAfter(20_000, 50), [2, 3]);
+  assert.deepEqual(holdersAfter(20_000, 0), [2, 3]);
+  assert.deepEqual(holdersAfter(0, 50), [4, 0]);
+});

@@ -105,3 +105,56 @@ scenario("a disk that refuses a pack is reported, and loses nothing", WORLD, (wo
   disk.fault = undefined;
   agree();
 });
+
+/** Has the faulty replicas ask every correct one for a lease. */
+function takeLeases(world) {
+  for (const id of world.faulty) {
+    for (const to of world.correct) world.inject(id, to.id, { type: "get-manifests" });
+  }
+  world.run(20);
+}
+
+scenario(
+  "faulty peers that hold every lease cannot keep a new disk from catching up",
+  { ...WORLD, replicas: 7, faulty: [1, 2], snapshotBlocks: 1 },
+  (world) => {
+    const late = world.replicas[3];
+    const { put } = writer(world);
+    late.crash();
+    for (let i = 0; i < 20; i++) put(0, KIB);
+    for (let i = 0; i < 2; i++) {
+      takeLeases(world);
+      world.run(15_000);
+    }
+    let writes = 0;
+    // The first writes may wait for a view that it leads, which would give it time.
+    world.network.intercept(({ from, to, message }) => {
+      if (from !== 3 || message?.type !== "get-chunk") return;
+      return writes < 20 || world.faulty.includes(to) ? "drop" : { delayMs: 300 };
+    });
+    late.start();
+    for (; installs(late).length === 0; writes++) {
+      assert.ok(writes < 200, "it never got a whole snapshot");
+      put(0, KIB);
+      takeLeases(world);
+    }
+  },
+);
+
+scenario(
+  "a lease holds no more than its snapshot's size in blocks, however small their requests",
+  { ...WORLD, faulty: [1] },
+  (world) => {
+    const { store } = world.replicas[0].disk;
+    const { put } = writer(world);
+    put(0, 16 * KIB);
+    for (let i = 0; i < 8; i++) put(1, 1);
+    takeLeases(world);
+    const [leased] = store.snapshots();
+    const { header, proof } = store.header(headOf(leased).height);
+    const blockBytes = header.bytes.length + proof.votes.length * proof.votes[0].signature.length;
+    // Pruning comes every 16 blocks.
+    for (let i = 0; i < totalBytesOf(leased) / blockBytes + 32; i++) put(1, 1);
+    assert.ok(!store.header(header.height + 1), "the first block after it is still there");
+  },
+);
