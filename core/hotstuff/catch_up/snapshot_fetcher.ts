@@ -1,6 +1,7 @@
 import { decodeManifest, headOf, type Manifest, MAX_CHUNK_BYTES } from "../../ledger/manifest.ts";
 import { packsOf, totalBytesOf } from "../../ledger/manifest.ts";
 import { MAX_PACK_BYTES } from "../../ledger/table/directory.ts";
+import { LEASE_MS } from "../../limits.ts";
 import type { Hash } from "../../wire/bytes.ts";
 import { sha256 } from "../../wire/hash.ts";
 import { Lane } from "../bulk/lanes.ts";
@@ -16,6 +17,8 @@ const PATIENCE_SHARE = 1 / 4;
 const MAX_PATIENCE_SHARE = 2;
 /** A table may have thousands, so a round trip brings several. */
 const BATCH_PACKS = 4;
+/** Even a slow source is asked this often, or its lease would lapse and leave us to the fastest. */
+const RENEW_EVERY_MS = LEASE_MS / 3;
 const REPORT_EVERY_MS = 2000;
 
 interface Download {
@@ -45,6 +48,8 @@ export class SnapshotFetcher {
   readonly #awaited = new Map<number, Wait>();
   /** The hashes of the manifests that each peer offers, until it fails to send a chunk. */
   readonly #offers = new Map<number, Hash[]>();
+  /** When each was last asked for anything. */
+  readonly #askedAtMs = new Map<number, number>();
   /** Kept from one attempt to the next: a newer snapshot shares many chunks with an older one. */
   #chunks = new Map<Hash, Uint8Array>();
   /** Kept too, or a slow source could spoil each attempt until its snapshot is superseded. */
@@ -164,7 +169,9 @@ export class SnapshotFetcher {
     }
     const meanBytes = manifest.sizeBytes / manifest.chunks.length;
     const count = Math.min(MAX_QUESTIONS / 2, Math.ceil(BATCH_BYTES / meanBytes));
-    for (const source of this.#sources.bestOf(this.#sourcesOf(hash))) {
+    const all = this.#sourcesOf(hash);
+    const lapsing = all.filter((id) => effects.nowMs - this.#askedAtMs.get(id)! >= RENEW_EVERY_MS);
+    for (const source of [...this.#sources.bestOf(all), ...lapsing]) {
       if (batches.has(source)) continue;
       const hashes = new Set<Hash>();
       while (
@@ -200,7 +207,9 @@ export class SnapshotFetcher {
     return [...this.#offers].filter(([, held]) => held.includes(manifest)).map(([id]) => id);
   }
 
+  /** Call with each question. */
   #wait(peer: number): Wait {
+    this.#askedAtMs.set(peer, this.context.effects.nowMs);
     const share = Math.min(PATIENCE_SHARE * 2 ** this.#failures, MAX_PATIENCE_SHARE);
     return new Wait(this.context, peer, Lane.archive, share);
   }
