@@ -1,9 +1,10 @@
-import { concat, fromUtf8 } from "../core/wire/bytes.ts";
+import { fromUtf8 } from "../core/wire/bytes.ts";
 import type { Charter } from "../core/epochs/charter.ts";
 import { type ErrorCode, SwleError } from "../core/errors.ts";
 import { MAX_RESULTS_BYTES, MIB } from "../core/limits.ts";
 import { Pool } from "./pool.ts";
 import { plainReason, printable } from "./reasons.ts";
+import { readBody } from "./response_body.ts";
 import type { Runtime } from "./runtime.ts";
 import { unlessAborted } from "./waiting.ts";
 
@@ -159,7 +160,7 @@ export class ReplicaLink {
       signal,
     });
     heard();
-    return { status: response.status, bytes: await readResponse(response) };
+    return { status: response.status, bytes: await readResponse(response, signal) };
   }
 }
 
@@ -171,21 +172,14 @@ function parseObject(bytes: Uint8Array): Record<string, unknown> {
   }
 }
 
-async function readResponse(response: Response): Promise<Uint8Array> {
+async function readResponse(response: Response, signal: AbortSignal): Promise<Uint8Array> {
   const { headers } = response;
   // The declared length binds only without an encoding, which a browser hides across origins.
   const bounded = Number(headers.get("content-length") ?? NaN) <= MAX_RESPONSE_BYTES &&
     response.type !== "cors" && !headers.has("content-encoding") &&
     !headers.has("transfer-encoding");
-  if (bounded || !response.body) return new Uint8Array(await response.arrayBuffer());
-  const reader = response.body.getReader();
-  const chunks: Uint8Array[] = [];
-  for (let size = 0; size <= MAX_RESPONSE_BYTES;) {
-    const { done, value } = await reader.read();
-    if (done) return concat(chunks);
-    chunks.push(value);
-    size += value.length;
-  }
-  await reader.cancel();
+  if (bounded) return new Uint8Array(await response.arrayBuffer());
+  const bytes = await readBody(response, MAX_RESPONSE_BYTES, signal);
+  if (bytes) return bytes;
   throw new Error(`the answer is over ${MAX_RESPONSE_BYTES} bytes`);
 }

@@ -3,6 +3,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { createParser } from "eventsource-parser";
 import type { Client } from "../../client/mod.ts";
+import { chunksOf } from "../../client/response_body.ts";
 import { fromUtf8 } from "../../core/wire/bytes.ts";
 import type { Random } from "../../sim/random.ts";
 import type { LocalCluster } from "../local_cluster.ts";
@@ -68,9 +69,9 @@ export function httpWatcher(local: LocalCluster, random: Random): Watcher {
       const response = await local.request(id, `/v1/watch?prefix=${prefix}`, { headers, signal })
         .catch(() => undefined);
       if (response?.ok) {
-        const reader = response.body!.pipeThrough(new TextDecoderStream()).getReader();
-        for (let text; (text = (await reader.read().catch(() => undefined))?.value);) {
-          parser.feed(text);
+        const [chunks, decoder] = [chunksOf(response, signal), new TextDecoder()];
+        for (let bytes; (bytes = (await chunks.next().catch(() => undefined))?.value);) {
+          parser.feed(decoder.decode(bytes, { stream: true }));
         }
       } else if (response) {
         const text = await response.text().catch(() => "");

@@ -3,7 +3,8 @@
 import * as v from "valibot";
 import { NO_ID } from "../../actors/service.ts";
 import { plainReason } from "../../client/reasons.ts";
-import { concat, fromUtf8 } from "../../core/wire/bytes.ts";
+import { readBody } from "../../client/response_body.ts";
+import { fromUtf8 } from "../../core/wire/bytes.ts";
 import { type Member, PROTOCOLS } from "../../core/cluster.ts";
 import { shortName } from "../../core/epochs/change.ts";
 import { type Charter, formatOf } from "../../core/epochs/charter.ts";
@@ -124,18 +125,14 @@ function foreignness({ identity, history }: Answer, charter: Charter) {
 async function getJson(url: string, options: ProbeOptions, signal: AbortSignal): Promise<object> {
   const headers = options.token ? { authorization: `Bearer ${options.token}` } : undefined;
   const response = await options.fetch(url, { headers, signal, redirect: "manual" });
-  const chunks: Uint8Array[] = [];
-  let length = 0;
-  for await (const chunk of response.body ?? []) {
-    if ((length += chunk.length) > MAX_ANSWER_BYTES) throw new Error("its answer is too long");
-    chunks.push(chunk);
-  }
+  const bytes = await readBody(response, MAX_ANSWER_BYTES, signal);
+  if (!bytes) throw new Error("its answer is too long");
   if (response.status === 401) {
     throw new Error("the token is missing or wrong; give --token-file or set SWLE_TOKEN");
   }
   if (!response.ok) throw new Error(`it answered with HTTP status ${response.status}`);
   try {
-    return JSON.parse(fromUtf8(concat(chunks)));
+    return JSON.parse(fromUtf8(bytes));
   } catch {
     throw new Error("its answer is not JSON");
   }

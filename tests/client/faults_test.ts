@@ -114,3 +114,17 @@ Deno.test("an overloaded cluster is retried with the same bytes, at growing inte
   assert.ok(times[4] - times[0] > 100);
   assert.equal(new Set(c.submissions().map(({ body }) => body.toHex())).size, 1);
 });
+
+Deno.test("an answer that begins and then stalls is let go, though fetch does not end it", async () => {
+  await using c = await apiCluster();
+  let [begun, ended] = [0, 0];
+  const stalled = () => (begun++, new Response(new ReadableStream({ cancel: () => void ended++ })));
+  const client = c.client({ fetch: () => Promise.resolve(stalled()) });
+  const stop = new AbortController();
+  const call = assert.rejects(client.get("k", { signal: stop.signal }));
+  await eventually(() => begun > 0);
+  stop.abort();
+  await call;
+  client.close();
+  await eventually(() => ended === begun);
+});
