@@ -2,9 +2,10 @@
 
 /**
  * Under load V8 grows its young generation to 64 MiB, and dead buffers wait for each collection of
- * it. A smaller one keeps a replica lighter, and is no slower.
+ * it. A smaller one keeps a replica lighter, and is no slower. The old generation would grow
+ * fourfold between collections, with the pages that have left the cache; here it only doubles.
  */
-const V8_FLAGS = "--v8-flags=--max-semi-space-size=8";
+const V8_FLAGS = "--v8-flags=--max-semi-space-size=8,--heap-growing-percent=100";
 
 const PROXY_VARIABLES = ["HTTP_PROXY", "HTTPS_PROXY", "ALL_PROXY", "NO_PROXY"]
   .flatMap((name) => [name, name.toLowerCase()]);
