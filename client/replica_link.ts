@@ -178,7 +178,7 @@ async function readResponse(response: Response, signal: AbortSignal): Promise<Ui
   const bounded = Number(headers.get("content-length") ?? NaN) <= MAX_RESPONSE_BYTES &&
     response.type !== "cors" && !headers.has("content-encoding") &&
     !headers.has("transfer-encoding");
-  if (bounded) return new Uint8Array(await response.arrayBuffer());
+  if (bounded || !response.body) return new Uint8Array(await response.arrayBuffer());
   const bytes = await readBody(response, MAX_RESPONSE_BYTES, signal);
   if (bytes) return bytes;
   throw new Error(`the answer is over ${MAX_RESPONSE_BYTES} bytes`);
