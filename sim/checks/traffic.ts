@@ -34,10 +34,17 @@ export function watchTraffic(world: World): () => void {
   };
   /** The requests and blocks that each has asked for, in order. */
   const asked = replicas.map(() => new Set<Hash>());
+  /** What each had been sent when it last stored anything. */
+  const accounted = replicas.map(() => 0);
   const stopWatching = world.network.intercept((packet) => {
     const { from, message } = packet;
     if (message?.type === "get-request" || message?.type === "get-block") {
       asked[from]!.add(message.hash);
+    }
+    // Once f+1 peers have pruned, it turns from a run of blocks that another is sending.
+    if (message?.type === "get-manifests") {
+      stored[from]! += Math.min(fetched[from]! - accounted[from]!, MAX_BLOCK_BYTES) / MAX_EXCESS;
+      accounted[from] = fetched[from]!;
     }
     if (replicas[from]!.isCorrect && isFetched(packet)) {
       fetched[packet.to]! += packet.bytes.length;
@@ -45,6 +52,7 @@ export function watchTraffic(world: World): () => void {
   });
   const stops = correct.map(({ disk, address }) =>
     disk.watch((write) => {
+      if (["block", "chunk", "pack"].includes(write.type)) accounted[address] = fetched[address]!;
       if (write.type === "chunk" || write.type === "pack") stored[address]! += write.bytes.length;
       if (write.type !== "block") return;
       const { header, requests } = write.block;
