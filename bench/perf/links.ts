@@ -2,6 +2,8 @@
 
 import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
+import { Database } from "../../actors/storage/database.ts";
+import { decodeManifest } from "../../core/ledger/manifest.ts";
 import { MIB } from "../../core/limits.ts";
 import { Relays } from "../chaos/relays.ts";
 import { LocalCluster } from "../local_cluster.ts";
@@ -39,7 +41,7 @@ async function overLinks(
   };
 
   const put = async (key: string): Promise<void> => {
-    const body = randomBytes(MIB);
+    const body = new Uint8Array(randomBytes(MIB));
     if (caller === "library") return await client.put(key, body);
     while (true) {
       const response = await local.request(0, `/v1/kv/${key}`, { method: "PUT", body });
@@ -65,11 +67,19 @@ async function overLinks(
     for (let i = 0; i < 64; i++) await client.put("filler", new Uint8Array(32 * 1024));
   }
   relays.limit(mbits);
-  const catchUp = await measure(values * MIB, async () => {
+  const catchUp = await measure(by === "snapshot" ? stateBytes(local) : values * MIB, async () => {
     local.spawn(3);
     await local.waitUntilReady([3], WAIT_MS);
   });
   return { burst, catchUp };
+}
+
+/** What is in use of a peer's latest snapshot, where the history for watches repeats each value. */
+function stateBytes(local: LocalCluster): number {
+  using database = Database.open(local.folder(0), { readOnly: true });
+  const { bytes } = database.snapshots.require(Math.max(...database.snapshots.keys()));
+  const { sizeBytes, table } = decodeManifest(bytes);
+  return (table?.packs ?? []).reduce((sum, { liveBytes }) => sum + liveBytes, sizeBytes);
 }
 
 export async function links(): Promise<void> {
