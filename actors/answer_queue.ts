@@ -7,8 +7,8 @@ import type { ActorTimer, Reply } from "./runtime/actor_system.ts";
 /** An answer up to this size is given at once. */
 const PROMPT_BYTES = 4 * KIB;
 /** Larger ones take this many bytes of each turn, and the modest among them go first. */
-const TURN_BYTES = MIB;
-const TURN_MS = 4;
+export const TURN_BYTES = MIB;
+export const TURN_MS = 4;
 const MODEST_BYTES = 64 * KIB;
 export const MAX_QUEUED_ANSWER_BYTES = 512 * MIB;
 

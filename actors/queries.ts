@@ -1,6 +1,6 @@
 import { SwleError } from "../core/errors.ts";
-import { MIB } from "../core/limits.ts";
 import type { Answer } from "../core/wire/request_format.ts";
+import { TURN_BYTES, TURN_MS } from "./answer_queue.ts";
 import type { ActorTimer, Reply } from "./runtime/actor_system.ts";
 import type { Clock } from "./runtime/clock.ts";
 import { MAX_WAITERS } from "./waiters.ts";
@@ -8,9 +8,6 @@ import { MAX_WAITERS } from "./waiters.ts";
 /** Reads run on the thread of the votes, and no block limits how many are confirmed at once. */
 const TURN_OPERATIONS = 1024;
 const TURN_PAUSE_MS = 1;
-/** A result is made when its read runs, so reads run no faster than large answers may leave. */
-const TURN_BYTES = MIB;
-const PAUSE_MS_A_MIB = 4;
 const MAX_TURN_WAIT_MS = 2000;
 const CROWDED = new SwleError("overloaded", "too many reads are waiting; try again shortly");
 
@@ -68,7 +65,8 @@ export class Queries {
       else bytes += this.run(query);
     }
     this.#ready.splice(0, count);
-    if (bytes >= TURN_BYTES) this.turnTimer.set(PAUSE_MS_A_MIB * bytes / MIB);
+    // A result is made when its read runs, so reads run no faster than large answers may leave.
+    if (bytes >= TURN_BYTES) this.turnTimer.set(TURN_MS * bytes / TURN_BYTES);
     else if (this.#ready.length > 0) this.turnTimer.set(TURN_PAUSE_MS);
   }
 
