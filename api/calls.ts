@@ -3,7 +3,7 @@
 import type { Context } from "hono";
 import type { ReplicaService } from "../actors/service.ts";
 import type { Cluster } from "../core/cluster.ts";
-import { BUSY, explainRefusal, parseInteger } from "../core/store/operations.ts";
+import { BUSY, parseInteger, unwrap } from "../core/store/operations.ts";
 import { SwleError } from "../core/errors.ts";
 import { REQUEST_WAIT_MS } from "../core/limits.ts";
 import type { Hash } from "../core/wire/bytes.ts";
@@ -50,11 +50,6 @@ export function queryNumber(c: Context, name: string, fallback: number): number 
 export function queryFlag(c: Context, name: string): boolean {
   const text = c.req.query(name);
   return text !== undefined && text !== "false" && text !== "0";
-}
-
-function unwrap(result: Uint8Array | SwleError): Uint8Array {
-  if (result instanceof SwleError) throw explainRefusal(result);
-  return result;
 }
 
 /** Waits on the replica for a bounded number of callers, each until it goes away. */

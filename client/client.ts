@@ -31,7 +31,8 @@ import { WEB_RUNTIME } from "./runtime.ts";
 import { type Result, Sender } from "./sender.ts";
 import { checkCluster, checkOptions, type ClientCluster, type ClientOptions } from "./settings.ts";
 import { DEFAULT_CLIENT_TIMEOUT_MS, DEFAULT_MAX_IN_FLIGHT } from "./settings.ts";
-import { StoreCalls, unwrap } from "./store_calls.ts";
+import { unwrap } from "../core/store/operations.ts";
+import { StoreCalls } from "./store_calls.ts";
 import { scoped } from "./waiting.ts";
 
 const STATUS_TIMEOUT_MS = 2000;

@@ -1,9 +1,9 @@
 // What lies between the client's methods for the built-in store and `query` or `execute`.
 
-import { SwleError } from "../core/errors.ts";
+import type { SwleError } from "../core/errors.ts";
 import { exportSteps } from "../core/store/export/exporter.ts";
 import { type Imported, Importer, type ImportStep } from "../core/store/export/importer.ts";
-import { explainRefusal, OperationKind, upgradeNeeded } from "../core/store/operations.ts";
+import { OperationKind, unwrap, upgradeNeeded } from "../core/store/operations.ts";
 import type { CallOptions } from "./batcher.ts";
 import type { Follower } from "./follower.ts";
 import type { Result } from "./sender.ts";
@@ -14,11 +14,6 @@ const BUSY_ATTEMPTS = 12;
 
 type Way = ImportStep["way"];
 type Send = (operations: readonly Uint8Array[], options?: CallOptions) => Promise<Result[]>;
-
-export function unwrap(result: Result): Uint8Array {
-  if (result instanceof SwleError) throw explainRefusal(result);
-  return result;
-}
 
 export class StoreCalls {
   constructor(private readonly follower: Follower, private readonly ways: Record<Way, Send>) {}

@@ -1,6 +1,5 @@
 import type { ReplicaService } from "../../actors/service.ts";
-import { SwleError } from "../../core/errors.ts";
-import { explainRefusal, UNKNOWN_OPERATION } from "../../core/store/operations.ts";
+import { upgradeNeeded } from "../../core/store/operations.ts";
 
 /** A cluster of format 1 has plain keys and the log, and nothing that needs versions. */
 export function hasVersions({ committee }: ReplicaService): boolean {
@@ -9,5 +8,5 @@ export function hasVersions({ committee }: ReplicaService): boolean {
 
 /** Refuses here what such a cluster would spend a block on refusing. */
 export function demandVersions(service: ReplicaService): void {
-  if (!hasVersions(service)) throw explainRefusal(new SwleError("invalid", UNKNOWN_OPERATION));
+  if (!hasVersions(service)) throw upgradeNeeded();
 }

@@ -67,6 +67,12 @@ export function explainRefusal(error: SwleError): SwleError {
   return isUnknown ? upgradeNeeded() : error;
 }
 
+/** The bytes of a result. A refusal is thrown, explained. */
+export function unwrap(result: Uint8Array | SwleError): Uint8Array {
+  if (result instanceof SwleError) throw explainRefusal(result);
+  return result;
+}
+
 export function upgradeNeeded(): SwleError {
   const message = "this cluster has format 1, whose store has only plain keys and the log";
   return new SwleError("invalid", `${message}; upgrade it with \`swle change propose --upgrade\``);
