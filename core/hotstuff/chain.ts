@@ -138,6 +138,12 @@ export class Chain {
     return this.#tree.get(hash) ?? this.#recent.find(({ header }) => header.hash === hash);
   }
 
+  /** A request of an uncommitted block that it holds. */
+  heldRequest(digest: Hash): Request | undefined {
+    const requests = this.#tree.values().flatMap(({ requests }) => requests);
+    return requests.find((request) => request.digest === digest);
+  }
+
   /** A proposal of the block with this hash, if one was announced. */
   proposalOf(hash: Hash): Proposal | undefined {
     for (const proposals of this.#announced.values()) {

@@ -8,6 +8,7 @@ import { RogueRound } from "../../sim/faults/rogue_round.ts";
 import { World } from "../../sim/world.ts";
 import { genesisHeader, makeHeader, payloadHash } from "../../core/wire/block.ts";
 import { encodeReport } from "../../core/hotstuff/rules/fast.ts";
+import { encodePut } from "../../core/store/operations.ts";
 import { rankOf } from "../../core/wire/kinds.ts";
 import { viewSubject } from "../../core/wire/vote.ts";
 import { voteIn } from "../../sim/protocol.ts";
@@ -183,4 +184,23 @@ Deno.test("a recovery that a change cuts short is reported to have ended", () =>
   assert.ok(wiped.isRecovering);
   stop();
   assert.ok(world.runUntil(() => !wiped.isRecovering, 10_000));
+});
+
+Deno.test("a large request in a block that was kept through a restart is not fetched again", () => {
+  const world = new World({ runsStore: true, linkMbits: 50 }).start();
+  const voter = world.replicas[2];
+  const stop = world.network.intercept(({ message }) =>
+    message.type === "vote" ? "drop" : undefined
+  );
+  world.run(10);
+  const ticket = world.submit(0, world.request([encodePut("large", new Uint8Array(1 << 20))]));
+  assert.ok(world.runUntil(() => voter.disk.store.pendingBlocks().length > 0));
+  voter.restart({ keepsWrite: true });
+  // Parts of no message are padding, by which peers time the link.
+  const sent = bytesSent(world, ({ to, message }) => to === 2 && message.totalBytes !== 0);
+  world.run(1000);
+  stop();
+  assert.ok(world.runUntil(() => ticket.outcome?.status === "done" && voter.height > 0));
+  assert.ok(sent() < 1 << 19, `${sent()} bytes`);
+  assert.deepEqual(world.violations(), []);
 });

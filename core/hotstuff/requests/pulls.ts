@@ -139,6 +139,14 @@ export class Pulls {
     }
   }
 
+  /** A block outlasts a restart, and the pool does not. Returns whether the pool now has it. */
+  #takeFromBlock(peer: number, digest: Hash): boolean {
+    const { chain, pool, admit } = this.context;
+    const request = chain.heldRequest(digest);
+    if (request && !admit(request)) this.onRequest(peer, request);
+    return pool.get(digest) !== undefined;
+  }
+
   #ask(peer: number): void {
     const { pool, effects, chain } = this.context;
     const source = this.#sources.get(peer);
@@ -155,6 +163,7 @@ export class Pulls {
       if (pool.wasCommitted(hash)) leases.delete(hash);
       else if (sizeOf(hash) > roomBytes) break;
       else if (!this.#sources.values().some((other) => other.asked.has(hash))) {
+        if (this.#takeFromBlock(peer, hash)) continue;
         roomBytes -= sizeOf(hash);
         asked.add(hash);
         source.isOvertaken = false;
