@@ -75,13 +75,20 @@ export function settleChanges(world: World, { operator }: Changes, clients: Clie
 
 /** A change comes into force under load. */
 export function watchChange(world: World, changes: Changes, say: (step: string) => void): void {
-  const { edit, application } = changes.begin();
+  let { edit, application } = changes.begin();
   say(`change ${JSON.stringify(edit)}`);
   const { epoch } = application.change.to;
+  const dueMs = world.nowMs + CHANGE_WAIT_MS + patienceMs(world);
   const isOver = () =>
     application.outcome instanceof Error ||
     (application.outcome !== undefined && world.correct.every((it) => it.epoch.number >= epoch));
-  const isInTime = world.runUntil(isOver, CHANGE_WAIT_MS + patienceMs(world));
+  let isInTime = world.runUntil(isOver, dueMs - world.nowMs);
+  // On slow links, a faulty leader can make one view last longer than a call waits.
+  if (isInTime && world.faulty.length > 0 && /apply it again/.test(`${application.outcome}`)) {
+    say("apply it again");
+    application = changes.operator.submit(application, world.correct[0]!);
+    isInTime = world.runUntil(isOver, dueMs - world.nowMs);
+  }
   // A change from the storm may have come first.
   if (isInTime && world.epoch.number >= epoch) return;
   const { outcome } = application;

@@ -92,10 +92,13 @@ export class Operator {
   tend(): void {
     const { world } = this;
     const { correct, epoch } = world;
-    const stragglers = correct.filter((replica) => replica.epoch.number < epoch.number);
-    for (const replica of stragglers) {
-      const knows = (other: SimReplica) => other !== replica && replica.roll.has(other.id);
-      if (correct.some(knows) && replica.isRunning) continue;
+    // Word of a change passes from each replica to those that know it.
+    const informed = new Set(correct.filter((replica) => replica.epoch.number >= epoch.number));
+    for (const { id } of informed) {
+      for (const other of correct) if (other.isRunning && other.roll.has(id)) informed.add(other);
+    }
+    for (const replica of correct) {
+      if (informed.has(replica)) continue;
       replica.cluster = world.cluster;
       replica.restart({ keepsWrite: true });
     }
