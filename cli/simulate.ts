@@ -38,6 +38,7 @@ interface Flags {
   readonly views: number;
   readonly election: string;
   readonly protocol: ProtocolName;
+  readonly twoPhases?: boolean;
   readonly faulty?: string[];
   readonly behaviour?: Behaviour;
   readonly faultsFrom: number;
@@ -63,6 +64,7 @@ export function register(program: Command): void {
       new Option("--protocol <name>", "how they vote; basic is the paper's")
         .choices(PROTOCOLS).default("basic"),
     )
+    .option("--two-phases", "lose a vote in each view, so that fast takes its second phase")
     .option("--faulty <ids>", "the faulty replicas, such as 3,8,13", faultyList)
     .addOption(
       new Option("--behaviour <name>", "what they do; stall if not given").choices(BEHAVIOURS),
@@ -136,6 +138,7 @@ function checkRun({ batch, size, inflight = 0, gstView = 0, faultsFrom, views }:
 async function run(flags: Flags): Promise<void> {
   const faulty = faultyOf(flags);
   checkRun(flags);
+  demand(!flags.twoPhases || flags.protocol === "fast", "--two-phases needs --protocol fast");
   if (flags.behaviour && faulty.length === 0) {
     note(`swle: no replica will ${flags.behaviour}, since --faulty names none`);
   }

@@ -3,6 +3,7 @@ import { recoveryBoundViews } from "../core/election/properties.ts";
 import { Clients } from "./load/clients.ts";
 import { controlDelays } from "./faults/before_gst.ts";
 import { type Behaviour, corrupt } from "./faults/behaviours.ts";
+import { loseLastVotes } from "./faults/last_vote.ts";
 import type { Violation } from "./checks/violation.ts";
 import { drain, patienceMs, runWhileLive } from "./checks/progress.ts";
 import type { SignatureScheme } from "./signers.ts";
@@ -25,6 +26,8 @@ export interface SimulationOptions
   readonly faultsFrom?: number;
   /** An adversary controls delays from the start of the faults until this view. */
   readonly gstView?: number;
+  /** Whether the fast protocol is kept from committing in one phase. */
+  readonly twoPhases?: boolean;
   readonly operationBytes?: number;
   /** Operations outstanding at once. */
   readonly inflight?: number;
@@ -81,6 +84,7 @@ export function simulate(options: SimulationOptions = {}): Simulation {
   const world = new World({ ...options, replicas, keepsEvents: false });
   for (const id of world.faulty) corrupt(world, id, behaviour, faultsFrom);
   if (gstView !== undefined) controlDelays(world, gstView, faultsFrom);
+  if (options.twoPhases) loseLastVotes(world);
   const log = logViews(world);
   const lastView = faultsFrom + views;
   const latenciesMs: number[] = [];

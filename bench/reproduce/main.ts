@@ -10,7 +10,7 @@ import { FULL, QUICK, type Run, type Scale } from "./section.ts";
 import { curves, sizes } from "./sections/fault_free.ts";
 import { faults, mainPlot, timelines } from "./sections/faults.ts";
 import { recovery } from "./sections/recovery.ts";
-import { kept, keptPlot } from "./sections/kept.ts";
+import { kept, keptElsewhere, keptPlot } from "./sections/kept.ts";
 import { longRuns, placements } from "./sections/targets.ts";
 
 const USAGE = `Usage: deno task reproduce [--out DIR] [--long | --kept] [--quick] [--resume]
@@ -18,7 +18,7 @@ const USAGE = `Usage: deno task reproduce [--out DIR] [--long | --kept] [--quick
 Writes DIR/report.html, its plots DIR/kept.svg and DIR/faults.svg, and DIR/results.json.
 
   --out DIR  where to write (default: dist/reproduce)
-  --long     add the runs of 20,000 views and more
+  --long     add other placements and the fast protocol, and the runs of 20,000 views and more
   --kept     only the throughput that is kept under each behaviour
   --quick    a few views of each run, to see that it works
   --resume   keep the results in DIR/results.json, and run only what is missing`;
@@ -33,7 +33,7 @@ const OPTIONS = {
 } as const;
 
 const USUAL = [kept, faults, timelines, recovery, placements, curves, sizes];
-const EXTENTS = { kept: [kept], usual: USUAL, long: [...USUAL, longRuns] };
+const EXTENTS = { kept: [kept], usual: USUAL, long: [...USUAL, keptElsewhere, longRuns] };
 type Extent = keyof typeof EXTENTS;
 
 function run(options: SimulationOptions): Run {
@@ -45,7 +45,10 @@ function run(options: SimulationOptions): Run {
 /** The command that repeats a run. */
 function commandOf({ operationBytes: size, ...rest }: SimulationOptions): string {
   const flags = Object.entries({ ...rest, size }).filter(([, value]) => `${value ?? ""}` !== "")
-    .map(([name, value]) => `--${name.replace(/[A-Z]/g, "-$&").toLowerCase()} ${value}`);
+    .flatMap(([name, value]) => {
+      const flag = `--${name.replace(/[A-Z]/g, "-$&").toLowerCase()}`;
+      return value === true ? [flag] : [flag, value];
+    });
   return `swle simulate ${flags.join(" ")}`;
 }
 

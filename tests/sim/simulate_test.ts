@@ -131,3 +131,10 @@ Deno.test("every election carries a cluster with a crashed replica", () => {
     assert.ok(committedBlocks >= 30, `${election} committed ${committedBlocks}`);
   }
 });
+
+Deno.test("with a vote lost in each view, fast lies between itself and basic", () => {
+  const [one, two, basic] = [{ protocol: "fast" }, { protocol: "fast", twoPhases: true }, {}]
+    .map((options) => run({ views: 100, ...options }));
+  assert.equal(two.timedOutViews, 0);
+  assert.ok(two.throughput < 0.75 * one.throughput && two.throughput > basic.throughput);
+});

@@ -13,6 +13,12 @@ const LONG_VIEWS = 10_000;
 /** All other costs recur every Θ views or sooner, so a shorter run shows about the same share. */
 const SHORT_VIEWS = 600;
 const HEALTHY_VIEWS = 500;
+/** Adjacent replicas inherit each other's turns. */
+const ELSEWHERE: readonly SimulationOptions[] = [
+  { faulty: [0, 1], seed: 2 },
+  { faulty: FAULTY, protocol: "fast" },
+  { faulty: [3, 6], seed: 3, protocol: "fast" },
+];
 
 function runOf(scale: Scale, election: string, behaviour?: Behaviour): SimulationOptions {
   const common = { replicas: REPLICAS, election };
@@ -58,5 +64,38 @@ export function kept(scale: Scale): Section {
           return [behaviour, ...cells, count(blamed)];
         }),
       ),
+  };
+}
+
+export function keptElsewhere(scale: Scale): Section {
+  const faultyRun = (setting: SimulationOptions, behaviour: Behaviour) => ({
+    ...runOf(scale, "swle", behaviour),
+    ...setting,
+  });
+  const healthyRuns = ({ faulty: _, ...setting }: SimulationOptions): SimulationOptions[] => {
+    const run = { ...runOf(scale, "swle"), ...setting };
+    return setting.protocol === "fast" ? [{ ...run, twoPhases: true }, run] : [run];
+  };
+  const titles = ELSEWHERE.map(({ protocol = "basic", faulty, seed = 1 }) =>
+    `${protocol}, replicas ${faulty!.join(" and ")}, seed ${seed}`
+  );
+  return {
+    title: "Throughput kept by swle in other settings",
+    runs: ELSEWHERE.flatMap((setting) => [
+      ...healthyRuns(setting),
+      ...BEHAVIOURS.map((behaviour) => faultyRun(setting, behaviour)),
+    ]),
+    render(results) {
+      const rate = (options: SimulationOptions) => results(options).figures.throughput;
+      const cell = (setting: SimulationOptions, behaviour: Behaviour) =>
+        healthyRuns(setting).map((run) => percent(rate(faultyRun(setting, behaviour)) / rate(run)))
+          .join(" · ");
+      return `<p>A faulty replica can always deny the commit in one phase. So under the fast protocol
+      a cell has the share of a healthy cluster that takes two phases, then of one that takes one.</p>` +
+        table(
+          ["Behaviour", ...titles],
+          BEHAVIOURS.map((behaviour) => [behaviour, ...ELSEWHERE.map((it) => cell(it, behaviour))]),
+        );
+    },
   };
 }
