@@ -40,7 +40,7 @@ export class Gossip {
   /** `nonce` differs at each start. */
   constructor(private readonly context: Context, private readonly nonce: number) {
     this.#offers = new Offers(context);
-    this.#pulls = new Pulls(context);
+    this.#pulls = new Pulls(context, (peer, bytes) => this.#receive(peer, bytes, false));
     this.#inquiries = new Inquiries(context);
     this.#refusals = new Refusals(context);
   }
@@ -163,18 +163,24 @@ export class Gossip {
   }
 
   #onRequest(from: number, bytes: Uint8Array, urgent: boolean): void {
+    const request = this.#receive(from, bytes, urgent);
+    if (!request || !isLarge(request)) return;
+    this.#pulls.onArrival(from, request);
+    if (this.#pulls.isSpread(request.digest)) this.#inquiries.consider(from, request.digest);
+    this.#keepTimer();
+  }
+
+  /** The one way by which a peer's request enters the pool. Returns it, unless it is malformed. */
+  #receive(from: number, bytes: Uint8Array, urgent: boolean): Request | undefined {
     const { committee, effects } = this.context;
     let request: Request;
     try {
       request = parseRequest(bytes, committee.settings.batch);
     } catch {
-      return effects.reject(from, "request");
+      return void effects.reject(from, "request");
     }
     this.#take(from, request, urgent);
-    if (!isLarge(request)) return;
-    this.#pulls.onArrival(from, request);
-    if (this.#pulls.isSpread(request.digest)) this.#inquiries.consider(from, request.digest);
-    this.#keepTimer();
+    return request;
   }
 
   #take(from: number, request: Request, urgent: boolean): void {

@@ -30,7 +30,11 @@ export class Pulls {
   readonly #sources = new Map<number, Source>();
   #ticks = 0;
 
-  constructor(private readonly context: Context) {}
+  /** `receive` judges bytes as if the peer had sent them. */
+  constructor(
+    private readonly context: Context,
+    private readonly receive: (peer: number, bytes: Uint8Array) => void,
+  ) {}
 
   get isIdle(): boolean {
     return this.#sources.values().every(({ wait }) => !wait);
@@ -141,9 +145,10 @@ export class Pulls {
 
   /** A block outlasts a restart, and the pool does not. Returns whether the pool now has it. */
   #takeFromBlock(peer: number, digest: Hash): boolean {
-    const { chain, pool, admit } = this.context;
+    const { chain, pool } = this.context;
     const request = chain.heldRequest(digest);
-    if (request && !admit(request)) this.onRequest(peer, request);
+    // A view of the block's body would keep all of that in memory.
+    if (request && isLarge(request)) this.receive(peer, new Uint8Array(request.bytes));
     return pool.get(digest) !== undefined;
   }
 
