@@ -1,7 +1,7 @@
 // What is demanded of a cluster after GST, while its faulty replicas carry on.
 
 import { recoveryBoundViews } from "../../core/election/properties.ts";
-import { KIB, MIB } from "../../core/limits.ts";
+import { KIB, MIB, REQUEST_WAIT_MS } from "../../core/limits.ts";
 import { concat, equalBytes } from "../../core/wire/bytes.ts";
 import { watchLeaders } from "../checks/leaders.ts";
 import { drain, patienceMs, runWhileLive } from "../checks/progress.ts";
@@ -75,18 +75,24 @@ export function settleChanges(world: World, { operator }: Changes, clients: Clie
 
 /** A change comes into force under load. */
 export function watchChange(world: World, changes: Changes, say: (step: string) => void): void {
-  let { edit, application } = changes.begin();
+  const { edit, member, application: first } = changes.begin();
   say(`change ${JSON.stringify(edit)}`);
-  const { epoch } = application.change.to;
+  const { epoch } = first.change.to;
   const dueMs = world.nowMs + CHANGE_WAIT_MS + patienceMs(world);
-  const isOver = () =>
-    application.outcome instanceof Error ||
-    (application.outcome !== undefined && world.correct.every((it) => it.epoch.number >= epoch));
+  let application = first;
+  let [view, enteredMs, longestViewMs] = [world.view, world.nowMs, 0];
+  const isOver = () => {
+    longestViewMs = Math.max(longestViewMs, world.nowMs - enteredMs);
+    if (world.view > view) [view, enteredMs] = [world.view, world.nowMs];
+    return application.outcome instanceof Error ||
+      (application.outcome !== undefined && world.correct.every((it) => it.epoch.number >= epoch));
+  };
   let isInTime = world.runUntil(isOver, dueMs - world.nowMs);
-  // On slow links, a faulty leader can make one view last longer than a call waits.
-  if (isInTime && world.faulty.length > 0 && /apply it again/.test(`${application.outcome}`)) {
+  // On slow links, a faulty leader can make one view outlast the wait of a call.
+  const wasHeldUp = world.epoch.faulty.length > 0 && longestViewMs > REQUEST_WAIT_MS / 2;
+  if (wasHeldUp && /apply it again/.test(`${application.outcome}`)) {
     say("apply it again");
-    application = changes.operator.submit(application, world.correct[0]!);
+    application = changes.operator.submit(first, member);
     isInTime = world.runUntil(isOver, dueMs - world.nowMs);
   }
   // A change from the storm may have come first.

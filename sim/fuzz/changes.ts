@@ -25,11 +25,11 @@ export class Changes {
   }
 
   /** Applies a new change at any correct member. `keep` is not removed by it. */
-  begin(keep?: SimReplica): { readonly edit: Edit; readonly application: Application } {
+  begin(keep?: SimReplica): { edit: Edit; application: Application; member: SimReplica } {
     const { world, random } = this;
     const edit = this.#draw(keep);
     const member = random.pick(world.correct.filter((it) => it !== keep));
-    return { edit, application: this.operator.apply(edit, member) };
+    return { edit, member, application: this.operator.apply(edit, member) };
   }
 
   /**
