@@ -92,8 +92,11 @@ export class Operator {
   tend(): void {
     const { world } = this;
     const { correct, epoch } = world;
+    const holders = world.replicas.filter((it) => it.isCorrect && it.epoch.number >= epoch.number);
+    // The first to enter it may have crashed before it wrote anything, and then no file names it.
+    if (holders.length === 0) return;
     // Word of a change passes from each replica to those that know it.
-    const informed = new Set(correct.filter((replica) => replica.epoch.number >= epoch.number));
+    const informed = new Set(holders.filter((it) => it.isRunning || correct.includes(it)));
     for (const { id } of informed) {
       for (const other of correct) if (other.isRunning && other.roll.has(id)) informed.add(other);
     }
