@@ -203,6 +203,12 @@ export class ReplicaHost implements ReplicaService {
     return this.#read((store) => store.evidence());
   }
 
+  /** Resolves once all that it has written so far is on disk, or to false if it stops first. */
+  synced(): Promise<boolean> {
+    return this.#node.storage.ask<boolean>((reply) => ({ type: "sync", done: () => reply(true) }))
+      .catch(() => false);
+  }
+
   mailboxDepths(): Record<string, number> {
     return this.#node.system.mailboxDepths();
   }

@@ -135,7 +135,9 @@ export async function assemble(options: AssemblyOptions): Promise<Assembly> {
 
   serving.use(atEachEpoch(host, async () => {
     const member = ownRecord();
-    if (dir !== undefined) await refreshCluster(dir, host);
+    const { cluster, lineage } = host;
+    // With a file that is ahead of its database, it would wait for a proof that nobody may have.
+    if (dir !== undefined && await host.synced()) await refreshCluster(dir, { cluster, lineage });
     if (!member || !site) return;
     await listenerAt(member)
       .then((to) => site.move(to), (error) => siteOptions!.onApiMove?.(member.api, error));

@@ -1,7 +1,10 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { Table } from "../../../actors/storage/table.ts";
 import { freePortRange } from "../../../bench/free_ports.ts";
 import { typedClient } from "../../../client.ts";
+import { SwleError } from "../../../core/errors.ts";
 import { bank, type Operation } from "../../../docs/examples/bank.ts";
 import { replace, startNewcomer } from "../../../docs/examples/replace_member.ts";
 import { readClusterFile } from "../../../host/config/cluster_file.ts";
@@ -173,6 +176,35 @@ test("a running replica moves to another port", async () => {
   await allReady(replicas);
   Deno.listen({ hostname: "127.0.0.1", port: basePort + 4 }).close();
   (await Deno.connect({ hostname: "127.0.0.1", port: basePort + 8 })).close();
+});
+
+test("cluster.json names no epoch that the database has yet to store", async () => {
+  using dir = tempFolder();
+  const { cluster, secretKeys } = await initCluster(dir.path, QUICK);
+  const network = new MemoryNetwork();
+  const transport = ({ self }: TransportOptions) => network.transport(self);
+  const folderOf = (id: number) => join(dir.path, `replica-${id}`);
+  await using stack = new AsyncDisposableStack();
+  const replicas = await Promise.all(
+    cluster.replicas.map(async ({ id }) =>
+      stack.use(await startReplica({ folder: folderOf(id), transport, machine: bank }))
+    ),
+  );
+  await allReady(replicas);
+  const { put } = Table.prototype;
+  const makeRoom = () => void (Table.prototype.put = put);
+  stack.defer(makeRoom);
+  Table.prototype.put = function (...row) {
+    if (this.name === "epochs") throw new SwleError("unavailable", "the disk is full");
+    put.apply(this, row);
+  };
+  const proposal = proposeChange(cluster, { set: { batch: 8 } });
+  await replicas[0]!.change(secretKeys.reduce((it, key) => approveChange(it, key), proposal));
+  const epochInFile = async () => (await readClusterFile(join(folderOf(0), "cluster.json"))).epoch;
+  await sleep(200);
+  assert.equal(await epochInFile(), 0);
+  makeRoom();
+  await eventually(async () => await epochInFile() === 1);
 });
 
 test("a transport with no update is made anew, and a change needs its approvals", async () => {
