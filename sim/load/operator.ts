@@ -92,7 +92,9 @@ export class Operator {
   tend(): void {
     const { world } = this;
     const { correct, epoch } = world;
-    const holders = world.replicas.filter((it) => it.isCorrect && it.epoch.number >= epoch.number);
+    const holders = world.replicas.filter(({ isCorrect, disk }) =>
+      isCorrect && disk.store.transitions().length >= epoch.number
+    );
     // The first to enter it may have crashed before it wrote anything, and then no file names it.
     if (holders.length === 0) return;
     // Word of a change passes from each replica to those that know it.
