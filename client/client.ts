@@ -2,7 +2,7 @@ import { type Data, decodeAppend, decodeDelete, decodeGet } from "../core/store/
 import { decodeIncrement, decodeLogPage, type LogPage } from "../core/store/operations.ts";
 import { encodeAppend, encodeDelete, encodeGet } from "../core/store/operations.ts";
 import { encodeIncrement, encodePut, encodeReadLog } from "../core/store/operations.ts";
-import { decodeTrimLog, encodeTrimLog } from "../core/store/operations.ts";
+import { decodeTrimLog, encodeTrimLog, unwrap } from "../core/store/operations.ts";
 import type { Imported } from "../core/store/export/importer.ts";
 import type { KeySelector, SpaceOption } from "../core/store/keys.ts";
 import { type ChangePage, decodeChanges, encodeChanges } from "../core/store/queries.ts";
@@ -31,7 +31,6 @@ import { WEB_RUNTIME } from "./runtime.ts";
 import { type Result, Sender } from "./sender.ts";
 import { checkCluster, checkOptions, type ClientCluster, type ClientOptions } from "./settings.ts";
 import { DEFAULT_CLIENT_TIMEOUT_MS, DEFAULT_MAX_IN_FLIGHT } from "./settings.ts";
-import { unwrap } from "../core/store/operations.ts";
 import { StoreCalls } from "./store_calls.ts";
 import { scoped } from "./waiting.ts";
 
